@@ -1,0 +1,1 @@
+"""Chooses the passes of a lattice proof, and turns their cheapest paths into patterns."""

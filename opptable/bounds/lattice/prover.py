@@ -1,0 +1,232 @@
+"""Branch and bound over lattice passes: always work on the part of the tube with the lowest bound."""
+
+import heapq
+import itertools
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from opptable.bounds.lattice.grids import first_cells
+from opptable.bounds.lattice.paths import Path, pattern_of, trace
+from opptable.bounds.lattice.shifts import Cut, propose, shifts_from
+from opptable.model.numeric import Complexes
+from opptable.model.problem import COST_MAX, COST_ZERO, Pattern
+from opptable.model.waveform import narrowest_pulse
+from opptable.proof.certificate import BudgetError, Certificate, CertificateError
+from opptable.proof.lattice.ends import turned
+from opptable.proof.lattice.fold import fold_of
+from opptable.proof.lattice.passes import Budget, Pass, Stage, open_stage
+from opptable.proof.lattice.reference import Reference
+from opptable.proof.lattice.replay import MOST_DEPTH, MOST_PASSES, STOP, refine_step, split_step
+from opptable.proof.lattice.tube import HIGH, LOW, RUNG, Tube, X, Z, halves
+from opptable.search.multistart import use_spare_switchings
+from opptable.search.pool import Pool, same_pattern
+
+_PATHS = 12
+_PASS_WORK = 2e7
+"""What the search around a pass is charged, in state updates."""
+_CHEAP_PASS = 3e7
+"""A pass with fewer states is searched for patterns even when its bound is good enough."""
+_MOST_CUTS, _MOST_RESHIFTS = 60, 5
+_CLEAR_SPLIT = 6
+"""Paths that are closer than this many cells fall into both halves again once the tube is widened."""
+
+
+@dataclass(eq=False)
+class _Part:
+    """A pass in the proof tree. `step` and `children` say what follows it; `kept` is held until they are set."""
+
+    stage: Stage
+    bound: float
+    depth: int
+    kept: Tube | None = None
+    least: float = 0.0
+    best: Path | None = None
+    cuts: list[Cut] = field(default_factory=list)
+    reshifts: int = 0
+    follows_best: bool = True
+    step: Certificate = field(default_factory=lambda: Certificate.of([STOP]))
+    children: list["_Part"] = field(default_factory=list)
+
+    def proved(self) -> float:
+        deeper = min((child.proved() for child in self.children), default=0.0)
+        return max(self.bound, min(self.stage.ceiling, deeper))
+
+    def steps(self, enough: float) -> list[Certificate]:
+        """The subtree in preorder, without the passes that are not needed for the bound `enough`."""
+        if self.bound >= enough:
+            return [Certificate.of([STOP])]
+        return [self.step, *(step for child in self.children for step in child.steps(enough))]
+
+
+class _Search:
+    def __init__(self, pool: Pool, gap: float, work: float, margin: float) -> None:
+        self.pool, self.problem, self.gap, self.margin = pool, pool.problem, gap, margin
+        self.budget = Budget(work)
+        self.tried: list[Pattern] = []
+
+    @property
+    def ceiling(self) -> float:
+        return min(self.pool.value, COST_MAX)
+
+    @property
+    def goal(self) -> float:
+        return self.pool.value * (1 - self.gap * (1 - 1e-6)) if self.pool.best else COST_MAX
+
+    def best_shifts(self) -> Complexes:
+        best = self.pool.best
+        return shifts_from(self.problem, best.prices if best else np.zeros(len(self.problem.orders), complex))
+
+    def pulse_binds(self) -> bool:
+        best, width = self.pool.best, self.problem.min_pulse
+        return width > 0 and (best is None or narrowest_pulse(self.problem, best.pattern) < width * 1.001)
+
+    def run(self, stage: Stage, tube: Tube, depth: int) -> _Part:
+        """A pass, and the patterns that its cheapest paths lead to."""
+        self.budget.spend(_PASS_WORK)
+        run = Pass(stage, tube, self.budget)
+        part = _Part(stage, run.bound, depth)
+        if run.least > stage.limit or (run.bound >= self.goal and run.lattice.sizes.sum() > _CHEAP_PASS):
+            return part
+        unit = stage.reference.cost_per_unit()
+        margin = int(min(max(stage.loss / 2, self.margin * self.ceiling / unit) * stage.scale, stage.limit))
+        kept, states = run.narrow(margin, min(max(300 * tube.cells, 2**15), 2**22))
+        paths = trace(run.lattice, states, stage.reference.pulse_cells() * stage.timed, _PATHS)
+        part.kept, part.best = None if kept.empty else kept, paths[0] if paths else None
+        part.least = stage.reference.cost_floor(run.least / stage.scale, 0.0)
+        for path in paths:
+            pattern = pattern_of(self.problem, path)
+            if len(pattern.angles) <= self.problem.angle_count:
+                part.cuts.append(Cut.of(self.problem, path.positions, pattern))
+                self.polish(pattern, np.pi / fold_of(self.problem).parts / tube.cells)
+        return part
+
+    def polish(self, pattern: Pattern, cell: float) -> None:
+        known = itertools.chain((candidate.pattern for candidate in self.pool.candidates), self.tried[-50:])
+        if not any(same_pattern(pattern, other, min(2.5 * cell, 0.02)) for other in known):
+            before = self.pool.value
+            self.tried.append(pattern)
+            self.pool.offer(pattern)
+            if self.pool.value < before * (1 - 1e-6):
+                use_spare_switchings(self.pool)
+
+    def root(self) -> _Part:
+        """The first pass. It is repeated if it finds a pattern so much better that another grid suits."""
+        cells = 0
+        for _ in range(3):
+            wanted = first_cells(self.problem, self.ceiling, self.gap, self.pulse_binds())
+            if cells and (wanted == cells or self.ceiling < COST_ZERO):
+                break
+            cells = wanted
+            part = self.run(*open_stage(self.problem, None, cells, self.best_shifts(), self.ceiling, False), 0)
+        return part
+
+    def restage(self, part: _Part, ratio: int, shifts: Complexes, timed: bool) -> _Part:
+        assert part.kept is not None
+        cells = part.kept.cells * ratio
+        timed = timed and 2 <= Reference(self.problem, cells, shifts).pulse_cells() < cells
+        stage, tube = open_stage(self.problem, part.kept, cells, shifts, self.ceiling, timed)
+        child = self.run(stage, tube, part.depth + 1)
+        if child.kept is not None:
+            child.cuts = (child.cuts + [cut for cut in part.cuts if _near(cut, child.kept)])[:_MOST_CUTS]
+        part.step, part.children = refine_step(stage), [child]
+        return child
+
+    def split(self, part: _Part, node: int, axis: int, value: int) -> None:
+        assert part.kept is not None
+        children = [self.run(part.stage, tube, part.depth + 1) for tube in halves(part.kept, node, axis, value)]
+        for upper, child in enumerate(children):
+            child.follows_best = part.follows_best and node == 0
+            if child.kept is not None and axis < RUNG:
+                side = [cut for cut in part.cuts if (cut.positions_on(part.kept.cells)[node, axis] > value) == upper]
+                child.cuts = (child.cuts + [cut for cut in side if _near(cut, child.kept)])[:_MOST_CUTS]
+        part.step, part.children = split_step(node, axis, value), children
+
+    def open_seam(self, path: Path) -> tuple[int, int] | None:
+        """For a half-wave path that does not close: an axis and a value between its start and that of its end."""
+        fold = fold_of(self.problem)
+        start, rungs, (x, z) = [*path.positions[0], *path.rungs[0]], list(path.rungs[-1]), path.positions[-1]
+        for _ in range(2 * fold.tracks - 1):  # a whole period of turns is the identity
+            rungs, x, z = turned(self.problem, rungs, x, z)
+        apart = np.abs(np.subtract(start, [x, z, *rungs])) * [1, 1, 100, 100, 100]
+        axis = int(apart.argmax())
+        return (axis, int(start[axis] + [x, z, *rungs][axis]) // 2) if apart[axis] else None
+
+    def expand(self, part: _Part) -> None:
+        """Take the step that attacks the largest share of the part's shortfall."""
+        assert part.kept is not None
+        stage, problem = part.stage, self.problem
+        shifts, timed = stage.reference.shifts, stage.timed or self.pulse_binds()
+        loss, shortfall = part.least - part.bound, self.ceiling - part.bound
+        if part.best is not None and problem.min_pulse:
+            narrowest = narrowest_pulse(problem, pattern_of(problem, part.best)) / problem.min_pulse
+            timed |= narrowest < 1 - 1e-6
+            seam_pulse = problem.half_wave and stage.timed
+            loss += 0 if seam_pulse else self.ceiling * max(0.0, 1 - narrowest) * (1 if stage.timed else 10)
+        if part.best is None or loss > 0.4 * shortfall or (timed and not stage.timed):
+            ratio = 1 if timed and not stage.timed and part.least - part.bound < 0.4 * self.gap * self.ceiling else 2
+            child = self.restage(part, ratio, self.best_shifts() if part.follows_best else shifts, timed)
+            child.follows_best = part.follows_best
+            if child.stage.timed != stage.timed or ratio == 2:
+                return
+            raise BudgetError("no grid resolves the minimum pulse")
+        if problem.half_wave and (cut := self.open_seam(part.best)):
+            self.split(part, 0, *cut)
+            return
+        proposal = propose(problem, part.cuts, shifts, self.ceiling * (1 + self.gap)) if part.cuts else None
+        hopeful = proposal is not None and proposal.value - part.least > 0.3 * (self.ceiling - part.least)
+        if proposal and (hopeful or len(proposal.holding) < 2) and part.reshifts < _MOST_RESHIFTS:
+            child = self.restage(part, 1, proposal.shifts, timed)
+            child.reshifts, child.follows_best = part.reshifts + 1, False
+        elif place := _parting(proposal.holding if proposal and len(proposal.holding) > 1 else part.cuts, part.kept):
+            self.split(part, *place)
+        else:
+            self.restage(part, 2, proposal.shifts if proposal else shifts, timed).follows_best = False
+
+
+def _near(cut: Cut, tube: Tube) -> bool:
+    positions, boxes = cut.positions_on(tube.cells), tube.boxes[:, :RUNG]
+    slack = 2 * tube.cells / (len(cut.positions) - 1)
+    return bool(np.all((positions >= boxes[..., LOW] - slack) & (positions <= boxes[..., HIGH] + slack)))
+
+
+def _parting(cuts: list[Cut], tube: Tube) -> tuple[int, int, int] | None:
+    """(node, axis, value) where the first path lies farthest from the next one that is clearly apart from it."""
+    boxes = tube.boxes[:, :RUNG]
+    paths = (np.clip(cut.positions_on(tube.cells), boxes[..., LOW], boxes[..., HIGH]) for cut in cuts)
+    first = next(paths, None)
+    for other in paths:
+        apart = np.abs(other - first)
+        node, axis = np.unravel_index(apart.argmax(), apart.shape)
+        if first is not None and apart[node, axis] >= _CLEAR_SPLIT:
+            return int(node), (X, Z)[axis], int((first[node, axis] + other[node, axis]) // 2)
+    return None
+
+
+def prove(pool: Pool, gap: float, work: float, margin: float = 0.0) -> tuple[float, Certificate]:
+    """A bound within `gap` of the pool's best pattern, or the best that `work` state updates give.
+
+    The pool gains the patterns found on the way; the search for them reaches `margin` above the best.
+    """
+    if pool.value < COST_ZERO:
+        return 0.0, Certificate()
+    search = _Search(pool, gap, work, margin)
+    try:
+        root = search.root()
+    except CertificateError:
+        return 0.0, Certificate()
+    order = itertools.count()
+    queue = [(root.bound, next(order), root)]
+    while queue and pool.value >= COST_ZERO:
+        bound, serial, part = heapq.heappop(queue)
+        if bound >= search.goal or part.kept is None or part.depth >= MOST_DEPTH or serial >= MOST_PASSES // 2:
+            break
+        try:
+            search.expand(part)
+        except CertificateError:
+            break
+        part.kept, part.best, part.cuts = None, None, []
+        for child in part.children:
+            heapq.heappush(queue, (max(bound, child.bound), next(order), child))
+    bound = root.proved()
+    return bound, Certificate.join([refine_step(root.stage), *root.steps(bound)]) if bound > 0 else Certificate()

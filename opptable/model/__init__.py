@@ -1,0 +1,1 @@
+"""The problem, its patterns and their cost. Imports nothing else of opptable."""

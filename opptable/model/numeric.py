@@ -1,0 +1,55 @@
+"""Array types, and the decorators for compiled and for ball-arithmetic functions."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar, cast
+
+import numpy as np
+from flint import arb, ctx
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Complexes = NDArray[np.complex128]
+Bools = NDArray[np.bool_]
+
+_Params = ParamSpec("_Params")
+_Result = TypeVar("_Result")
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_BALL_BITS = 192
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile with Numba, with strict IEEE arithmetic.
+
+    Machine code is cached beside the source or, for a read-only install, in the user's cache folder.
+    """
+    import numba
+
+    try:
+        return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    except RuntimeError:  # neither folder is writable
+        return cast(_Function, numba.njit(nogil=True, error_model="numpy")(function))
+
+
+def rigorous(function: Callable[_Params, _Result]) -> Callable[_Params, _Result]:
+    """Run at a fixed ball precision, and leave the caller's python-flint precision as it was."""
+
+    @functools.wraps(function)
+    def wrapper(*args: _Params.args, **kwargs: _Params.kwargs) -> _Result:
+        with ctx.workprec(_BALL_BITS):
+            return function(*args, **kwargs)
+
+    return wrapper
+
+
+def below(ball: arb) -> float:
+    """A float that is no larger than any number in the ball."""
+    return math.nextafter(float(ball.lower()), -math.inf) if ball.is_finite() else -math.inf
+
+
+def above(ball: arb) -> float:
+    """A float that is no smaller than any number in the ball."""
+    return -below(-ball)

@@ -1,0 +1,204 @@
+"""The dynamic programme with a minimum pulse width (step "Pulses").
+
+A state holds a list of labels: a cost, and for each track the cells still to wait before a step down and before a
+step up. A label is dropped only if another is no worse in all of these, or if no path through it is cheap enough.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from opptable.model.numeric import Ints, compiled
+from opptable.proof.lattice.kernel import (
+    CAP,
+    Lattice,
+    Survey,
+    cell_credit,
+    extent,
+    layout,
+    motion,
+    neighbours,
+    node_costs,
+    rungs_of,
+    survey_node,
+    triple_of,
+)
+from opptable.proof.lattice.tube import COUNT, LOW, X, Z
+
+# The six waits share one integer, ten bits each. The top bit of a field stays clear to catch borrows.
+_BITS = 10
+MOST_WAIT = 2 ** (_BITS - 1) - 1
+_ONES = sum(1 << (_BITS * slot) for slot in range(6))
+_TOPS = _ONES << (_BITS - 1)
+_STATE, _COST, _WAITS, _NEXT = 0, 1, 2, 3
+MOST_LABELS = 2**21
+OVERFLOW = -CAP
+"""Returned in place of a cost when the labels outgrow their room or the allowed work."""
+
+
+class Timing(NamedTuple):
+    """A pulse lasts at least `pulse` cells, and a stair (two steps the same way) at least `stair`.
+
+    `seams` [2, 4] holds for each end the two tracks that meet, the lone track, and its least cells from the end.
+    """
+
+    pulse: int
+    stair: int
+    seams: Ints
+
+
+@compiled
+def _insert(labels: Ints, used: int, heads: Ints, state: int, cost: int, waits: int) -> int:
+    """Add a label unless it is dominated, drop those that it dominates, and return the new number of labels."""
+    previous, other = -1, heads[state]
+    while other >= 0:
+        if labels[other, _COST] <= cost and ((waits | _TOPS) - labels[other, _WAITS]) & _TOPS == _TOPS:
+            return used
+        if labels[other, _COST] >= cost and ((labels[other, _WAITS] | _TOPS) - waits) & _TOPS == _TOPS:
+            labels[other, _COST] = CAP
+            if previous < 0:
+                heads[state] = labels[other, _NEXT]
+            else:
+                labels[previous, _NEXT] = labels[other, _NEXT]
+        else:
+            previous = other
+        other = labels[other, _NEXT]
+    if used == len(labels):
+        return used
+    labels[used, _STATE], labels[used, _COST], labels[used, _WAITS], labels[used, _NEXT] = state, cost, waits, heads[state]
+    heads[state] = used
+    return used + 1
+
+
+@compiled
+def _both(track: int, wait: int) -> int:
+    return 0 if track < 0 else (wait | wait << _BITS) << (2 * _BITS * track)
+
+
+@compiled
+def _longest(waits: int, track: int) -> int:
+    fields = 0 if track < 0 else waits >> (2 * _BITS * track)
+    return max(fields & MOST_WAIT, fields >> _BITS & MOST_WAIT)
+
+
+@compiled
+def _open(lattice: Lattice, timing: Timing, way: int, ends: Ints, room: Ints, labels: Ints, heads: Ints) -> int:
+    """The labels at the first node: two tracks that meet share a pulse's cells in every possible way."""
+    node = 0 if way > 0 else len(lattice.boxes) - 1
+    one, other, lone, clearance = timing.seams[0 if way > 0 else 1]
+    costs, used = node_costs(lattice, node), 0
+    for state in range(len(ends) if way > 0 else lattice.sizes[node]):
+        cost = ends[state % len(ends)] + costs[state % len(costs)]
+        if cost <= room[state]:
+            for share in range(timing.stair + 1 if one >= 0 else 1):
+                waits = _both(one, share) | _both(other, timing.stair - share) | _both(lone, clearance)
+                used = _insert(labels, used, heads, state, cost, waits)
+    return used
+
+
+@compiled
+def _switch(lattice: Lattice, timing: Timing, node: int, way: int, room: Ints, labels: Ints, used: int, heads: Ints) -> int:
+    """Add the labels that switchings at this node lead to, one track after the other."""
+    triples, positions = layout(lattice, node)
+    near, size = neighbours(lattice.boxes, node, triples), lattice.sizes[node]
+    for track in range(3):
+        for label in range(used):
+            state, cost, waits = labels[label, _STATE], labels[label, _COST], labels[label, _WAITS]
+            for up in range(2):
+                slot = 2 * track + up
+                if cost == CAP or waits >> (_BITS * slot) & MOST_WAIT:
+                    continue
+                triple = np.uint32(state) // np.uint32(positions) % np.uint32(triples)
+                target = state + (way * triples + near[triple, slot] - triple) * positions
+                if near[triple, slot] >= 0 and 0 <= target < size and cost <= room[target]:
+                    fresh = timing.stair << (_BITS * slot) | timing.pulse << (_BITS * (slot ^ 1))
+                    used = _insert(labels, used, heads, target, cost, waits & ~_both(track, MOST_WAIT) | fresh)
+    return used
+
+
+@compiled
+def _move(lattice: Lattice, node: int, way: int, room: Ints, source: Ints, labels: Ints, heads: Ints) -> int:
+    """Carry the labels `source` of the previous node through one cell."""
+    boxes, origin, costs = lattice.boxes, node - way, node_costs(lattice, node)
+    triples, positions = layout(lattice, node)
+    source_triples, source_positions = layout(lattice, origin)
+    moves = np.empty((source_triples, 4), np.int64)
+    for triple in range(source_triples):
+        rungs = rungs_of(boxes, origin, triple)
+        dx, dz = motion(lattice.velocity, rungs)
+        moves[triple, 0] = triple_of(boxes, node, rungs)
+        moves[triple, 1] = boxes[origin, X, LOW] + way * dx - boxes[node, X, LOW]
+        moves[triple, 2] = boxes[origin, Z, LOW] + way * dz - boxes[node, Z, LOW]
+        moves[triple, 3] = cell_credit(lattice, min(node, origin), dx, dz)
+    width, height, counts = extent(boxes, node, X), extent(boxes, node, Z), extent(boxes, node, COUNT)
+    stride, source_stride = lattice.strides[node], np.uint32(lattice.strides[origin])
+    used = 0
+    for label in range(len(source)):
+        if source[label, _COST] == CAP:
+            continue
+        plane, position = divmod(np.uint32(source[label, _STATE]), np.uint32(source_positions))
+        spent, triple = divmod(np.uint32(plane), np.uint32(source_triples))
+        count = np.int64(spent) + boxes[origin, COUNT, LOW] - boxes[node, COUNT, LOW]
+        row, column = divmod(np.uint32(position), source_stride)
+        x, z = np.int64(column) + moves[triple, 1], np.int64(row) + moves[triple, 2]
+        if moves[triple, 0] >= 0 and 0 <= count < counts and 0 <= x < width and 0 <= z < height:
+            state = (count * triples + moves[triple, 0]) * positions + z * stride + x
+            cost = source[label, _COST] + costs[z * stride + x] - moves[triple, 3]
+            if cost <= room[state]:
+                waits = source[label, _WAITS]
+                used = _insert(labels, used, heads, state, cost, waits - ((((waits | _TOPS) - _ONES) & _TOPS) >> (_BITS - 1)))
+    return used
+
+
+@compiled
+def _best_closing(timing: Timing, way: int, ends: Ints, labels: Ints) -> int:
+    """The least cost among the last node's labels whose pulses across the seams are long enough."""
+    one, other, lone, clearance = timing.seams[1 if way > 0 else 0]
+    best = CAP
+    for label in range(len(labels)):
+        waits = labels[label, _WAITS]
+        shared = _longest(waits, one) + _longest(waits, other) <= 2 * timing.pulse - timing.stair
+        if shared and _longest(waits, lone) <= timing.pulse - clearance:
+            best = min(best, labels[label, _COST] + ends[labels[label, _STATE] % len(ends)])
+    return best
+
+
+@compiled
+def run_timed(
+    lattice: Lattice, timing: Timing, way: int, ends: tuple[Ints, Ints], store: Ints, starts: Ints, survey: Survey,
+    most_work: int,
+) -> tuple[int, int]:  # fmt: skip
+    """One run over the whole tube; returns the least path cost and the number of labels made.
+
+    `store` holds lower bounds on the opposite direction's values. A forward run replaces them with its own values;
+    a backward run fills `survey`. `ends` are the costs [rungs, z, x] of starting and of ending in a state.
+    """
+    cells, largest = len(lattice.boxes) - 1, lattice.sizes.max()
+    labels, source = np.empty((MOST_LABELS, 4), np.int64), np.empty((MOST_LABELS, 4), np.int64)
+    heads, room, values = np.full(largest, -1, np.int32), np.empty(largest, np.int32), np.empty(largest, np.int32)
+    used = work = 0
+    for step in range(cells + 1):
+        node = step if way > 0 else cells - step
+        opposite, costs = store[starts[node] :], node_costs(lattice, node)
+        own = opposite if way > 0 else values
+        for base in range(0, lattice.sizes[node], len(costs)):
+            for p in range(len(costs)):
+                i = np.uint64(base + p)
+                room[i] = min(survey.limit + costs[np.uint64(p)] - opposite[i], CAP // 2)
+                own[i] = CAP
+        labels, source = source, labels
+        if step:
+            used = _move(lattice, node, way, room, source[:used], labels, heads)
+        else:
+            used = _open(lattice, timing, way, ends[0 if way > 0 else 1], room, labels, heads)
+        used = _switch(lattice, timing, node, way, room, labels, used, heads)
+        work += used
+        if used == MOST_LABELS or work > most_work:
+            return OVERFLOW, work
+        for label in range(used):
+            state = labels[label, _STATE]
+            own[state] = min(own[state], labels[label, _COST])
+            heads[state] = -1
+        if way < 0:
+            survey_node(lattice, node, opposite, own, survey)
+    return _best_closing(timing, way, ends[1 if way > 0 else 0], labels[:used]), work

@@ -1,0 +1,165 @@
+"""From a rough pattern to a local optimum that meets every constraint."""
+
+import math
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.optimize import minimize
+
+from opptable.model.cost import objective
+from opptable.model.numeric import Complexes, Floats
+from opptable.model.problem import TOLERANCE, Pattern, Problem
+from opptable.model.waveform import narrowest_pulse, phasors
+from opptable.search.program import Program
+
+_ACTIVE = 1e-9
+_MET = 1e-13
+_VANISHED = 1e-10
+_NEWTON_STEPS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A feasible pattern, its objective, and the objective's slope against each of `Problem.orders`' phasors."""
+
+    pattern: Pattern
+    value: float
+    prices: Complexes
+
+
+def _newton(program: Program, x: Floats) -> tuple[Floats, Floats] | None:
+    """Active-set Newton steps to a strict local minimum, with its multipliers; None if they do not get there."""
+    values, rows = program.constraints(x)
+    free = np.arange(len(values)) >= program.equalities
+    active = ~free | (values < _ACTIVE)
+    multipliers, count, previous = np.zeros(len(values)), len(x), math.inf
+    for _ in range(_NEWTON_STEPS):
+        gradient, binding = program.value_and_gradient(x)[1], rows[active]
+        size = count + len(binding)
+        if len(binding) > count:
+            return None
+        system = np.zeros((size, size))
+        system[:count, :count] = hessian = program.lagrangian_hessian(x, multipliers)
+        system[count:, :count], system[:count, count:] = binding, -binding.T
+        *_, solution, singular = lapack.dgesv(system, -np.concatenate([gradient, values[active]]))
+        step = solution[:count]
+        length = float(np.abs(step).max())
+        if singular or not length < min(0.5, 3 * previous):
+            return None
+        multipliers = np.zeros(len(values))
+        multipliers[active] = solution[count:]
+        change = rows @ step
+        blocked = ~active & (values + change < 0)
+        if blocked.any():
+            shares = np.where(blocked, np.maximum(values, 0) / np.where(blocked, -change, 1), 1)
+            step, active[shares.argmin()] = step * min(1, shares.min()), True
+        x, previous = x + step, math.inf if blocked.any() else max(length, 1e-9)
+        values, rows = program.constraints(x)
+        if blocked.any() or length > 1e-7:
+            continue
+        pulling = np.where(free, multipliers, 0)
+        if pulling.min() < -1e-14:
+            active[pulling.argmin()], previous = False, math.inf
+        elif np.abs(values[active]).max() < _MET:
+            normals = binding / np.linalg.norm(binding, axis=1, keepdims=True)
+            saddle = lapack.dpotrf(hessian + 1e4 * np.abs(hessian).max() * normals.T @ normals)[1]
+            return None if saddle else (x, multipliers)
+    return None
+
+
+def slsqp(program: Program, x: Floats) -> Floats:
+    """SciPy's SLSQP, on variables scaled so that its first guess of the Hessian is about right."""
+    unit = 1 / (len(x) + 1)
+    scale = 1 / (unit**2 * unit * program.problem.level_scale**2 * min(1.0, 4 * program.problem.m + 1e-3) ** 2)
+    split, last = program.equalities, {}
+
+    def constraints(y: Floats) -> tuple[Floats, Floats]:
+        if (key := y.tobytes()) not in last:
+            last.clear()
+            last[key] = program.constraints(y * unit)
+        return last[key]
+
+    def scaled(y: Floats) -> tuple[float, Floats]:
+        value, gradient = program.value_and_gradient(y * unit)
+        return value * scale, gradient * (scale * unit)
+
+    conditions = [
+        {"type": kind, "fun": lambda y, s=part: constraints(y)[0][s], "jac": lambda y, s=part: constraints(y)[1][s] * unit}
+        for kind, part in (("eq", slice(split)), ("ineq", slice(split, None)))
+    ]
+    options = {"ftol": 1e-11, "maxiter": 60 + 6 * len(x)}
+    with warnings.catch_warnings(action="ignore"):
+        return minimize(scaled, x / unit, jac=True, method="SLSQP", constraints=conditions, options=options).x * unit
+
+
+def _restore(program: Program, x: Floats) -> tuple[Floats, Floats]:
+    """The nearest point that meets the constraints, for optima too degenerate for Newton's method."""
+    values, rows = program.constraints(x)
+    active = np.arange(len(values)) < program.equalities
+    for _ in range(8):
+        active |= values < _ACTIVE
+        if not _MET < np.abs(values[active]).max() < 1e-2:
+            break
+        x = x - np.linalg.lstsq(rows[active], values[active], rcond=1e-9)[0]
+        values, rows = program.constraints(x)
+    multipliers = np.zeros(len(values))
+    multipliers[active] = np.linalg.lstsq(rows[active].T, program.value_and_gradient(x)[1], rcond=1e-7)[0]
+    return x, multipliers
+
+
+def tidied(problem: Problem, pattern: Pattern) -> Pattern:
+    """The same waveform with its angles in the span, and without pulses of no width."""
+    angles, levels = pattern.angles.tolist(), pattern.levels.tolist()
+    if problem.half_wave and problem.lowest < 0:
+        while angles and angles[-1] > math.pi - _VANISHED:
+            angles, levels = [angles[-1] - math.pi, *angles[:-1]], [-levels[-2], *levels[:-1]]
+        while angles and angles[0] < -_VANISHED:
+            angles, levels = [*angles[1:], angles[0] + math.pi], [*levels[1:], -levels[1]]
+    kept_angles: list[float] = []
+    kept_levels = levels[:1]
+    for angle, level in zip(angles, levels[1:], strict=True):
+        if kept_angles and angle - kept_angles[-1] < _VANISHED and level == kept_levels[-2]:
+            del kept_angles[-1], kept_levels[-1]
+        elif problem.half_wave or angle < problem.span - _VANISHED:
+            kept_angles.append(0.0 if angle < _VANISHED and not problem.min_pulse else angle)
+            kept_levels.append(level)
+    if problem.levels == 2 and not problem.half_wave and kept_angles[:1] == [0.0]:
+        del kept_angles[0], kept_levels[0]
+    return Pattern(np.maximum.accumulate(np.clip(kept_angles, 0, problem.span)), np.array(kept_levels))
+
+
+def accept(problem: Problem, pattern: Pattern, prices: Complexes | None = None) -> Candidate | None:
+    """The pattern as a candidate, if it meets the constraints with room for rounding."""
+    found = phasors(problem, pattern, problem.orders)
+    found[0] -= problem.m
+    excess = np.abs(found) - [0, *(limit for _, limit in problem.harmonic_limits)]
+    # The bound is for the exact m, so the pattern has to be far closer to it than the promised tolerance.
+    if not excess.max() < TOLERANCE / 1000:
+        return None
+    if problem.min_pulse and narrowest_pulse(problem, pattern) < problem.min_pulse + 1e-14:
+        return None
+    return Candidate(pattern, objective(problem, pattern), np.zeros(len(found), complex) if prices is None else prices)
+
+
+def polish(problem: Problem, pattern: Pattern, thorough: bool = True) -> Candidate | None:
+    """A local optimum near `pattern`. Without `thorough`, only if Newton's method alone finds it."""
+    if not len(pattern.angles):
+        return accept(problem, pattern)
+    program = Program(problem, pattern.levels)
+    if program.equalities > len(pattern.angles):
+        return accept(problem, pattern)
+    with np.errstate(all="ignore"):
+        solved = _newton(program, pattern.angles)
+        if solved is None:
+            if not thorough:
+                return None
+            x = slsqp(program, pattern.angles)
+            if not np.all(np.abs(x) < 10):
+                return None
+            solved = _newton(program, x) or _restore(program, x)
+    result = tidied(problem, Pattern(solved[0], pattern.levels))
+    if len(result.angles) < len(pattern.angles):
+        return polish(problem, result)
+    return accept(problem, result, program.prices(*solved))
