@@ -10,8 +10,6 @@ from opptable.model.numeric import Floats, Ints
 M_MAX = 4 / math.pi
 TOLERANCE = 1e-9
 """How closely a pattern meets the fundamental and the harmonic limits, in the unit of m."""
-COST_MAX = 0.234
-"""No pattern costs this much: no amplitude exceeds 4/pi, so J <= pi^2/8 - 1."""
 COST_ZERO = 1e-24
 """A cost below this is zero but for the rounding of the angles."""
 

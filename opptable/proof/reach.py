@@ -1,8 +1,10 @@
-"""Fundamentals that no pattern can make, in closed form (docs/lattice.md, "Infeasible rows")."""
+"""What no pattern can do, in closed form (docs/lattice.md, "Infeasible rows")."""
+
+import itertools
 
 from flint import arb
 
-from opptable.model.numeric import rigorous
+from opptable.model.numeric import above, rigorous
 from opptable.model.problem import TOLERANCE, Problem
 
 
@@ -29,3 +31,19 @@ def out_of_reach(problem: Problem) -> bool:
         if problem.d > 1:
             smallest = smallest.min((width / 2).cos() - (3 * width / 2).cos())
     return bool(low > 0 and high < square_wave * smallest / problem.highest)
+
+
+@rigorous
+def cost_ceiling(problem: Problem) -> float:
+    """More than the J of any feasible pattern, so a bound this high proves that there is none.
+
+    The output is at most 1, so the squares of the harmonics' amplitudes sum to at most 2 - m^2.
+    """
+    limits, total = dict(problem.harmonic_limits), arb(0)
+    for order in itertools.count(3, 2):
+        if order in limits:
+            total += (arb(limits[order]).min(2) / order) ** 2
+        elif order % 3 or not problem.three_phase:
+            total += (2 - arb(problem.m) ** 2) / order**2
+            break
+    return above(total * arb.pi() ** 2 / 16 * 1.001)

@@ -2,15 +2,16 @@
 
 import heapq
 import itertools
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from opptable.bounds.lattice.grids import first_cells
+from opptable.bounds.lattice.grids import cells_for, first_cells, last_cells
 from opptable.bounds.lattice.paths import Path, pattern_of, trace
 from opptable.bounds.lattice.shifts import Cut, propose, shifts_from
 from opptable.model.numeric import Complexes
-from opptable.model.problem import COST_MAX, COST_ZERO, Pattern
+from opptable.model.problem import COST_ZERO, Pattern
 from opptable.model.waveform import narrowest_pulse
 from opptable.proof.certificate import BudgetError, Certificate, CertificateError
 from opptable.proof.lattice.ends import turned
@@ -19,16 +20,19 @@ from opptable.proof.lattice.passes import Budget, Pass, Stage, open_stage
 from opptable.proof.lattice.reference import Reference
 from opptable.proof.lattice.replay import MOST_DEPTH, MOST_PASSES, STOP, refine_step, split_step
 from opptable.proof.lattice.tube import HIGH, LOW, RUNG, Tube, X, Z, halves
+from opptable.proof.reach import cost_ceiling
 from opptable.search.multistart import use_spare_switchings
 from opptable.search.pool import Pool, same_pattern
 
 _PATHS = 12
+_BLIND_LOSS = 4.0
 _PASS_WORK = 2e7
 """What the search around a pass is charged, in state updates."""
 _CHEAP_PASS = 3e7
 """A pass with fewer states is searched for patterns even when its bound is good enough."""
+_SMALL_PASS = 1e6
 _MOST_CUTS, _MOST_RESHIFTS = 60, 5
-_CLEAR_SPLIT = 6
+_CLEAR_SPLIT = 12
 """Paths that are closer than this many cells fall into both halves again once the tube is widened."""
 
 
@@ -41,10 +45,11 @@ class _Part:
     depth: int
     kept: Tube | None = None
     least: float = 0.0
+    states: int = 0
     best: Path | None = None
     cuts: list[Cut] = field(default_factory=list)
     reshifts: int = 0
-    follows_best: bool = True
+    follows_best: bool = False
     step: Certificate = field(default_factory=lambda: Certificate.of([STOP]))
     children: list["_Part"] = field(default_factory=list)
 
@@ -63,15 +68,16 @@ class _Search:
     def __init__(self, pool: Pool, gap: float, work: float, margin: float) -> None:
         self.pool, self.problem, self.gap, self.margin = pool, pool.problem, gap, margin
         self.budget = Budget(work)
+        self.highest = cost_ceiling(pool.problem)
         self.tried: list[Pattern] = []
 
     @property
     def ceiling(self) -> float:
-        return min(self.pool.value, COST_MAX)
+        return min(self.pool.value, self.highest)
 
     @property
     def goal(self) -> float:
-        return self.pool.value * (1 - self.gap * (1 - 1e-6)) if self.pool.best else COST_MAX
+        return self.pool.value * (1 - self.gap * (1 - 1e-6)) if self.pool.best else self.highest
 
     def best_shifts(self) -> Complexes:
         best = self.pool.best
@@ -88,12 +94,18 @@ class _Search:
         part = _Part(stage, run.bound, depth)
         if run.least > stage.limit or (run.bound >= self.goal and run.lattice.sizes.sum() > _CHEAP_PASS):
             return part
+        if self.is_blind(stage):
+            kept = run.narrow()[0]
+            part.kept = None if kept.empty else kept
+            return part
         unit = stage.reference.cost_per_unit()
         margin = int(min(max(stage.loss / 2, self.margin * self.ceiling / unit) * stage.scale, stage.limit))
         kept, states = run.narrow(margin, min(max(300 * tube.cells, 2**15), 2**22))
         paths = trace(run.lattice, states, stage.reference.pulse_cells() * stage.timed, _PATHS)
         part.kept, part.best = None if kept.empty else kept, paths[0] if paths else None
-        part.least = stage.reference.cost_floor(run.least / stage.scale, 0.0)
+        part.states = int(run.lattice.sizes.sum())
+        part.least = stage.ceiling + stage.reference.total_loss(stage.ceiling, stage.loss)
+        part.least -= (stage.limit - run.least) / stage.scale * unit
         for path in paths:
             pattern = pattern_of(self.problem, path)
             if len(pattern.angles) <= self.problem.angle_count:
@@ -111,15 +123,16 @@ class _Search:
                 use_spare_switchings(self.pool)
 
     def root(self) -> _Part:
-        """The first pass. It is repeated if it finds a pattern so much better that another grid suits."""
-        cells = 0
-        for _ in range(3):
-            wanted = first_cells(self.problem, self.ceiling, self.gap, self.pulse_binds())
-            if cells and (wanted == cells or self.ceiling < COST_ZERO):
-                break
-            cells = wanted
-            part = self.run(*open_stage(self.problem, None, cells, self.best_shifts(), self.ceiling, False), 0)
-        return part
+        """The first pass has no shifts, which keeps its window small."""
+        cells = first_cells(self.problem, self.ceiling, self.gap)
+        no_shifts = np.zeros(len(self.problem.orders), complex)
+        root = self.run(*open_stage(self.problem, None, cells, no_shifts, self.ceiling, False), 0)
+        root.follows_best = True
+        return root
+
+    def is_blind(self, stage: Stage) -> bool:
+        """Whether the grid is too coarse for its paths to resemble good patterns."""
+        return stage.reference.cells < cells_for(self.problem, stage.ceiling, _BLIND_LOSS)
 
     def restage(self, part: _Part, ratio: int, shifts: Complexes, timed: bool) -> _Part:
         assert part.kept is not None
@@ -152,36 +165,48 @@ class _Search:
         axis = int(apart.argmax())
         return (axis, int(start[axis] + [x, z, *rungs][axis]) // 2) if apart[axis] else None
 
+    def pulse_shortfall(self, part: _Part) -> float:
+        """By what share the best path's narrowest pulse falls short of the minimum."""
+        if part.best is None or not self.problem.min_pulse:
+            return 0.0
+        pattern = pattern_of(self.problem, part.best)
+        return max(0.0, 1 - 1e-6 - narrowest_pulse(self.problem, pattern) / self.problem.min_pulse)
+
     def expand(self, part: _Part) -> None:
         """Take the step that attacks the largest share of the part's shortfall."""
         assert part.kept is not None
-        stage, problem = part.stage, self.problem
-        shifts, timed = stage.reference.shifts, stage.timed or self.pulse_binds()
-        loss, shortfall = part.least - part.bound, self.ceiling - part.bound
-        if part.best is not None and problem.min_pulse:
-            narrowest = narrowest_pulse(problem, pattern_of(problem, part.best)) / problem.min_pulse
-            timed |= narrowest < 1 - 1e-6
-            seam_pulse = problem.half_wave and stage.timed
-            loss += 0 if seam_pulse else self.ceiling * max(0.0, 1 - narrowest) * (1 if stage.timed else 10)
-        if part.best is None or loss > 0.4 * shortfall or (timed and not stage.timed):
-            ratio = 1 if timed and not stage.timed and part.least - part.bound < 0.4 * self.gap * self.ceiling else 2
-            child = self.restage(part, ratio, self.best_shifts() if part.follows_best else shifts, timed)
-            child.follows_best = part.follows_best
-            if child.stage.timed != stage.timed or ratio == 2:
-                return
-            raise BudgetError("no grid resolves the minimum pulse")
-        if problem.half_wave and (cut := self.open_seam(part.best)):
+        stage, problem, cells = part.stage, self.problem, part.kept.cells
+        shifts = self.best_shifts() if part.follows_best else stage.reference.shifts
+        too_narrow = self.pulse_shortfall(part)
+        timed = stage.timed or too_narrow > 0 or self.pulse_binds()
+        loss, shortfall = stage.reference.total_loss(stage.ceiling, stage.loss), self.ceiling - part.bound
+        if too_narrow and not (problem.half_wave and stage.timed):  # half waves leave pulses at their seams free
+            loss += self.ceiling * too_narrow if stage.timed else math.inf
+        stale = not np.array_equal(shifts, stage.reference.shifts) and part.depth < 2
+        if part.best is None or stale or loss > 0.4 * shortfall:
+            # One last step of three is cheaper than two of two.
+            ratio = 3 if 2 < last_cells(problem, self.ceiling, self.gap) / cells <= 3 and not timed else 2
+            self.restage(part, ratio, shifts, timed).follows_best = part.follows_best
+        elif problem.half_wave and (cut := self.open_seam(part.best)):
             self.split(part, 0, *cut)
-            return
-        proposal = propose(problem, part.cuts, shifts, self.ceiling * (1 + self.gap)) if part.cuts else None
+        elif part.states < _SMALL_PASS and loss > 0.1 * self.gap * self.ceiling:
+            # A finer grid comes almost free, and widening then undoes less of each step.
+            self.restage(part, 2, shifts, timed).follows_best = part.follows_best
+        else:
+            self.close_duality_gap(part, timed)
+
+    def close_duality_gap(self, part: _Part, timed: bool) -> None:
+        """Try other shifts while they promise enough; then part the paths that need different ones."""
+        assert part.kept is not None
+        shifts = part.stage.reference.shifts
+        proposal = propose(self.problem, part.cuts, shifts, self.ceiling * (1 + self.gap)) if part.cuts else None
         hopeful = proposal is not None and proposal.value - part.least > 0.3 * (self.ceiling - part.least)
         if proposal and (hopeful or len(proposal.holding) < 2) and part.reshifts < _MOST_RESHIFTS:
-            child = self.restage(part, 1, proposal.shifts, timed)
-            child.reshifts, child.follows_best = part.reshifts + 1, False
+            self.restage(part, 1, proposal.shifts, timed).reshifts = part.reshifts + 1
         elif place := _parting(proposal.holding if proposal and len(proposal.holding) > 1 else part.cuts, part.kept):
             self.split(part, *place)
         else:
-            self.restage(part, 2, proposal.shifts if proposal else shifts, timed).follows_best = False
+            self.restage(part, 2, proposal.shifts if proposal else shifts, timed)
 
 
 def _near(cut: Cut, tube: Tube) -> bool:

@@ -73,7 +73,7 @@ def propose(problem: Problem, cuts: list[Cut], shifts: Complexes, wanted: float)
         *([zero[:, :1], sign * eye, zero, -eye] for sign in (1, -1)),
     ])  # fmt: skip
     sides = np.concatenate([[cut.value / wanted for cut in cuts], 0 * now, 0 * now, now, -now])
-    radius = (1 + np.abs(now)) * np.repeat([1, problem.half_wave], count // 2)
+    radius = (3 + np.abs(now)) * np.repeat([1, problem.half_wave], count // 2)
     bounds = [(None, 1), *zip(now - radius, now + radius, strict=True), *[(0, None)] * (2 * count)]
     result = linprog(np.concatenate([[-1], np.zeros(2 * count), np.full(count, 1e-5)]), rows, sides, bounds=bounds)
     if not result.success:

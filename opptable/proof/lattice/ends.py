@@ -84,8 +84,9 @@ def cycle_ends(problem: Problem, lattice: Lattice, seam: Ints, limit: int) -> tu
     starts, ends = _cycle_states(problem, lattice, seam)
     opening, closing = (np.full(np.prod(_shape(lattice, node)), CAP, np.int32) for node in (0, last))
     opening[starts] = closing[ends] = 0
-    arriving = kernel.run_between(lattice, 0, last, first_values(lattice, 1, opening))[-len(closing) :][ends]
-    leaving = kernel.run_between(lattice, last, 0, first_values(lattice, -1, closing))[starts]
+    scratch = kernel.scratch_for(lattice)
+    arriving = kernel.run_between(lattice, 0, last, first_values(lattice, 1, opening), scratch)[-len(closing) :][ends]
+    leaving = kernel.run_between(lattice, last, 0, first_values(lattice, -1, closing), scratch)[starts]
     potential = np.clip((arriving - leaving) // 2, -_MOST_POTENTIAL, _MOST_POTENTIAL)
     possible = np.maximum(arriving, leaving) <= limit
     opening[starts], closing[ends] = np.where(possible, potential, CAP), np.where(possible, -potential, CAP)

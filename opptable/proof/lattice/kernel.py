@@ -228,15 +228,18 @@ def advance(lattice: Lattice, node: int, way: int, source: Ints, values: Ints) -
             _switch(values, near, count * triples, (count - way) * triples, positions)
 
 
+def scratch_for(lattice: Lattice) -> Ints:
+    """Room for the values of two nodes. NumPy's large arrays are much faster to touch first than Numba's."""
+    return np.empty((2, lattice.sizes.max()), np.int32)
+
+
 @compiled
-def run_between(lattice: Lattice, first: int, last: int, values: Ints) -> Ints:
-    """From the values of node `first` to those of node `last`, in either direction."""
+def run_between(lattice: Lattice, first: int, last: int, values: Ints, scratch: Ints) -> Ints:
+    """From the values of node `first` to those of node `last`, in either direction: a view of `scratch` [2, size]."""
     way = 1 if last > first else -1
-    largest = lattice.sizes[min(first, last) : max(first, last) + 1].max()
-    one, other = np.empty(largest, np.int32), np.empty(largest, np.int32)
     for node in range(first + way, last + way, way):
-        advance(lattice, node, way, values, one)
-        values, one, other = one, other, one
+        advance(lattice, node, way, values, scratch[node % 2])
+        values = scratch[node % 2]
     return values[: lattice.sizes[last]]
 
 
@@ -316,14 +319,11 @@ def survey_node(lattice: Lattice, node: int, forward: Ints, backward: Ints, surv
 
 
 @compiled
-def run_surveying(
-    lattice: Lattice, last: int, first: int, values: Ints, store: Ints, starts: Ints, survey: Survey
-) -> Ints:
-    """Run backward from node `last` to `first`, surveying each node reached against the stored forward values."""
-    largest = lattice.sizes[first : last + 1].max()
-    one, other = np.empty(largest, np.int32), np.empty(largest, np.int32)
+def run_surveying(lattice: Lattice, last: int, first: int, store: Ints, starts: Ints, scratch: Ints, survey: Survey) -> None:
+    """Run backward from node `last`, whose values are scratch[last % 2], to `first`.
+
+    Each node reached is surveyed against its forward values, which are stored as `run_stored` leaves them.
+    """
     for node in range(last - 1, first - 1, -1):
-        advance(lattice, node, -1, values, one)
-        survey_node(lattice, node, store[starts[node - first] :], one, survey)
-        values, one, other = one, other, one
-    return values[: lattice.sizes[first]]
+        advance(lattice, node, -1, scratch[(node + 1) % 2], scratch[node % 2])
+        survey_node(lattice, node, store[starts[node - first] :], scratch[node % 2], survey)

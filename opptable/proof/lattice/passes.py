@@ -15,7 +15,7 @@ from opptable.proof.lattice.reference import Reference
 from opptable.proof.lattice.tube import COUNT, HIGH, LOW, MOST_MASK_BYTES, RUNG, Tube, X, Z, cropped, first_tube, widened
 
 MOST_CELLS = 2**20
-MOST_NODE_STATES = 2**23
+MOST_NODE_STATES = 2**25
 MOST_TIMED_STATES = 2**27
 _BLOCK_STATES = 2**20, 2**25
 """The least and the most values that one level of checkpoints holds."""
@@ -147,6 +147,7 @@ class Pass:
             kernel.run_stored(lattice, tube.cells, 0, last, self._store, self._starts)
             self.least = self._run_timed(1, self._blank_survey(0, 0))
             return
+        self._scratch = kernel.scratch_for(lattice)
         self._block = int(np.clip(math.sqrt(self._starts[-1] * float(lattice.sizes.max())), *_BLOCK_STATES))
         self._checkpoints = self._forward(0, tube.cells, ends.first_values(lattice, 1, self._ends[0]), through=True)
         closing = self._ends[1]
@@ -168,26 +169,25 @@ class Pass:
     def _forward(self, first: int, last: int, values: Ints, through: bool) -> list[tuple[int, Ints]]:
         """Forward values at evenly filled intervals from `first` on; at `last` too if `through`."""
         total = int(self._starts[last] - self._starts[first])
-        pieces = min(-(-total // self._block), max(2, self._block // int(self.lattice.sizes[first:last].max())))
+        pieces = min(-(-total // self._block), max(4, self._block // int(self.lattice.sizes[first:last].max())))
         marks = np.searchsorted(self._starts, self._starts[first] + total * np.arange(1, pieces) // pieces)
         checkpoints = [(first, values)]
         for node in sorted({*np.clip(marks, first + 1, last - 1).tolist(), *([last] if through else [])} - {first}):
             previous, values = checkpoints[-1]
-            checkpoints.append((node, kernel.run_between(self.lattice, previous, node, values)))
+            checkpoints.append((node, kernel.run_between(self.lattice, previous, node, values, self._scratch).copy()))
         return checkpoints
 
-    def _backward(self, checkpoints: list[tuple[int, Ints]], last: int, values: Ints, store: Ints, survey: Survey) -> Ints:
+    def _backward(self, checkpoints: list[tuple[int, Ints]], last: int, store: Ints, scratch: Ints, survey: Survey) -> None:
         """Survey the nodes below `last`, recomputing forward values from the checkpoints, which it uses up."""
         while checkpoints:
             first, forward = checkpoints.pop()
             if self._starts[last] - self._starts[first] > len(store):
-                values = self._backward(self._forward(first, last, forward, through=False), last, values, store, survey)
+                self._backward(self._forward(first, last, forward, through=False), last, store, scratch, survey)
             else:
                 starts = self._starts[first:last] - self._starts[first]
                 kernel.run_stored(self.lattice, first, last - 1, forward, store, starts)
-                values = kernel.run_surveying(self.lattice, last, first, values, store, starts, survey)
+                kernel.run_surveying(self.lattice, last, first, store, starts, scratch, survey)
             last = first
-        return values
 
     def _blank_survey(self, margin: int, room: int) -> Survey:
         boxes, cells = self.tube.boxes, self.tube.cells
@@ -209,10 +209,11 @@ class Pass:
         if self.stage.timed:
             self._run_timed(-1, survey)
         else:
-            values = ends.first_values(self.lattice, -1, self._ends[1])
-            kernel.survey_node(self.lattice, cells, self._checkpoints.pop()[1], values, survey)
+            scratch = kernel.scratch_for(self.lattice)
+            scratch[cells % 2, : self.lattice.sizes[cells]] = ends.first_values(self.lattice, -1, self._ends[1])
+            kernel.survey_node(self.lattice, cells, self._checkpoints.pop()[1], scratch[cells % 2], survey)
             store = np.empty(min(self._block + self.lattice.sizes.max(), self._starts[-1]), np.int32)
-            self._backward(self._checkpoints, cells, values, store, survey)
+            self._backward(self._checkpoints, cells, store, scratch, survey)
         masked = np.flatnonzero(survey.mask_index >= 0)
         seam, rungs = self.tube.seam, survey.boxes[0, RUNG:COUNT]
         seam = np.stack([np.maximum(seam, rungs)[:, LOW], np.minimum(seam, rungs)[:, HIGH]], axis=1)

@@ -137,3 +137,8 @@ class Reference:
         square = below((path_cost * self._kept_share() - loss) / self._units())
         distance = max(0.0, below(arb(max(0.0, square)).sqrt() - self._mismatch()))
         return max(0.0, below((arb(distance) ** 2 - self._offset()) * arb.pi() ** 2 / 8))
+
+    @rigorous
+    def total_loss(self, ceiling: float, loss: float) -> float:
+        """About what all error terms together take off a bound near `ceiling`. It only guides the search."""
+        return float((self.path_limit(ceiling, loss) / self._units() - self._offset()) * arb.pi() ** 2 / 8 - ceiling)

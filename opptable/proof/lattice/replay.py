@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from opptable.model.problem import COST_MAX, Problem
+from opptable.model.problem import Problem
 from opptable.proof.certificate import Certificate, CertificateError, Reader
 from opptable.proof.lattice.passes import MOST_CELLS, Budget, Pass, Stage, open_stage
 from opptable.proof.lattice.tube import COUNT, RUNG, Tube, halves
@@ -39,7 +39,7 @@ class _Replay:
     def refine(self, kept: Tube | None, depth: int) -> float:
         reader, count = self.reader, len(self.problem.orders)
         cells, timed = reader.integer(1, MOST_CELLS), reader.integer(0, 1)
-        ceiling = float(reader.reals(1, COST_MAX)[0])
+        ceiling = float(reader.reals(1, 1.0)[0])
         shifts = reader.reals(count, MOST_SHIFT) + 1j * reader.reals(count, MOST_SHIFT)
         if ceiling <= 0 or (np.any(shifts.imag) and not self.problem.half_wave):
             raise CertificateError("a ceiling is not positive, or a shift breaks the symmetry")
@@ -69,7 +69,7 @@ class _Replay:
 
 
 def replay(problem: Problem, certificate: Certificate, work: float = math.inf) -> float:
-    """The bound on J that the certificate proves, within `work` state updates. COST_MAX means infeasible."""
+    """The bound on J that the certificate proves, within `work` state updates."""
     if not certificate:
         return 0.0
     state = _Replay(problem, certificate, min(work, 1e18))
