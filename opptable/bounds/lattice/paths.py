@@ -6,6 +6,7 @@ import numpy as np
 
 from opptable.model.numeric import Floats, Ints, compiled
 from opptable.model.problem import Pattern, Problem
+from opptable.proof.lattice import timed
 from opptable.proof.lattice.fold import fold_of
 from opptable.proof.lattice.kernel import (
     CAP,
@@ -136,6 +137,22 @@ def trace(lattice: Lattice, states: Ints, pulse: int, most: int) -> list[Path]:
     positions, rungs = np.zeros((most, cells + 1, 2), np.int64), np.zeros((most, cells + 2, 3), np.int8)
     found = _trace(lattice, states, firsts, pulse, positions, rungs)
     return [Path(positions[i], rungs[i]) for i in range(found)]
+
+
+def timed_paths(lattice: Lattice, labels: Ints, trail: Ints, limit: int, most: int) -> list[Path]:
+    """The cheapest paths of a timed backward run. Unlike traced ones, they are sure to keep its pulse widths."""
+    labels = labels[(labels[:, timed.COST] <= limit) & (labels[:, timed.TRAIL] != timed.TRAIL_LOST)]
+    paths = []
+    for label in labels[np.argsort(labels[:, timed.COST], kind="stable")[:most]]:
+        x, z, first, _ = _state(lattice, 0, label[timed.STATE])
+        changes = np.zeros((len(lattice.boxes) + 1, 3), np.int64)
+        changes[0], entry = first, label[timed.TRAIL]
+        while entry != timed.NO_SWITCHING:
+            entry, event = divmod(int(trail[entry]), 2**24)
+            changes[(event >> 3) + 1, (event & 7) // 2] += 1 - 2 * (event & 1)  # the run went backward
+        rungs = changes.cumsum(axis=0)
+        paths.append(Path(np.cumsum([[x, z], *(rungs[1:-1] @ lattice.velocity.T)], axis=0), rungs))
+    return paths
 
 
 def pattern_of(problem: Problem, path: Path) -> Pattern:

@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from opptable.bounds.lattice.grids import cells_for, first_cells, last_cells
-from opptable.bounds.lattice.paths import Path, pattern_of, trace
+from opptable.bounds.lattice.paths import Path, pattern_of, timed_paths, trace
 from opptable.bounds.lattice.shifts import Cut, propose, shifts_from
 from opptable.model.numeric import Complexes
 from opptable.model.problem import COST_ZERO, Pattern
 from opptable.model.waveform import narrowest_pulse
 from opptable.proof.certificate import BudgetError, Certificate, CertificateError
-from opptable.proof.lattice.ends import turned
+from opptable.proof.lattice.ends import timing_of, turned
 from opptable.proof.lattice.fold import fold_of
 from opptable.proof.lattice.passes import Budget, Pass, Stage, open_stage
 from opptable.proof.lattice.reference import Reference
@@ -26,11 +26,11 @@ from opptable.search.pool import Pool, same_pattern
 
 _PATHS = 12
 _BLIND_LOSS = 4.0
-_PASS_WORK = 2e7
+_PASS_WORK = 5e7
 """What the search around a pass is charged, in state updates."""
 _CHEAP_PASS = 3e7
 """A pass with fewer states is searched for patterns even when its bound is good enough."""
-_SMALL_PASS = 1e6
+_SMALL_PASS = 2e6
 _MOST_CUTS, _MOST_RESHIFTS = 60, 5
 _CLEAR_SPLIT = 12
 """Paths that are closer than this many cells fall into both halves again once the tube is widened."""
@@ -45,7 +45,7 @@ class _Part:
     depth: int
     kept: Tube | None = None
     least: float = 0.0
-    states: int = 0
+    work: float = 0.0
     best: Path | None = None
     cuts: list[Cut] = field(default_factory=list)
     reshifts: int = 0
@@ -90,6 +90,7 @@ class _Search:
     def run(self, stage: Stage, tube: Tube, depth: int) -> _Part:
         """A pass, and the patterns that its cheapest paths lead to."""
         self.budget.spend(_PASS_WORK)
+        before = self.budget.left
         run = Pass(stage, tube, self.budget)
         part = _Part(stage, run.bound, depth)
         if run.least > stage.limit or (run.bound >= self.goal and run.lattice.sizes.sum() > _CHEAP_PASS):
@@ -102,14 +103,18 @@ class _Search:
         margin = int(min(max(stage.loss / 2, self.margin * self.ceiling / unit) * stage.scale, stage.limit))
         kept, states = run.narrow(margin, min(max(300 * tube.cells, 2**15), 2**22))
         paths = trace(run.lattice, states, stage.reference.pulse_cells() * stage.timed, _PATHS)
+        rough: list[Path] = []
+        if stage.timed and (exact := timed_paths(run.lattice, run.labels, run.trail, stage.limit, _PATHS // 3)):
+            paths, rough = exact, paths
         part.kept, part.best = None if kept.empty else kept, paths[0] if paths else None
-        part.states = int(run.lattice.sizes.sum())
+        part.work = before - self.budget.left
         part.least = stage.ceiling + stage.reference.total_loss(stage.ceiling, stage.loss)
         part.least -= (stage.limit - run.least) / stage.scale * unit
-        for path in paths:
+        for path in paths + rough:
             pattern = pattern_of(self.problem, path)
             if len(pattern.angles) <= self.problem.angle_count:
-                part.cuts.append(Cut.of(self.problem, path.positions, pattern))
+                if path in paths:
+                    part.cuts.append(Cut.of(self.problem, path.positions, pattern))
                 self.polish(pattern, np.pi / fold_of(self.problem).parts / tube.cells)
         return part
 
@@ -140,7 +145,7 @@ class _Search:
         timed = timed and 2 <= Reference(self.problem, cells, shifts).pulse_cells() < cells
         stage, tube = open_stage(self.problem, part.kept, cells, shifts, self.ceiling, timed)
         child = self.run(stage, tube, part.depth + 1)
-        if child.kept is not None:
+        if child.kept is not None and ratio == 1 and timed == part.stage.timed:
             child.cuts = (child.cuts + [cut for cut in part.cuts if _near(cut, child.kept)])[:_MOST_CUTS]
         part.step, part.children = refine_step(stage), [child]
         return child
@@ -151,7 +156,7 @@ class _Search:
         for upper, child in enumerate(children):
             child.follows_best = part.follows_best and node == 0
             if child.kept is not None and axis < RUNG:
-                side = [cut for cut in part.cuts if (cut.positions_on(part.kept.cells)[node, axis] > value) == upper]
+                side = [cut for cut in part.cuts if (cut.positions[node, axis] > value) == upper]
                 child.cuts = (child.cuts + [cut for cut in side if _near(cut, child.kept)])[:_MOST_CUTS]
         part.step, part.children = split_step(node, axis, value), children
 
@@ -180,8 +185,12 @@ class _Search:
         too_narrow = self.pulse_shortfall(part)
         timed = stage.timed or too_narrow > 0 or self.pulse_binds()
         loss, shortfall = stage.reference.total_loss(stage.ceiling, stage.loss), self.ceiling - part.bound
-        if too_narrow and not (problem.half_wave and stage.timed):  # half waves leave pulses at their seams free
-            loss += self.ceiling * too_narrow if stage.timed else math.inf
+        if too_narrow and stage.timed:  # a finer grid wins back only what rounding takes off a pulse
+            kept_cells = timing_of(problem, stage.reference.pulse_cells()).stair
+            kept_share = kept_cells * math.pi / (fold_of(problem).parts * cells * problem.min_pulse)
+            loss += self.ceiling * min(too_narrow, 1 - kept_share)
+        elif too_narrow:
+            loss = math.inf
         stale = not np.array_equal(shifts, stage.reference.shifts) and part.depth < 2
         if part.best is None or stale or loss > 0.4 * shortfall:
             # One last step of three is cheaper than two of two.
@@ -189,7 +198,7 @@ class _Search:
             self.restage(part, ratio, shifts, timed).follows_best = part.follows_best
         elif problem.half_wave and (cut := self.open_seam(part.best)):
             self.split(part, 0, *cut)
-        elif part.states < _SMALL_PASS and loss > 0.1 * self.gap * self.ceiling:
+        elif part.work < _SMALL_PASS and loss > 0.1 * self.gap * self.ceiling:
             # A finer grid comes almost free, and widening then undoes less of each step.
             self.restage(part, 2, shifts, timed).follows_best = part.follows_best
         else:
@@ -210,15 +219,14 @@ class _Search:
 
 
 def _near(cut: Cut, tube: Tube) -> bool:
-    positions, boxes = cut.positions_on(tube.cells), tube.boxes[:, :RUNG]
-    slack = 2 * tube.cells / (len(cut.positions) - 1)
-    return bool(np.all((positions >= boxes[..., LOW] - slack) & (positions <= boxes[..., HIGH] + slack)))
+    positions, boxes = cut.positions, tube.boxes[:, :RUNG]
+    return bool(np.all((positions >= boxes[..., LOW] - 2) & (positions <= boxes[..., HIGH] + 2)))
 
 
 def _parting(cuts: list[Cut], tube: Tube) -> tuple[int, int, int] | None:
     """(node, axis, value) where the first path lies farthest from the next one that is clearly apart from it."""
     boxes = tube.boxes[:, :RUNG]
-    paths = (np.clip(cut.positions_on(tube.cells), boxes[..., LOW], boxes[..., HIGH]) for cut in cuts)
+    paths = (np.clip(cut.positions, boxes[..., LOW], boxes[..., HIGH]) for cut in cuts)
     first = next(paths, None)
     for other in paths:
         apart = np.abs(other - first)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from opptable.model.cost import objective
-from opptable.model.numeric import Complexes, Floats, Ints
+from opptable.model.numeric import Complexes, Ints
 from opptable.model.problem import Pattern, Problem
 from opptable.model.waveform import phasors
 from opptable.proof.lattice.replay import MOST_SHIFT
@@ -41,12 +41,6 @@ class Cut:
         misses = phasors(problem, pattern, problem.orders)
         misses[0] -= problem.m
         return Cut(positions, objective(problem, pattern) + abs(misses[0]) ** 2 / 2 / _FLUX_SQUARE_PER_COST, misses)
-
-    def positions_on(self, cells: int) -> Floats:
-        """The same path in the units and at the nodes of a finer grid."""
-        own = len(self.positions) - 1
-        at = np.linspace(0, own, cells + 1)
-        return np.stack([np.interp(at, np.arange(own + 1), axis) for axis in self.positions.T], axis=1) * (cells / own)
 
 
 @dataclass(frozen=True, eq=False)

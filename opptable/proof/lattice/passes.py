@@ -20,7 +20,7 @@ MOST_TIMED_STATES = 2**27
 _BLOCK_STATES = 2**20, 2**25
 """The least and the most values that one level of checkpoints holds."""
 _PATH_RANGE, _CREDIT_RANGE = 2**28, 2**26
-_MASKS, _STRIDE_RUN = 64, 32
+_MASKS, _STRIDE_RUN, _TRAIL = 64, 32, 2**24
 _NODE_WORK, _LABEL_WORK = 4000, 100
 """The overhead of a node, and a label of the timed programme, in units of one plain state."""
 
@@ -29,7 +29,7 @@ class Budget:
     """Counts work in state updates, so that where it ends does not depend on the machine."""
 
     def __init__(self, work: float) -> None:
-        self.left = work
+        self.left = min(work, 1e15)
 
     def spend(self, work: float) -> None:
         if work > self.left:
@@ -145,7 +145,7 @@ class Pass:
             self._store = np.empty(self._starts[-1], np.int32)
             last = ends.first_values(lattice, -1, self._ends[1])
             kernel.run_stored(lattice, tube.cells, 0, last, self._store, self._starts)
-            self.least = self._run_timed(1, self._blank_survey(0, 0))
+            self.least = int(self._run_timed(1, self._blank_survey(0, 0), 1)[:, timed.COST].min(initial=CAP))
             return
         self._scratch = kernel.scratch_for(lattice)
         self._block = int(np.clip(math.sqrt(self._starts[-1] * float(lattice.sizes.max())), *_BLOCK_STATES))
@@ -157,14 +157,17 @@ class Pass:
     def bound(self) -> float:
         return self.stage.bound(self.least)
 
-    def _run_timed(self, way: int, survey: Survey) -> int:
+    def _run_timed(self, way: int, survey: Survey, trail: int) -> Ints:
+        """The labels at the far end. They and their `trail` stay for the search."""
         timing = ends.timing_of(self.stage.reference.problem, self.stage.reference.pulse_cells())
-        most = int(self._budget.left / _LABEL_WORK)
-        least, labels = timed.run_timed(self.lattice, timing, way, self._ends, self._store, self._starts, survey, most)
-        self._budget.spend(min(labels, most) * _LABEL_WORK)
-        if least == timed.OVERFLOW:
+        most, self.trail = int(self._budget.left / _LABEL_WORK), np.zeros(trail, np.int64)
+        self.labels, work = timed.run_timed(
+            self.lattice, timing, way, self._ends, self._store, self._starts, survey, self.trail, most
+        )
+        if work > most:
             raise BudgetError("following the pulses needs more labels than the budget allows")
-        return least
+        self._budget.spend(work * _LABEL_WORK)
+        return self.labels
 
     def _forward(self, first: int, last: int, values: Ints, through: bool) -> list[tuple[int, Ints]]:
         """Forward values at evenly filled intervals from `first` on; at `last` too if `through`."""
@@ -207,7 +210,7 @@ class Pass:
         """
         cells, survey = self.tube.cells, self._blank_survey(margin, room)
         if self.stage.timed:
-            self._run_timed(-1, survey)
+            self._run_timed(-1, survey, _TRAIL if room else 1)
         else:
             scratch = kernel.scratch_for(self.lattice)
             scratch[cells % 2, : self.lattice.sizes[cells]] = ends.first_values(self.lattice, -1, self._ends[1])

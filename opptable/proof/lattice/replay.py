@@ -72,7 +72,7 @@ def replay(problem: Problem, certificate: Certificate, work: float = math.inf) -
     """The bound on J that the certificate proves, within `work` state updates."""
     if not certificate:
         return 0.0
-    state = _Replay(problem, certificate, min(work, 1e18))
+    state = _Replay(problem, certificate, work)
     state.reader.integer(REFINE, REFINE)
     bound = state.refine(None, 0)
     state.reader.finish()

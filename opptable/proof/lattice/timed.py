@@ -30,10 +30,11 @@ _BITS = 10
 MOST_WAIT = 2 ** (_BITS - 1) - 1
 _ONES = sum(1 << (_BITS * slot) for slot in range(6))
 _TOPS = _ONES << (_BITS - 1)
-_STATE, _COST, _WAITS, _NEXT = 0, 1, 2, 3
+STATE, COST, _WAITS, _NEXT, TRAIL = range(5)
 MOST_LABELS = 2**21
-OVERFLOW = -CAP
-"""Returned in place of a cost when the labels outgrow their room or the allowed work."""
+NO_SWITCHING, TRAIL_LOST = 0, -1
+"""For the search alone, a label points into a trail of switchings: earlier entry << 24 | node << 3 | 2 track + up.
+The trail's entry 0 counts the others."""
 
 
 class Timing(NamedTuple):
@@ -48,14 +49,14 @@ class Timing(NamedTuple):
 
 
 @compiled
-def _insert(labels: Ints, used: int, heads: Ints, state: int, cost: int, waits: int) -> int:
+def _insert(labels: Ints, used: int, heads: Ints, state: int, cost: int, waits: int, history: int) -> int:
     """Add a label unless it is dominated, drop those that it dominates, and return the new number of labels."""
     previous, other = -1, heads[state]
     while other >= 0:
-        if labels[other, _COST] <= cost and ((waits | _TOPS) - labels[other, _WAITS]) & _TOPS == _TOPS:
+        if labels[other, COST] <= cost and ((waits | _TOPS) - labels[other, _WAITS]) & _TOPS == _TOPS:
             return used
-        if labels[other, _COST] >= cost and ((labels[other, _WAITS] | _TOPS) - waits) & _TOPS == _TOPS:
-            labels[other, _COST] = CAP
+        if labels[other, COST] >= cost and ((labels[other, _WAITS] | _TOPS) - waits) & _TOPS == _TOPS:
+            labels[other, COST] = CAP
             if previous < 0:
                 heads[state] = labels[other, _NEXT]
             else:
@@ -65,8 +66,8 @@ def _insert(labels: Ints, used: int, heads: Ints, state: int, cost: int, waits: 
         other = labels[other, _NEXT]
     if used == len(labels):
         return used
-    labels[used, _STATE], labels[used, _COST], labels[used, _WAITS], labels[used, _NEXT] = state, cost, waits, heads[state]
-    heads[state] = used
+    labels[used, STATE], labels[used, COST], labels[used, _WAITS], labels[used, _NEXT] = state, cost, waits, heads[state]
+    labels[used, TRAIL], heads[state] = history, used
     return used + 1
 
 
@@ -92,18 +93,18 @@ def _open(lattice: Lattice, timing: Timing, way: int, ends: Ints, room: Ints, la
         if cost <= room[state]:
             for share in range(timing.stair + 1 if one >= 0 else 1):
                 waits = _both(one, share) | _both(other, timing.stair - share) | _both(lone, clearance)
-                used = _insert(labels, used, heads, state, cost, waits)
+                used = _insert(labels, used, heads, state, cost, waits, NO_SWITCHING)
     return used
 
 
 @compiled
-def _switch(lattice: Lattice, timing: Timing, node: int, way: int, room: Ints, labels: Ints, used: int, heads: Ints) -> int:
+def _switch(lattice: Lattice, timing: Timing, node: int, way: int, room: Ints, labels: Ints, used: int, heads: Ints, trail: Ints) -> int:
     """Add the labels that switchings at this node lead to, one track after the other."""
     triples, positions = layout(lattice, node)
     near, size = neighbours(lattice.boxes, node, triples), lattice.sizes[node]
     for track in range(3):
         for label in range(used):
-            state, cost, waits = labels[label, _STATE], labels[label, _COST], labels[label, _WAITS]
+            state, cost, waits = labels[label, STATE], labels[label, COST], labels[label, _WAITS]
             for up in range(2):
                 slot = 2 * track + up
                 if cost == CAP or waits >> (_BITS * slot) & MOST_WAIT:
@@ -112,7 +113,11 @@ def _switch(lattice: Lattice, timing: Timing, node: int, way: int, room: Ints, l
                 target = state + (way * triples + near[triple, slot] - triple) * positions
                 if near[triple, slot] >= 0 and 0 <= target < size and cost <= room[target]:
                     fresh = timing.stair << (_BITS * slot) | timing.pulse << (_BITS * (slot ^ 1))
-                    used = _insert(labels, used, heads, target, cost, waits & ~_both(track, MOST_WAIT) | fresh)
+                    before, earlier = used, labels[label, TRAIL]
+                    used = _insert(labels, used, heads, target, cost, waits & ~_both(track, MOST_WAIT) | fresh, TRAIL_LOST)
+                    if used > before and earlier != TRAIL_LOST and trail[0] + 1 < len(trail):
+                        trail[0] += 1
+                        trail[trail[0]], labels[before, TRAIL] = earlier << 24 | node << 3 | slot, trail[0]
     return used
 
 
@@ -134,47 +139,59 @@ def _move(lattice: Lattice, node: int, way: int, room: Ints, source: Ints, label
     stride, source_stride = lattice.strides[node], np.uint32(lattice.strides[origin])
     used = 0
     for label in range(len(source)):
-        if source[label, _COST] == CAP:
+        if source[label, COST] == CAP:
             continue
-        plane, position = divmod(np.uint32(source[label, _STATE]), np.uint32(source_positions))
+        plane, position = divmod(np.uint32(source[label, STATE]), np.uint32(source_positions))
         spent, triple = divmod(np.uint32(plane), np.uint32(source_triples))
         count = np.int64(spent) + boxes[origin, COUNT, LOW] - boxes[node, COUNT, LOW]
         row, column = divmod(np.uint32(position), source_stride)
         x, z = np.int64(column) + moves[triple, 1], np.int64(row) + moves[triple, 2]
         if moves[triple, 0] >= 0 and 0 <= count < counts and 0 <= x < width and 0 <= z < height:
             state = (count * triples + moves[triple, 0]) * positions + z * stride + x
-            cost = source[label, _COST] + costs[z * stride + x] - moves[triple, 3]
+            cost = source[label, COST] + costs[z * stride + x] - moves[triple, 3]
             if cost <= room[state]:
                 waits = source[label, _WAITS]
-                used = _insert(labels, used, heads, state, cost, waits - ((((waits | _TOPS) - _ONES) & _TOPS) >> (_BITS - 1)))
+                waits -= (((waits | _TOPS) - _ONES) & _TOPS) >> (_BITS - 1)
+                used = _insert(labels, used, heads, state, cost, waits, source[label, TRAIL])
     return used
 
 
 @compiled
-def _best_closing(timing: Timing, way: int, ends: Ints, labels: Ints) -> int:
-    """The least cost among the last node's labels whose pulses across the seams are long enough."""
+def _close(timing: Timing, way: int, ends: Ints, labels: Ints) -> None:
+    """Add the cost of ending to the last node's labels: CAP if a pulse across a seam is too short."""
     one, other, lone, clearance = timing.seams[1 if way > 0 else 0]
-    best = CAP
     for label in range(len(labels)):
         waits = labels[label, _WAITS]
         shared = _longest(waits, one) + _longest(waits, other) <= 2 * timing.pulse - timing.stair
-        if shared and _longest(waits, lone) <= timing.pulse - clearance:
-            best = min(best, labels[label, _COST] + ends[labels[label, _STATE] % len(ends)])
-    return best
+        fits = shared and _longest(waits, lone) <= timing.pulse - clearance
+        labels[label, COST] += ends[labels[label, STATE] % len(ends)] if fits else CAP
+
+
+@compiled
+def _collect(labels: Ints, heads: Ints, values: Ints) -> int:
+    """Empty the lists into each state's least cost. Returns the work that they took: long lists are slow."""
+    work = len(labels)
+    for label in range(len(labels)):
+        state, length = labels[label, STATE], 0
+        while heads[state] >= 0:
+            values[state] = min(values[state], labels[heads[state], COST])
+            heads[state], length = labels[heads[state], _NEXT], length + 1
+        work += length * length // 32
+    return work
 
 
 @compiled
 def run_timed(
     lattice: Lattice, timing: Timing, way: int, ends: tuple[Ints, Ints], store: Ints, starts: Ints, survey: Survey,
-    most_work: int,
-) -> tuple[int, int]:  # fmt: skip
-    """One run over the whole tube; returns the least path cost and the number of labels made.
+    trail: Ints, most_work: int,
+) -> tuple[Ints, int]:  # fmt: skip
+    """One run over the whole tube; returns the last node's labels, and the work: above `most_work` if it gave up.
 
     `store` holds lower bounds on the opposite direction's values. A forward run replaces them with its own values;
     a backward run fills `survey`. `ends` are the costs [rungs, z, x] of starting and of ending in a state.
     """
     cells, largest = len(lattice.boxes) - 1, lattice.sizes.max()
-    labels, source = np.empty((MOST_LABELS, 4), np.int64), np.empty((MOST_LABELS, 4), np.int64)
+    labels, source = np.empty((MOST_LABELS, 5), np.int64), np.empty((MOST_LABELS, 5), np.int64)
     heads, room, values = np.full(largest, -1, np.int32), np.empty(largest, np.int32), np.empty(largest, np.int32)
     used = work = 0
     for step in range(cells + 1):
@@ -191,14 +208,11 @@ def run_timed(
             used = _move(lattice, node, way, room, source[:used], labels, heads)
         else:
             used = _open(lattice, timing, way, ends[0 if way > 0 else 1], room, labels, heads)
-        used = _switch(lattice, timing, node, way, room, labels, used, heads)
-        work += used
+        used = _switch(lattice, timing, node, way, room, labels, used, heads, trail)
+        work += _collect(labels[:used], heads, own)
         if used == MOST_LABELS or work > most_work:
-            return OVERFLOW, work
-        for label in range(used):
-            state = labels[label, _STATE]
-            own[state] = min(own[state], labels[label, _COST])
-            heads[state] = -1
+            return labels[:0], most_work + 1
         if way < 0:
             survey_node(lattice, node, opposite, own, survey)
-    return _best_closing(timing, way, ends[1 if way > 0 else 0], labels[:used]), work
+    _close(timing, way, ends[1 if way > 0 else 0], labels[:used])
+    return labels[:used], work

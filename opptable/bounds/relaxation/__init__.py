@@ -1,0 +1,1 @@
+"""Searches for SAGE and SOS certificates of the paper's Taylor problem."""
