@@ -99,3 +99,8 @@ class Pattern:
 def relative_gap(cost: float, bound: float) -> float:
     """1 - bound / cost; 0 for a cost of zero, NaN for a row without a pattern."""
     return 0.0 if cost < COST_ZERO else 1 - bound / cost
+
+
+def load_orders(three_phase: bool, highest: int) -> list[int]:
+    """The harmonics up to `highest` that drive current in the load."""
+    return [n for n in range(3, highest + 1, 2) if n % 3 or not three_phase]

@@ -33,11 +33,6 @@ def phasors(problem: Problem, pattern: Pattern, orders: ArrayLike) -> Complexes:
     return np.exp(-1j * np.outer(n, angles)) @ steps * (2 / math.pi) / n
 
 
-def load_orders(problem: Problem, highest: int) -> list[int]:
-    """The harmonics up to `highest` that drive current in the load."""
-    return [n for n in range(3, highest + 1, 2) if n % 3 or not problem.three_phase]
-
-
 def output(problem: Problem, pattern: Pattern, theta: ArrayLike) -> Floats:
     """The phase voltage at `theta`, in units of half the DC-link voltage."""
     half = unfolded(problem, pattern)

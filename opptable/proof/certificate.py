@@ -6,6 +6,9 @@ import numpy as np
 
 from opptable.model.numeric import Floats, Ints
 
+MOST_NUMBERS = 2**21
+"""The most integers, and the most reals, in one certificate."""
+
 
 class CertificateError(Exception):
     """The certificate is malformed, or does not prove what it should."""

@@ -111,7 +111,11 @@ def use_spare_switchings(pool: Pool) -> None:
         trials = _with_pulse(problem, best) if len(angles) + 2 <= problem.angle_count else []
         for level in (levels[-1] - problem.step, levels[-1] + problem.step):
             if not problem.half_wave and problem.lowest <= level <= problem.highest:
-                trials.append(Pattern(np.append(angles, problem.span - max(problem.min_pulse / 2, 1e-6)), np.append(levels, level)))
+                trials.append(
+                    Pattern(
+                        np.append(angles, problem.span - max(problem.min_pulse / 2, 1e-6)), np.append(levels, level)
+                    )
+                )
         for trial in trials:
             pool.offer(trial)
         if pool.value > best.value * (1 - 1e-6):

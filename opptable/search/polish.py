@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 from scipy.optimize import minimize
 
 from opptable.model.cost import objective
+from opptable.model.exact import form_fault
 from opptable.model.numeric import Complexes, Floats
 from opptable.model.problem import TOLERANCE, Pattern, Problem
 from opptable.model.waveform import narrowest_pulse, phasors
@@ -86,7 +87,11 @@ def slsqp(program: Program, x: Floats) -> Floats:
         return value * scale, gradient * (scale * unit)
 
     conditions = [
-        {"type": kind, "fun": lambda y, s=part: constraints(y)[0][s], "jac": lambda y, s=part: constraints(y)[1][s] * unit}
+        {
+            "type": kind,
+            "fun": lambda y, s=part: constraints(y)[0][s],
+            "jac": lambda y, s=part: constraints(y)[1][s] * unit,
+        }
         for kind, part in (("eq", slice(split)), ("ineq", slice(split, None)))
     ]
     options = {"ftol": 1e-11, "maxiter": 60 + 6 * len(x)}
@@ -132,6 +137,8 @@ def tidied(problem: Problem, pattern: Pattern) -> Pattern:
 
 def accept(problem: Problem, pattern: Pattern, prices: Complexes | None = None) -> Candidate | None:
     """The pattern as a candidate, if it meets the constraints with room for rounding."""
+    if form_fault(problem, pattern):
+        return None
     found = phasors(problem, pattern, problem.orders)
     found[0] -= problem.m
     excess = np.abs(found) - [0, *(limit for _, limit in problem.harmonic_limits)]

@@ -40,11 +40,18 @@ def _state(lattice: Lattice, node: int, index: int) -> tuple[int, int, tuple[int
     plane, position = divmod(np.int64(index), positions)
     z, x = divmod(position, lattice.strides[node])
     count, triple = divmod(plane, triples)
-    return x + boxes[node, X, LOW], z + boxes[node, Z, LOW], rungs_of(boxes, node, triple), count + boxes[node, COUNT, LOW]
+    return (
+        x + boxes[node, X, LOW],
+        z + boxes[node, Z, LOW],
+        rungs_of(boxes, node, triple),
+        count + boxes[node, COUNT, LOW],
+    )
 
 
 @compiled
-def _find(lattice: Lattice, states: Ints, firsts: Ints, node: int, x: int, z: int, rungs: tuple[int, int, int], count: int) -> int:
+def _find(
+    lattice: Lattice, states: Ints, firsts: Ints, node: int, x: int, z: int, rungs: tuple[int, int, int], count: int
+) -> int:
     """The row of a state in the list, or -1. Nodes descend in the list, and indices ascend within a node."""
     boxes = lattice.boxes
     triple = triple_of(boxes, node, rungs)
@@ -64,7 +71,9 @@ def _find(lattice: Lattice, states: Ints, firsts: Ints, node: int, x: int, z: in
 
 
 @compiled
-def _walk(lattice: Lattice, states: Ints, firsts: Ints, row: int, way: int, pulse: int, positions: Ints, rungs: Ints) -> bool:
+def _walk(
+    lattice: Lattice, states: Ints, firsts: Ints, row: int, way: int, pulse: int, positions: Ints, rungs: Ints
+) -> bool:
     """Follow the cheapest way from a listed state to one end, holding each new rung for `pulse` cells if it can."""
     boxes, cells = lattice.boxes, len(lattice.boxes) - 1
     column, free_at = _BACKWARD if way > 0 else _FORWARD, np.zeros(3, np.int64)
@@ -82,7 +91,10 @@ def _walk(lattice: Lattice, states: Ints, firsts: Ints, row: int, way: int, puls
             onward = _find(lattice, states, firsts, node + way, x + way * dx, z + way * dz, here, spent)
             if onward >= 0:
                 own = states[row, _FORWARD] + states[row, _BACKWARD] - states[row, _THROUGH]
-                exact = states[onward, column] + own - cell_credit(lattice, min(node, node + way), dx, dz) <= states[row, column]
+                exact = (
+                    states[onward, column] + own - cell_credit(lattice, min(node, node + way), dx, dz)
+                    <= states[row, column]
+                )
         switched, track = -1, -1
         for move in range(0 if exact else 7):
             a, b, c = here

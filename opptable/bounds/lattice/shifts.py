@@ -58,7 +58,9 @@ def propose(problem: Problem, cuts: list[Cut], shifts: Complexes, wanted: float)
     units = np.tile(orders * ripple, 2)
     now = np.concatenate([shifts.real, shifts.imag]) / units
     limits = np.tile([0.0, *(limit for _, limit in problem.harmonic_limits)], 2) / np.tile(orders**2, 2) * units
-    slopes = np.array([np.concatenate([cut.misses.real, cut.misses.imag]) for cut in cuts]) / np.tile(orders**2, 2) * units
+    slopes = (
+        np.array([np.concatenate([cut.misses.real, cut.misses.imag]) for cut in cuts]) / np.tile(orders**2, 2) * units
+    )
     count, eye, zero = len(now), np.eye(len(now)), np.zeros((len(now), len(now)))
     # Unknowns: the lowest value over `wanted`, the scaled shifts, their sizes, and their distances from now.
     rows = np.block([

@@ -48,9 +48,13 @@ class SageCone:
 
     def __init__(self, vertices: int, degree: int) -> None:
         self._terms = terms = exponents(vertices, degree)
-        self._corners = [term_index(vertices, degree)[tuple(row)] for row in (degree * np.eye(vertices, dtype=int)).tolist()]
+        self._corners = [
+            term_index(vertices, degree)[tuple(row)] for row in (degree * np.eye(vertices, dtype=int)).tolist()
+        ]
         # Only terms on the same face of the simplex can cover a negative term.
-        covers = {i: np.all(terms[:, term == 0] == 0, axis=1) & (np.arange(len(terms)) != i) for i, term in enumerate(terms)}
+        covers = {
+            i: np.all(terms[:, term == 0] == 0, axis=1) & (np.arange(len(terms)) != i) for i, term in enumerate(terms)
+        }
         coefficients = coniclifts.Variable(shape=(len(terms),), name="form")
         cone = coniclifts.PrimalSageCone(coefficients, terms[:, 1:].astype(float), None, "piece", covers=covers)
         matrix, offset, blocks, columns, variables, _ = coniclifts.compile_constrained_system([cone])

@@ -15,7 +15,11 @@ from opptable.proof.relaxation.simplex import BITS, Patch, elevation, exponents
 
 _SAFETY = 1e-6
 """Each coefficient keeps this share of its size in reserve, so that solver error in a large one spoils no small one."""
-_OPTIONS: dict[str, dict[str, object]] = {"CLARABEL": {"max_threads": 1, "direct_solve_method": "qdldl", "accept_unknown": True}, "ECOS": {}, "SCS": {"eps": 1e-8, "max_iters": 2000}}
+_OPTIONS: dict[str, dict[str, object]] = {
+    "CLARABEL": {"max_threads": 1, "direct_solve_method": "qdldl", "accept_unknown": True},
+    "ECOS": {},
+    "SCS": {"eps": 1e-8, "max_iters": 2000},
+}
 
 
 def solve(problem: cp.Problem, solver: str) -> bool:
@@ -25,7 +29,9 @@ def solve(problem: cp.Problem, solver: str) -> bool:
             problem.solve(solver=solver, warm_start=False, **_OPTIONS.get(solver, {}))
     except cp.SolverError:
         return False
-    return problem.status in cp.settings.SOLUTION_PRESENT and all(np.isfinite(v.value).all() for v in problem.variables())
+    return problem.status in cp.settings.SOLUTION_PRESENT and all(
+        np.isfinite(v.value).all() for v in problem.variables()
+    )
 
 
 class PieceProgram:
@@ -35,7 +41,9 @@ class PieceProgram:
         self._cone: Cone = CONES[method](vertices, degree)
         numerators, denominator = elevation(vertices, degree, patch_degree)
         self._elevation = numerators.astype(float) / denominator
-        self._fit = exponents(vertices, degree) / degree @ np.linalg.pinv(exponents(vertices, patch_degree) / patch_degree)
+        self._fit = (
+            exponents(vertices, degree) / degree @ np.linalg.pinv(exponents(vertices, patch_degree) / patch_degree)
+        )
         self._free = cp.Variable(1 + constraints)  # the bound, then the change of each multiplier
         self._matrix = cp.Parameter((len(numerators), numerators.shape[1] + 1 + constraints))
         self._side, self._lowest = cp.Parameter(len(numerators)), cp.Parameter(1 + constraints)
@@ -44,7 +52,9 @@ class PieceProgram:
             rules += [self._free[1:] >= self._lowest[1:], self._free[1:] <= 1e3]
         self._problem = cp.Problem(cp.Maximize(self._free[0]), rules + self._cone.constraints)
 
-    def attempts(self, patch: Patch, multipliers: Floats, target: float, tolerance: float, solver: str) -> Iterator[Certificate]:
+    def attempts(
+        self, patch: Patch, multipliers: Floats, target: float, tolerance: float, solver: str
+    ) -> Iterator[Certificate]:
         """Pieces that aim for `target`: from `solver`, and from other open ones for as long as the caller asks."""
         rows = np.ldexp(patch.rows.astype(float), -BITS)
         height = rows[0] + multipliers @ rows[1:] - target
@@ -52,7 +62,9 @@ class PieceProgram:
         sizes = np.abs(height) + tolerance + self._elevation @ scales
         unit = max(tolerance, -height.min() / 10)
         steps = np.array([1 / np.abs(row / sizes).max() for row in rows[1:]])
-        self._matrix.value = np.column_stack([self._elevation * scales, np.full(len(sizes), unit), -rows[1:].T * steps]) / sizes[:, None]
+        self._matrix.value = (
+            np.column_stack([self._elevation * scales, np.full(len(sizes), unit), -rows[1:].T * steps]) / sizes[:, None]
+        )
         self._side.value = height / sizes - _SAFETY
         self._lowest.value = np.concatenate([[0], np.maximum(-multipliers / steps, -1e3)])
         for name in dict.fromkeys([solver.upper(), *_OPTIONS]):

@@ -41,14 +41,18 @@ def solve_taylor(problem: Problem, k: int, start: Pattern) -> TaylorOptimum:
     d, m = problem.d, problem.m
     program = Program(Problem(m, d, three_phase=problem.three_phase), np.arange(d + 1) % 2)
     steps = (-1.0) ** np.arange(d) * 4 / math.pi
-    gamma = np.polynomial.Polynomial([math.cos(math.pi / 4 + n * math.pi / 2) / math.factorial(n) for n in range(k + 1)])
+    gamma = np.polynomial.Polynomial(
+        [math.cos(math.pi / 4 + n * math.pi / 2) / math.factorial(n) for n in range(k + 1)]
+    )
     slope, slack = gamma.deriv(), _slack(d, k)
 
     def excess(x: Floats) -> tuple[float, Floats]:
         """The mean square flux less m^2 / 2."""
         cost, gradient = program.value_and_gradient(x)
         miss = steps @ np.cos(x) - m
-        return FLUX_SQUARE_PER_COST * cost + miss * (m + miss / 2), FLUX_SQUARE_PER_COST * gradient - (m + miss) * steps * np.sin(x)
+        return FLUX_SQUARE_PER_COST * cost + miss * (m + miss / 2), FLUX_SQUARE_PER_COST * gradient - (
+            m + miss
+        ) * steps * np.sin(x)
 
     def miss(x: Floats) -> float:
         return steps @ gamma(x - math.pi / 4) - m
@@ -64,11 +68,17 @@ def solve_taylor(problem: Problem, k: int, start: Pattern) -> TaylorOptimum:
 
     conditions = [
         {"type": "eq", "fun": lambda x: miss(x) + slack - 1e-14, "jac": normal},
-        {"type": "ineq", "fun": lambda x: program.spacing @ x - program.least_spacing, "jac": lambda _: program.spacing},
+        {
+            "type": "ineq",
+            "fun": lambda x: program.spacing @ x - program.least_spacing,
+            "jac": lambda _: program.spacing,
+        },
     ]
     angles = start.padded(problem).angles
     with warnings.catch_warnings(action="ignore"):
-        result = minimize(scaled, angles, jac=True, method="SLSQP", constraints=conditions, options={"ftol": 1e-16, "maxiter": 1000})
+        result = minimize(
+            scaled, angles, jac=True, method="SLSQP", constraints=conditions, options={"ftol": 1e-16, "maxiter": 1000}
+        )
     multiplier = m
     for trial, price in ((result.x, m + result.multipliers[0] / d), (np.full(d, math.pi / 2), 0.0)):
         trial = np.maximum.accumulate(np.clip(trial, 0, math.pi / 2))

@@ -118,7 +118,13 @@ def choose_potentials(links: list[list[Patch]], times: Floats, unit: float, tole
     coefficients, floors, shares = unknowns[: d * _WIDTH], unknowns[d * _WIDTH : -d - 1], unknowns[-d - 1 :]
     largest = min(MOST_POTENTIAL / unit, _MOST_RISE * (d + 1))
     # A constant in a potential changes nothing, so each starts at 0.
-    limits = [coefficients[::_WIDTH] == 0, coefficients / largest <= 1, coefficients / largest >= -1, shares >= 0, shares <= 1]
+    limits = [
+        coefficients[::_WIDTH] == 0,
+        coefficients / largest <= 1,
+        coefficients / largest >= -1,
+        shares >= 0,
+        shares <= 1,
+    ]
     # Margins, and after them small potentials, make the links easy to certify.
     comfort = cp.sum(shares) - _SIZE_PENALTY * cp.sum_squares(coefficients / (d + 1))
     goal = cp.Maximize(cp.sum(floors) + tolerance / unit / 10 * comfort)

@@ -62,7 +62,9 @@ class Relaxation:
             subdivide(link, floor, tolerance, 0.0, effort)
             for link, floor in zip(chain.with_potentials(links, potentials), least, strict=True)
         ]
-        return Certificate.join([Certificate.of([CHAIN, effort.degree], [multiplier, window, *potentials.ravel()]), *subdivisions])
+        return Certificate.join(
+            [Certificate.of([CHAIN, effort.degree], [multiplier, window, *potentials.ravel()]), *subdivisions]
+        )
 
     def _cells(self, effort: Effort) -> Certificate:
         patches, optimum = cells.cells(self._problem, self._k), self._optimum

@@ -104,7 +104,9 @@ def subdivide(patches: list[Patch], least: float, tolerance: float, multiplier: 
             later = [piece]
         elif divisible:
             piece.edge, bisections = piece.most_curved_edge(), bisections + 1
-            later = piece.children = [Piece.bare(half, piece.depth + 1, multiplier) for half in piece.patch.halves(*piece.edge)]
+            later = piece.children = [
+                Piece.bare(half, piece.depth + 1, multiplier) for half in piece.patch.halves(*piece.edge)
+            ]
         else:
             break
         for entry in later:

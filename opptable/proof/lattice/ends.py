@@ -57,14 +57,20 @@ def turned(problem: Problem, rungs: list[Ints], x: Ints, z: Ints) -> tuple[list[
     """Half-wave: the state in which a path from the given state ends. Each track goes on as the next one."""
     fold = fold_of(problem)
     (xx, xz), (zx, zz) = fold.turn
-    return [*rungs[1 : fold.tracks], mirrored(problem, rungs[0]), *rungs[fold.tracks :]], xx * x + xz * z, zx * x + zz * z
+    return (
+        [*rungs[1 : fold.tracks], mirrored(problem, rungs[0]), *rungs[fold.tracks :]],
+        xx * x + xz * z,
+        zx * x + zz * z,
+    )
 
 
 def _cycle_states(problem: Problem, lattice: Lattice, seam: Ints) -> tuple[Ints, Ints]:
     """The indices of the allowed first states, and of the last state that each one needs."""
     last = len(lattice.boxes) - 1
     *rungs, z, x = (index.ravel() for index in np.broadcast_arrays(*_coordinates(lattice, 0)))
-    allowed = np.logical_and.reduce([(low <= rung) & (rung <= high) for rung, (low, high) in zip(rungs, seam, strict=True)])
+    allowed = np.logical_and.reduce(
+        [(low <= rung) & (rung <= high) for rung, (low, high) in zip(rungs, seam, strict=True)]
+    )
     rungs, x, z = turned(problem, rungs, x, z)
     index = np.array([*rungs, z, x]) - lattice.boxes[last, _AXES, LOW][:, None]
     allowed &= np.all((index >= 0) & (index < np.array(_shape(lattice, last))[:, None]), axis=0)

@@ -130,7 +130,10 @@ def node_costs(lattice: Lattice, node: int) -> Ints:
     mask = lattice.mask_index[node]
     if mask >= 0:
         masks = lattice.masks
-        first_i, first_j = boxes[node, Z, LOW] - lattice.corners[mask, Z], boxes[node, X, LOW] - lattice.corners[mask, X]
+        first_i, first_j = (
+            boxes[node, Z, LOW] - lattice.corners[mask, Z],
+            boxes[node, X, LOW] - lattice.corners[mask, X],
+        )
         for row in range(height):
             for column in range(width):
                 i, j = first_i + row, first_j + column
@@ -319,7 +322,9 @@ def survey_node(lattice: Lattice, node: int, forward: Ints, backward: Ints, surv
 
 
 @compiled
-def run_surveying(lattice: Lattice, last: int, first: int, store: Ints, starts: Ints, scratch: Ints, survey: Survey) -> None:
+def run_surveying(
+    lattice: Lattice, last: int, first: int, store: Ints, starts: Ints, scratch: Ints, survey: Survey
+) -> None:
     """Run backward from node `last`, whose values are scratch[last % 2], to `first`.
 
     Each node reached is surveyed against its forward values, which are stored as `run_stored` leaves them.

@@ -12,7 +12,19 @@ from opptable.proof.lattice import ends, kernel, timed
 from opptable.proof.lattice.fold import fold_of, rung_range
 from opptable.proof.lattice.kernel import CAP, Lattice, Survey
 from opptable.proof.lattice.reference import Reference
-from opptable.proof.lattice.tube import COUNT, HIGH, LOW, MOST_MASK_BYTES, RUNG, Tube, X, Z, cropped, first_tube, widened
+from opptable.proof.lattice.tube import (
+    COUNT,
+    HIGH,
+    LOW,
+    MOST_MASK_BYTES,
+    RUNG,
+    Tube,
+    X,
+    Z,
+    cropped,
+    first_tube,
+    widened,
+)
 
 MOST_CELLS = 2**20
 MOST_NODE_STATES = 2**25
@@ -180,7 +192,9 @@ class Pass:
             checkpoints.append((node, kernel.run_between(self.lattice, previous, node, values, self._scratch).copy()))
         return checkpoints
 
-    def _backward(self, checkpoints: list[tuple[int, Ints]], last: int, store: Ints, scratch: Ints, survey: Survey) -> None:
+    def _backward(
+        self, checkpoints: list[tuple[int, Ints]], last: int, store: Ints, scratch: Ints, survey: Survey
+    ) -> None:
         """Survey the nodes below `last`, recomputing forward values from the checkpoints, which it uses up."""
         while checkpoints:
             first, forward = checkpoints.pop()

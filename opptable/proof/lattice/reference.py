@@ -45,7 +45,9 @@ class Reference:
     shifts: Complexes
 
     def _voltages(self) -> list[tuple[int, complex]]:
-        return [(n, complex(s) + self.problem.m * (n == 1)) for n, s in zip(self.problem.orders, self.shifts, strict=True)]
+        return [
+            (n, complex(s) + self.problem.m * (n == 1)) for n, s in zip(self.problem.orders, self.shifts, strict=True)
+        ]
 
     def _moment(self, power: int) -> arb:
         """At least the sum of order^power |phasor|."""
@@ -96,7 +98,7 @@ class Reference:
                 flux -= voltage.real / order * sines(half_turn - 2 * order * nodes, 2 * half_turn)
                 if voltage.imag:
                     flux += voltage.imag / order * sines(order * nodes, half_turn)
-            rungs = (flux * (half_turn / math.pi) * problem.highest + (problem.step - 1) * (nodes - half_turn / 2))
+            rungs = flux * (half_turn / math.pi) * problem.highest + (problem.step - 1) * (nodes - half_turn / 2)
             positions += np.outer(np.rint(rungs / problem.step / _QUANTUM) * _QUANTUM, fold.mix[:, track])
         if not np.abs(positions).max() < 2**30:
             raise CertificateError("the shifts are too large for the grid")

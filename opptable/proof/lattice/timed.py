@@ -66,7 +66,12 @@ def _insert(labels: Ints, used: int, heads: Ints, state: int, cost: int, waits: 
         other = labels[other, _NEXT]
     if used == len(labels):
         return used
-    labels[used, STATE], labels[used, COST], labels[used, _WAITS], labels[used, _NEXT] = state, cost, waits, heads[state]
+    labels[used, STATE], labels[used, COST], labels[used, _WAITS], labels[used, _NEXT] = (
+        state,
+        cost,
+        waits,
+        heads[state],
+    )
     labels[used, TRAIL], heads[state] = history, used
     return used + 1
 
@@ -98,7 +103,9 @@ def _open(lattice: Lattice, timing: Timing, way: int, ends: Ints, room: Ints, la
 
 
 @compiled
-def _switch(lattice: Lattice, timing: Timing, node: int, way: int, room: Ints, labels: Ints, used: int, heads: Ints, trail: Ints) -> int:
+def _switch(
+    lattice: Lattice, timing: Timing, node: int, way: int, room: Ints, labels: Ints, used: int, heads: Ints, trail: Ints
+) -> int:
     """Add the labels that switchings at this node lead to, one track after the other."""
     triples, positions = layout(lattice, node)
     near, size = neighbours(lattice.boxes, node, triples), lattice.sizes[node]
@@ -114,7 +121,9 @@ def _switch(lattice: Lattice, timing: Timing, node: int, way: int, room: Ints, l
                 if near[triple, slot] >= 0 and 0 <= target < size and cost <= room[target]:
                     fresh = timing.stair << (_BITS * slot) | timing.pulse << (_BITS * (slot ^ 1))
                     before, earlier = used, labels[label, TRAIL]
-                    used = _insert(labels, used, heads, target, cost, waits & ~_both(track, MOST_WAIT) | fresh, TRAIL_LOST)
+                    used = _insert(
+                        labels, used, heads, target, cost, waits & ~_both(track, MOST_WAIT) | fresh, TRAIL_LOST
+                    )
                     if used > before and earlier != TRAIL_LOST and trail[0] + 1 < len(trail):
                         trail[0] += 1
                         trail[trail[0]], labels[before, TRAIL] = earlier << 24 | node << 3 | slot, trail[0]

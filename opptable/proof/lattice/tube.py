@@ -36,7 +36,9 @@ class Tube:
 
     @property
     def empty(self) -> bool:
-        return bool(np.any(self.boxes[..., LOW] > self.boxes[..., HIGH]) or np.any(self.seam[:, LOW] > self.seam[:, HIGH]))
+        return bool(
+            np.any(self.boxes[..., LOW] > self.boxes[..., HIGH]) or np.any(self.seam[:, LOW] > self.seam[:, HIGH])
+        )
 
 
 def first_tube(problem: Problem, reference: Floats, stray: float) -> Tube:

@@ -16,7 +16,7 @@ from opptable.model.problem import Problem
 from opptable.proof.relaxation import taylor
 from opptable.proof.relaxation.simplex import Patch, exponents, fixed
 
-MOST_D = 4
+MOST_D, MOST_THREE_PHASE_D = 4, 3
 MOST_ORDER = 12
 _SIXTHS = 6
 """Angles below are whole multiples of pi/6 at the vertices."""

@@ -108,6 +108,9 @@ def with_potentials(links: list[list[Patch]], potentials: Floats) -> list[list[P
         [minus[-1, second], minus[-1, first]],
     ]
     return [
-        [Patch.of(3, degree, [patch.rows[0].astype(object) + change]) for patch, change in zip(link, added, strict=True)]
+        [
+            Patch.of(3, degree, [patch.rows[0].astype(object) + change])
+            for patch, change in zip(link, added, strict=True)
+        ]
         for link, added in zip(links, changes, strict=True)
     ]

@@ -17,7 +17,6 @@ from opptable.proof.relaxation.simplex import BITS, Patch
 
 CHAIN, CELLS = 0, 1
 MOST_TERMS = 100
-MOST_NUMBERS = 2**22
 
 
 def most_degree(vertices: int) -> int:
@@ -26,7 +25,7 @@ def most_degree(vertices: int) -> int:
 
 
 def has_cells(problem: Problem, k: int) -> bool:
-    return problem.d <= cells.MOST_D and k <= cells.MOST_ORDER
+    return problem.d <= (cells.MOST_THREE_PHASE_D if problem.three_phase else cells.MOST_D) and k <= cells.MOST_ORDER
 
 
 @rigorous
@@ -36,8 +35,6 @@ def replay(problem: Problem, k: int, certificate: Certificate) -> float:
         raise CertificateError("the relaxation does not cover this problem")
     if not certificate:
         return 0.0
-    if len(certificate.integers) + len(certificate.reals) > MOST_NUMBERS:
-        raise CertificateError("it is larger than any that opptable writes")
     reader = Reader(certificate)
     shape = reader.integer(CHAIN, CELLS)
     if problem.three_phase if shape == CHAIN else not has_cells(problem, k):

@@ -1,0 +1,3 @@
+# A three-level neutral-point-clamped converter on a three-phase load, without hardware limits.
+m: {start: 0.05, stop: 1.25, step: 0.01}
+d: [3, 5, 8]

@@ -1,0 +1,6 @@
+"""python -m opptable"""
+
+from opptable.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="opptable")

@@ -1,0 +1,149 @@
+"""The public Python interface; docs/python.md shows it in use."""
+
+import json
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from opptable.config.load import load_config, parse_config
+from opptable.errors import InputError, OpptableError
+from opptable.model import exact, waveform
+from opptable.model.interpolation import between
+from opptable.model.numeric import Complexes, Floats, Ints
+from opptable.model.problem import Pattern, Problem
+from opptable.sweep.plan import plan_for
+from opptable.sweep.run import run_plan
+from opptable.table.data import Status, TableData
+from opptable.table.read import read_table
+from opptable.verify.table import Verdict, verify_file
+
+
+@dataclass(frozen=True, eq=False)
+class PulsePattern:
+    """A pattern with the fundamental `m` sin(theta), in units of half the DC-link voltage.
+
+    `angles` [n] are in radians, and `levels` [n + 1] hold before the first angle and after each. `cost` is J.
+    A pattern between two rows has no proof of its own, so its `lower_bound` and `status` are None.
+    """
+
+    m: float
+    angles: Floats
+    levels: Ints
+    cost: float
+    lower_bound: float | None
+    status: Status | None
+    _problem: Problem = field(repr=False)
+
+    @property
+    def _pattern(self) -> Pattern:
+        return Pattern(self.angles, self.levels)
+
+    def waveform(self, theta: ArrayLike) -> Floats:
+        """The phase voltage at the angles `theta`."""
+        return waveform.output(self._problem, self._pattern, theta)
+
+    def spectrum(self, orders: ArrayLike) -> Floats:
+        """The phase voltage's amplitude at each of the harmonic `orders`, triplens included."""
+        wanted = np.asarray(orders)
+        odd, amplitudes = wanted % 2 == 1, np.zeros(wanted.shape)
+        amplitudes[odd] = np.abs(waveform.phasors(self._problem, self._pattern, wanted[odd]))
+        return amplitudes
+
+    def flux(self, theta: ArrayLike) -> Floats:
+        """The integral of the phase voltage over the angle, with zero mean: about -m cos(theta), plus triplens."""
+        return waveform.flux(self._problem, self._pattern, theta)
+
+    def flux_reference(self, theta: ArrayLike) -> Complexes:
+        """The flux of three phases as alpha + 1j beta, which a flux controller tracks: about -m exp(1j theta)."""
+        return waveform.flux_vector(self._problem, self._pattern, theta)
+
+
+class Table:
+    """A table in memory. Get one from `open_table` or `run_sweep`."""
+
+    def __init__(self, data: TableData) -> None:
+        self._data = data
+
+    @property
+    def m(self) -> tuple[float, ...]:
+        return self._data.sweep.m
+
+    @property
+    def d(self) -> tuple[int, ...]:
+        return self._data.sweep.d
+
+    @property
+    def config(self) -> str:
+        """The YAML config, with its defaults filled in."""
+        return self._data.sweep.to_yaml()
+
+    def status(self, d: int, m: float) -> Status:
+        """The status of the row nearest to `m`."""
+        return Status(self._data.block(d).status[self._data.nearest_row(m)])
+
+    def lookup(self, d: int, m: float) -> PulsePattern:
+        """The pattern for `m`: interpolated within a branch, and at a jump the nearer row, whose `m` it then has.
+
+        Raises InputError outside the table, and OpptableError at or next to a row without a pattern.
+        """
+        block, nearest = self._data.block(d), self._data.nearest_row(m)
+        on_row = abs(m - self.m[nearest]) < 1e-12 or not self.m[0] < m < self.m[-1]
+        other = nearest if on_row else nearest + (1 if m > self.m[nearest] else -1)
+        pattern, beyond = block.pattern(nearest), block.pattern(other)
+        if pattern is None or beyond is None:
+            missing = nearest if pattern is None else other
+            raise OpptableError(
+                f"d = {d}, m = {self.m[missing]:g} has no pattern ({Status(block.status[missing]).words})."
+            )
+        problem = self._data.sweep.problem(d, self.m[nearest])
+        if on_row or block.branch[nearest] != block.branch[other]:
+            proof = float(block.cost[nearest]), float(block.lower_bound[nearest]), Status(block.status[nearest])
+            return PulsePattern(problem.m, pattern.angles, pattern.levels, *proof, problem)
+        pattern, problem = (
+            between(pattern, beyond, (m - problem.m) / (self.m[other] - problem.m)),
+            replace(problem, m=m),
+        )
+        return PulsePattern(m, pattern.angles, pattern.levels, exact.cost(problem, pattern), None, None, problem)
+
+
+def open_table(path: str | os.PathLike[str]) -> Table:
+    """Read a table. This checks its structure only; `verify_table` checks its content."""
+    return Table(read_table(Path(path)))
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, range):
+        return list(value)
+    raise InputError(f"config: a {type(value).__name__} cannot be a value. Use numbers, texts, lists and dicts.")
+
+
+def run_sweep(
+    config: str | os.PathLike[str] | Mapping[str, object], output: str | os.PathLike[str] = "lut.h5", *,
+    jobs: int | None = None, scheduler: str | None = None, progress: bool = False,
+) -> Table:  # fmt: skip
+    """Do what `opptable sweep` does, for a config file or a dict with the same keys. Notices become warnings."""
+    if isinstance(config, Mapping):
+        source, sweep = "config", parse_config(json.dumps(dict(config), default=_plain, ensure_ascii=False), "config")
+    else:
+        source, sweep = os.fspath(config), load_config(Path(config))
+    plan = plan_for(sweep, source)
+    for notice in plan.notices:
+        warnings.warn(notice, stacklevel=2)
+    outcome = run_plan(plan, Path(output), jobs, scheduler, quiet=not progress)
+    for failure in outcome.failures:
+        warnings.warn(f"failed: {failure}", stacklevel=2)
+    return Table(outcome.table)
+
+
+def verify_table(
+    path: str | os.PathLike[str], *, max_gap: float | None = None, jobs: int | None = None, scheduler: str | None = None
+) -> Verdict:
+    """Do what `opptable verify` does."""
+    return verify_file(Path(path), max_gap, jobs, scheduler, quiet=True)

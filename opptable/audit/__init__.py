@@ -1,0 +1,1 @@
+"""Grades a table of patterns that was made elsewhere."""

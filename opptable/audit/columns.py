@@ -1,0 +1,99 @@
+"""Which column of a sheet is what, and the numbers in them."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from opptable.audit.sheet import Sheet, is_blank, number
+from opptable.config.load import MOST_D, MOST_ROWS
+from opptable.errors import InputError
+from opptable.model.numeric import Floats
+
+_UNITS = {"deg": r"deg(ree)?s?|°", "rad": r"rad(ian)?s?"}
+_M = r"m|ma|mi|m1|mod|modindex|modulation|modulationindex|modulationratio|fundamental"
+_ANGLE = r"(switching)?(a|alpha|alfa|angle|ang|theta|phi|α|θ)\d+|(switching)?(angle|alpha|α)"
+_LEVEL = r"(level|u|position|switchposition)\d+"
+_SETTINGS = {
+    "mscale": "m_scale", "converterlevels": "levels", "polarity": "polarity", "symmetry": "symmetry", "load": "load",
+    "minpulse": "min_pulse", "harmoniclimits": "harmonic_limits",
+}  # fmt: skip
+"""The columns in which our own CSV states its conventions."""
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One row as the file has it. `angles` is empty where it has no pattern."""
+
+    line: int
+    m: float | None
+    angles: Floats
+    levels: Floats | None
+    d: float | None
+
+
+@dataclass(frozen=True)
+class Columns:
+    """`stated` holds the conventions that the file itself names, by the name of their option."""
+
+    entries: list[Entry]
+    stated: dict[str, str]
+
+
+def _name(cell: str) -> str:
+    cell = re.sub(r"[(\[].*?[)\]]", "", cell.lower())
+    return re.sub(rf"(in)?({'|'.join(_UNITS.values())}|pu)$", "", re.sub(r"[\W_]", "", cell))
+
+
+def _values(sheet: Sheet, line: int, cells: list[str], columns: list[int]) -> Floats:
+    """The numbers in `columns`; only the last of them may be blank."""
+    texts = [cells[column] if column < len(cells) else "" for column in columns]
+    while texts and is_blank(texts[-1]):
+        texts.pop()
+    for column, text in zip(columns, texts, strict=False):
+        if number(text) is None:
+            raise InputError(
+                f"{sheet.source}:{line}: column {column + 1} holds '{text[:40]}', which is not a number. Correct it."
+            )
+    return np.array([number(text) for text in texts], dtype=float)
+
+
+def read_columns(sheet: Sheet, has_m: bool) -> Columns:
+    """By the header's names or, where it has no names that we know, with m first and the angles after it."""
+    if len(sheet.rows) > MOST_ROWS:
+        raise InputError(f"{sheet.source}: it has more than {MOST_ROWS:,} rows. Split it.")
+    names = [_name(cell) for cell in sheet.header]
+    m, angles, levels, d = (
+        [i for i, name in enumerate(names) if re.fullmatch(rule, name)] for rule in (_M, _ANGLE, _LEVEL, "d")
+    )
+    if not angles or (has_m and not m):
+        used = sorted({i for _, cells in sheet.rows for i, cell in enumerate(cells) if number(cell) is not None})
+        spare = [i for i in used if i not in (*m, *angles, *levels, *d)]
+        if has_m and not m and spare and spare[0] < min(angles, default=spare[0] + 1):
+            m = [spare.pop(0)]
+        angles = angles or [i for i in spare if i > min(m, default=-1)]
+    if not 0 < len(angles) <= 2 * MOST_D + 1:
+        raise InputError(
+            f"{sheet.source}: it has {len(angles)} columns of angles. Name them alpha1, alpha2, ... in a header."
+        )
+    entries = []
+    for line, cells in sheet.rows:
+        stated_m, stated_d = (_values(sheet, line, cells, column[:1]) for column in (m if has_m else [], d))
+        entries.append(Entry(
+            line, float(stated_m[0]) if len(stated_m) else None, _values(sheet, line, cells, angles),
+            _values(sheet, line, cells, levels) if levels else None, float(stated_d[0]) if len(stated_d) else None,
+        ))  # fmt: skip
+    stated = {}
+    for column, name in enumerate(names):
+        if name in _SETTINGS:
+            texts = {cells[column].lower() if column < len(cells) else "" for _, cells in sheet.rows}
+            if len(texts) > 1:
+                raise InputError(
+                    f"{sheet.source}: the column {sheet.header[column]} changes between rows. Split the file."
+                )
+            stated[_SETTINGS[name]] = texts.pop()
+    headings = " ".join(sheet.header[i].lower() for i in angles if i < len(names))
+    units = [unit for unit, rule in _UNITS.items() if re.search(rule, headings)]
+    return Columns(
+        entries, {key: text for key, text in stated.items() if text} | ({"angles": units[0]} if len(units) == 1 else {})
+    )

@@ -1,0 +1,127 @@
+"""Reads a config file into a Sweep, within stated limits."""
+
+import math
+from collections.abc import Callable
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from opptable.config import values
+from opptable.config.harmonics import parse_lcl, parse_limits, parse_weights
+from opptable.config.machine import parse_frequency, parse_machine
+from opptable.config.nodes import COMMA_HINT, Node, parse_yaml
+from opptable.config.schema import AUTO, RELAXATIONS, Sweep
+from opptable.model.problem import M_MAX
+from opptable.proof.relaxation.taylor import MOST_ORDER
+from opptable.text import read_text
+
+MOST_BYTES = 2**20
+MOST_D, MOST_P, MOST_LEVELS = 100, 6, 11
+MOST_ROWS = 100_000
+MOST_BUDGET = 1e13
+MOST_PULSE_DEGREES = 20
+_STARTS_WITHOUT_LATTICE = 60
+
+
+def _m(node: Node) -> tuple[float, ...]:
+    entries = node.entries()
+    for before, entry in zip(entries, entries[1:], strict=False):
+        if entry.glued and before.text.isdigit() and entry.text.isdigit():
+            entry.fail(f"'{before.text},{entry.text}' reads as two values. {COMMA_HINT}")
+    return values.grid(node, 0, M_MAX, " m is in units of half the DC-link voltage; write 4/pi for the square wave.")
+
+
+def _k(node: Node) -> tuple[int, ...]:
+    numbers = tuple(entry for entry in node.entries() if entry.text.lower() != "auto")
+    orders = values.integer_grid(replace(node, kind="list", items=numbers), 1, MOST_ORDER) if numbers else ()
+    return (AUTO, *orders) if len(numbers) < len(node.entries()) else orders
+
+
+def _levels(node: Node) -> int:
+    levels = values.integer(node, 2, MOST_LEVELS)
+    if levels > 2 and levels % 2 == 0:
+        node.fail(f"{levels} levels are not supported. Use 2 or an odd number.")
+    return levels
+
+
+def _methods(node: Node) -> tuple[str, ...]:
+    return tuple(sorted({values.choice(entry, ("lattice", *RELAXATIONS)) for entry in node.entries()}))
+
+
+_PLAIN_KEYS: dict[str, Callable[[Node], Any]] = {
+    "m": _m,
+    "d": lambda node: values.integer_grid(node, 1, MOST_D),
+    "k": _k,
+    "p": lambda node: values.integer_grid(node, 1, MOST_P),
+    "load": lambda node: values.choice(node, ("three-phase", "single-phase")),
+    "levels": _levels,
+    "polarity": lambda node: values.choice(node, ("unipolar", "free")),
+    "symmetry": lambda node: values.choice(node, ("quarter-wave", "half-wave")),
+    "min_pulse": lambda node: values.quantity(
+        node,
+        ("deg", "rad", "s"),
+        "0.9 deg, 0.9°, 0.016 rad, or 50 us (also µs, ms, ns, s) with frequency: 50 Hz",
+        zero=True,
+    ),
+    "frequency": parse_frequency,
+    "smooth": lambda node: values.real(node, 0, 1, " It is a share: 0.15 means 15 %."),
+    "methods": _methods,
+    "gap": lambda node: values.real(node, 1e-5, 0.5, " It is a share: 0.01 means 1 %."),
+    "starts": lambda node: values.integer(node, 1, 100_000),
+    "seed": lambda node: values.integer(node, 0, 2**32 - 1),
+    "budget": lambda node: values.real(node, 0, MOST_BUDGET),
+    "subdivide": values.boolean,
+    "solver": lambda node: values.choice(node, ("clarabel", "ecos", "scs", "mosek")),
+}
+_OPTIONAL_KEYS = ("min_pulse", "frequency", "harmonic_limits", "weights", "lcl", "machine")
+
+
+def _with_dependent_keys(sweep: Sweep, nodes: dict[str, Node]) -> Sweep:
+    """Adds the keys whose meaning or default depends on others."""
+    found: dict[str, Any] = {"frequency": sweep.frequency}
+    if "machine" in nodes:
+        found["machine"] = parse_machine(nodes["machine"], sweep.frequency)
+        found["frequency"] = sweep.frequency or found["machine"].frequency
+    if "harmonic_limits" in nodes:
+        found["harmonic_limits"] = parse_limits(nodes["harmonic_limits"], sweep.three_phase)
+    if "weights" in nodes:
+        found["weights"] = parse_weights(nodes["weights"], sweep.three_phase)
+    if "lcl" in nodes:
+        if "weights" in nodes:
+            nodes["lcl"].fail("the filter sets the weights. Remove either lcl or weights.")
+        found["lcl"] = parse_lcl(nodes["lcl"], sweep.three_phase, found["frequency"])
+    if "methods" not in nodes and (not sweep.three_phase or "k" in nodes or "p" in nodes):
+        found["methods"] = ("lattice", "sage")
+    if "starts" not in nodes and ("lattice" not in sweep.methods or "weights" in nodes or "lcl" in nodes):
+        found["starts"] = _STARTS_WITHOUT_LATTICE
+    return replace(sweep, **found)
+
+
+def parse_config(text: str, source: str) -> Sweep:
+    """`source` names the text in errors."""
+    root = parse_yaml(text, source)
+    nodes = root.fields([field.name for field in fields(Sweep)], "m: 0.9")
+    for key in _OPTIONAL_KEYS:
+        if key in nodes and not nodes[key].items and nodes[key].text.lower() in ("", "none", "null", "~"):
+            del nodes[key]
+    plain = {key: _PLAIN_KEYS[key](node) for key, node in nodes.items() if key in _PLAIN_KEYS}
+    for key, example in (("m", "m: {start: 0.1, stop: 1.2, step: 0.01}"), ("d", "d: [3, 5]")):
+        if key not in plain:
+            root.fail(f"{key} is missing. Add a line such as '{example}', or start from 'opptable init'.")
+    sweep = _with_dependent_keys(Sweep(**plain), nodes)
+    if math.isnan(sweep.min_pulse_radians):
+        nodes["min_pulse"].fail("a time needs the fundamental frequency. Add frequency: 50 Hz, or give an angle.")
+    if (degrees := math.degrees(sweep.min_pulse_radians)) > MOST_PULSE_DEGREES + 1e-9:
+        nodes["min_pulse"].fail(
+            f"it is {degrees:.4g} deg, above the limit of {MOST_PULSE_DEGREES} deg. Check its unit."
+        )
+    points = len(sweep.m) * len(sweep.d) * (len(sweep.k) * len(sweep.p) if sweep.relaxations else 1)
+    if points > MOST_ROWS:
+        nodes["m"].fail(
+            f"the grid has {points:,} points, above the limit of {MOST_ROWS:,}. Split it into several tables."
+        )
+    return sweep
+
+
+def load_config(path: Path) -> Sweep:
+    return parse_config(read_text(path, MOST_BYTES), str(path))

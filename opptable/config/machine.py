@@ -1,0 +1,52 @@
+"""The `machine` block: what turns J into current distortion (docs/config.md, "Machine")."""
+
+import math
+from dataclasses import dataclass
+
+from opptable.config.nodes import Node
+from opptable.config.values import Quantity, quantity
+
+
+@dataclass(frozen=True)
+class Machine:
+    """Ratings are rms, and the rated voltage is line to line. One per unit is the rated peak phase value."""
+
+    dc_link_voltage: Quantity
+    leakage: Quantity
+    frequency: Quantity
+    rated_current: Quantity | None = None
+    rated_voltage: Quantity | None = None
+
+    def tdd_per_root_cost(self, three_phase: bool) -> float:
+        """The current TDD in per cent is this times sqrt(J)."""
+        peak_current = math.sqrt(2) * (self.rated_current.value if self.rated_current else 1)
+        peak_voltage = math.sqrt(2 / 3 if three_phase else 2) * (self.rated_voltage.value if self.rated_voltage else 1)
+        dc_volts = self.dc_link_voltage.value * (peak_voltage if self.dc_link_voltage.unit == "pu" else 1)
+        ohms = {"pu": peak_voltage / peak_current, "H": 2 * math.pi * self.frequency.value, "ohm": 1}[self.leakage.unit]
+        return 100 * dc_volts / 2 * 4 / math.pi / (self.leakage.value * ohms * peak_current)
+
+
+def parse_frequency(node: Node) -> Quantity:
+    return quantity(node, ["Hz"], "50 Hz", bare="Hz")
+
+
+def parse_machine(node: Node, frequency: Quantity | None) -> Machine:
+    known = ("dc_link_voltage", "leakage", "frequency", "rated_current", "rated_voltage")
+    fields = node.fields(known, "{dc_link_voltage: 5.2 kV, rated_current: 356 A, leakage: 4.3 mH}")
+
+    def needed(key: str, reason: str) -> Node:
+        if key not in fields:
+            node.fail(f"{key} is missing. Add it: {reason}.")
+        return fields[key]
+
+    dc_link = quantity(needed("dc_link_voltage", "it sets the voltage"), ["V", "pu"], "5.2 kV or 1.93 pu")
+    leakage = quantity(needed("leakage", "it sets the current"), ["H", "ohm", "pu"], "4.3 mH, 1.36 ohm or 0.25 pu")
+    if "frequency" in fields or frequency is None:
+        frequency = parse_frequency(needed("frequency", "it sets the switching frequency"))
+    if leakage.unit != "pu":
+        needed("rated_current", "the distortion is a share of it")
+    if (leakage.unit == "pu") != (dc_link.unit == "pu"):
+        needed("rated_voltage", "the line-to-line rms voltage converts between per unit and SI")
+    current = quantity(fields["rated_current"], ["A"], "356 A", bare="A") if "rated_current" in fields else None
+    voltage = quantity(fields["rated_voltage"], ["V"], "3.3 kV", bare="V") if "rated_voltage" in fields else None
+    return Machine(dc_link, leakage, frequency, current, voltage)

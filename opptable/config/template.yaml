@@ -1,0 +1,28 @@
+# An opptable sweep. Run it with: opptable sweep THIS_FILE -o lut.h5
+
+# The grid. Each axis is a number, a list, {start, stop, step} or {start, stop, count}.
+m: {start: 0.1, stop: 1.2, step: 0.01}  # fundamental, in units of half the DC-link voltage: 0 to 4/pi
+d: [3, 5]                               # most switchings in a quarter wave
+
+# The converter and its load.
+levels: 3               # 2, 3, 5, 7, 9 or 11
+polarity: unipolar      # or free: negative levels are allowed in the positive half wave
+symmetry: quarter-wave  # or half-wave
+load: three-phase       # or single-phase
+
+# How close to the global optimum each row must be proved to be: 0.01 is 1 %.
+gap: 0.01
+
+# Limits of the hardware.
+# min_pulse: 50 us              # least time between two switchings; or 0.9 deg, or 0.016 rad
+# frequency: 50 Hz              # needed when min_pulse is a time
+# harmonic_limits: {5: 0, 7: 0.01}  # largest amplitudes, in the unit of m
+# smooth: 0.15                  # let a row cost 15 % more if the table then has fewer jumps
+
+# With a machine, the table also gives current distortion and switching frequency.
+# machine:
+#   dc_link_voltage: 5.2 kV
+#   rated_voltage: 3.3 kV
+#   rated_current: 356 A
+#   frequency: 50 Hz
+#   leakage: 0.2548 pu

@@ -1,0 +1,1 @@
+"""Runs independent calls: in this process, on local workers or on Dask."""

@@ -1,0 +1,77 @@
+"""What happens around a call, wherever it runs."""
+
+import hashlib
+import importlib
+import os
+import signal
+import threading
+import time
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from opptable.errors import InputError, OpptableError
+
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Call:
+    """`function` is 'module:name', so that only the process that runs it imports it."""
+
+    function: str
+    arguments: tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Failure:
+    """The result of a call that raised an error or killed its worker."""
+
+    reason: str
+
+
+@cache
+def code_version() -> str:
+    """A digest of the source that computes results. Results of other source are never mixed with ours."""
+    root, digest = Path(__file__).parent.parent, hashlib.sha256()
+    for package in ("model", "search", "proof", "bounds", "sweep"):
+        for path in sorted((root / package).rglob("*.py")):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
+
+
+@cache
+def _thread_pools(module: str) -> ThreadpoolController:
+    """Looked up after the module's import, which may load another BLAS."""
+    importlib.import_module(module)
+    return ThreadpoolController()
+
+
+def perform(call: Call, version: str) -> Any:
+    """The call's result or a Failure. Only an OpptableError, which concerns the whole run, is raised."""
+    if version != code_version():
+        raise InputError("A worker has another version of opptable than this machine. Install the same one on all.")
+    module, name = call.function.split(":")
+    # Ball precision and the cached conic programmes belong to the process, and threaded BLAS sums in any order.
+    with _ONE_AT_A_TIME, _thread_pools(module).limit(limits=1):
+        try:
+            return getattr(importlib.import_module(module), name)(*call.arguments)
+        except OpptableError:
+            raise
+        except Exception as error:
+            return Failure(f"{type(error).__name__}: {error}")
+
+
+def start_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

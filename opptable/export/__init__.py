@@ -1,0 +1,1 @@
+"""Files for firmware, other tools and people."""

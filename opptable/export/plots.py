@@ -1,0 +1,109 @@
+"""The report's figures."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from opptable.config.schema import Sweep
+from opptable.model import waveform
+from opptable.model.numeric import Floats
+from opptable.model.problem import Pattern, Problem, load_orders
+from opptable.table.data import Block, TableData
+from opptable.table.figures import distortion_name
+
+_INK, _ACCENT, _MUTED = "#1f5fa8", "#d1495b", "#9aa3ad"
+
+
+def _figure(height: float, mosaic: str) -> tuple[Figure, dict[str, Axes]]:
+    figure = Figure(figsize=(11, height), layout="constrained")
+    panels = figure.subplot_mosaic(mosaic)
+    for panel in panels.values():
+        panel.grid(alpha=0.25)
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, panels
+
+
+def _distortion_label(sweep: Sweep) -> str:
+    return ("current TDD" if sweep.machine else "weighted THD") + " (%)"
+
+
+def _broken(block: Block, values: Floats) -> Floats:
+    """With a row of NaN between branches, so that no line crosses a jump."""
+    return np.insert(values.astype(float), np.flatnonzero(np.diff(block.branch)) + 1, np.nan, axis=0)
+
+
+def over_m(sweep: Sweep, block: Block) -> Figure:
+    """Angles with the jumps marked, distortion above its proved floor, and the gap."""
+    figure, panels = _figure(4.6, "ab\nac")
+    m, name = np.array(sweep.m), distortion_name(sweep)
+    steps, dots = (
+        np.diff(block.levels, axis=1),
+        {"marker": ".", "markersize": 2.5 if len(m) <= 300 else 0, "linewidth": 1},
+    )
+    for sign, colour, label in ((1, _INK, "step up"), (-1, _ACCENT, "step down")):
+        angles = np.where(np.sign(steps) == sign, np.degrees(block.angles), np.nan)
+        panels["a"].plot(_broken(block, m), _broken(block, angles), color=colour, **dots)[0].set_label(label)
+    span = math.degrees(sweep.problem(block.d).span)
+    if len(block.jumps):
+        middles = (m[block.jumps] + m[block.jumps + 1]) / 2
+        panels["a"].vlines(middles, 0, span, color=_MUTED, linewidth=0.8, linestyle="--", label="jump")
+    panels["a"].set(xlabel="m", ylabel="switching angle (deg)", ylim=(0, span), yticks=np.linspace(0, span, 7))
+    panels["a"].grid(False)
+    panels["a"].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    distortion, floor = block.figures[name], block.figures[f"{name}_floor"]
+    panels["b"].fill_between(m, 0, floor, color=_MUTED, alpha=0.3, linewidth=0, label="proved out of reach")
+    panels["b"].fill_between(m, floor, distortion, color=_ACCENT, alpha=0.5, linewidth=0, label="room left")
+    panels["b"].plot(m, distortion, color=_INK, label="this table", **dots)
+    panels["b"].set(ylabel=_distortion_label(sweep), ylim=(0, None))
+    panels["b"].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    panels["c"].plot(m, 100 * block.gap, ".", color=_INK, markersize=3)
+    panels["c"].axhline(100 * sweep.gap, color=_ACCENT, linewidth=1, label="wanted")
+    panels["c"].set(xlabel="m", ylabel="proved gap in J (%)", ylim=(0, None))
+    panels["c"].legend(loc="lower left", frameon=False)
+    return figure
+
+
+def against_d(table: TableData, rows: list[int]) -> Figure:
+    figure, panels = _figure(3.2, "a")
+    sweep, name = table.sweep, distortion_name(table.sweep)
+    for row in rows:
+        values, floors = (
+            [block.figures[key][row] for block in table.blocks.values()] for key in (name, f"{name}_floor")
+        )
+        (line,) = panels["a"].plot(sweep.d, values, "o-", markersize=4, label=f"m = {sweep.m[row]:.4g}")
+        panels["a"].fill_between(sweep.d, floors, values, color=line.get_color(), alpha=0.25, linewidth=0)
+    panels["a"].set(xlabel="d (switchings per quarter wave)", ylabel=_distortion_label(sweep), ylim=(0, None))
+    panels["a"].set_xticks(sweep.d[:: 1 + len(sweep.d) // 25])
+    panels["a"].legend(frameon=False)
+    return figure
+
+
+def one_row(problem: Problem, pattern: Pattern) -> Figure:
+    """Waveform, spectrum and flux path."""
+    figure, panels = _figure(5, "aac\nbbc")
+    half = waveform.unfolded(problem, pattern)
+    corners = np.concatenate([[0], half.angles, half.angles + math.pi, [math.tau]])
+    levels = np.concatenate([half.levels, -half.levels[1:]]) * problem.level_scale
+    shifted = (corners + np.arange(3)[:, None] * math.tau / 3) % math.tau
+    theta = np.union1d(np.linspace(0, math.tau, 721), shifted)
+    panels["a"].stairs(levels, np.degrees(corners), baseline=None, color=_INK, linewidth=1.2)
+    panels["a"].plot(np.degrees(theta), problem.m * np.sin(theta), "--", color=_ACCENT, linewidth=1)
+    panels["a"].set(xlabel="angle (deg)", ylabel="output (Vdc/2)", xticks=range(0, 361, 45))
+    orders = load_orders(problem.three_phase, max(49, 8 * problem.d))
+    panels["b"].bar(orders, np.abs(waveform.phasors(problem, pattern, orders)), color=_INK)
+    if problem.harmonic_limits:
+        panels["b"].plot(*zip(*problem.harmonic_limits, strict=True), "v", color=_ACCENT, label="limit", clip_on=False)
+        panels["b"].legend(frameon=False)
+    panels["b"].set(xlabel="harmonic order in the load", ylabel="amplitude (Vdc/2)")
+    if problem.three_phase:
+        path = waveform.flux_vector(problem, pattern, theta)
+        panels["c"].plot(path.real, path.imag, color=_INK, linewidth=1.2)
+        panels["c"].plot(problem.m * np.cos(theta), problem.m * np.sin(theta), "--", color=_ACCENT, linewidth=0.8)
+        panels["c"].set(xlabel="flux α", ylabel="flux β", aspect="equal")
+    else:
+        panels["c"].plot(np.degrees(theta), waveform.flux(problem, pattern, theta), color=_INK, linewidth=1.2)
+        panels["c"].plot(np.degrees(theta), -problem.m * np.cos(theta), "--", color=_ACCENT, linewidth=0.8)
+        panels["c"].set(xlabel="angle (deg)", ylabel="flux", xticks=range(0, 361, 90))
+    return figure

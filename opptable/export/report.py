@@ -1,0 +1,42 @@
+"""One self-contained HTML file with the table's figures."""
+
+import base64
+import io
+from importlib import resources
+from pathlib import Path
+
+import jinja2
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from opptable.export import plots
+from opptable.export.source import Source
+from opptable.files import write_file
+from opptable.summary.tables import block_summary, shortfalls
+
+
+def _image(figure: Figure) -> str:
+    file = io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": "opptable"}):
+        figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
+
+
+def write_report(source: Source, path: Path, d: int | None, m: float | None) -> None:
+    """The row shown in detail is that of `d` and nearest `m`: by default the largest d, near m = 0.9."""
+    table, sweep = source.table, source.table.sweep
+    block = table.block(sweep.d[-1] if d is None else d)
+    if m is None:
+        present = np.array(sweep.m)[~np.isnan(block.cost)]
+        m = float(present[np.abs(present - 0.9).argmin()]) if len(present) else sweep.m[0]
+    row = table.nearest_row(m)
+    pattern, rows = block.pattern(row), sorted({row, *(len(sweep.m) * share // 4 for share in (1, 2, 3))})
+    template = (resources.files("opptable.export") / "report.html.j2").read_text(encoding="utf-8")
+    page = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(template).render(
+        source=source, sweep=sweep, shortfalls=shortfalls(table), chosen={"d": block.d, "m": sweep.m[row]},
+        blocks=[(block_summary(each), _image(plots.over_m(sweep, each))) for each in table.blocks.values()],
+        against_d=_image(plots.against_d(table, rows)),
+        detail=_image(plots.one_row(sweep.problem(block.d, sweep.m[row]), pattern)) if pattern else None,
+    )  # fmt: skip
+    write_file(path, page)

@@ -1,0 +1,54 @@
+"""What every export starts from: a table whose patterns hold, and the conventions to state."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from opptable.errors import OpptableError
+from opptable.model.numeric import Floats
+from opptable.model.scales import ANGLE_UNITS, M_SCALES
+from opptable.table.data import Status, TableData
+from opptable.table.read import checksum, opened_table
+from opptable.verify.rows import pattern_faults
+
+
+@dataclass(frozen=True)
+class Source:
+    table: TableData
+    name: str
+    checksum: str
+    angle_unit: str = "rad"
+    m_scale: str = "half-dc"
+
+    @property
+    def m(self) -> list[float]:
+        return [m * M_SCALES[self.m_scale][0] for m in self.table.sweep.m]
+
+    def angles(self, d: int) -> Floats:
+        return self.table.blocks[d].angles / math.pi * 180 if self.angle_unit == "deg" else self.table.blocks[d].angles
+
+    def conventions(self) -> dict[str, str]:
+        sweep = self.table.sweep
+        span = sweep.problem(1).span / ANGLE_UNITS[self.angle_unit]
+        return {
+            "converter": sweep.describe(),
+            "m": f"{self.m_scale}: {M_SCALES[self.m_scale][1]}; phase a's fundamental is proportional to sin(theta)",
+            "angles": f"{self.angle_unit}, ascending in [0, {span:.9g}]; a row with fewer switchings is padded at its end",
+            "levels": f"before the first angle, then after each; output = level * {sweep.problem(1).level_scale:.9g} * Vdc/2",
+            "cost": "J = (pi^2/16) sum (amplitude_n / n)^2, amplitudes in units of Vdc/2; lower_bound bounds the best J",
+            "branch": "interpolate only between neighbouring rows with the same branch",
+            "status": ", ".join(f"{int(status)} {status.words}" for status in Status),
+            "source_sha256": self.checksum,
+        }
+
+
+def checked_source(path: Path, angle_unit: str = "rad", m_scale: str = "half-dc") -> Source:
+    """Raises OpptableError if a pattern check fails. Certificates are left to `verify`."""
+    with opened_table(path) as (file, table):
+        faults = [*file.header_faults(), *map(str, pattern_faults(table))]
+    if faults:
+        raise OpptableError(
+            f"{path} fails {len(faults)} pattern check(s), so nothing was written. The first: {faults[0]}. "
+            "'opptable verify' lists them; run the sweep again."
+        )
+    return Source(table, path.name, checksum(path), angle_unit, m_scale)

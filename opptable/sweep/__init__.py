@@ -1,0 +1,1 @@
+"""Plans a sweep, runs its tasks, keeps their results, and assembles the table."""

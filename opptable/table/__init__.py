@@ -1,0 +1,1 @@
+"""The table in memory and in HDF5. No other package knows the file layout."""

@@ -1,0 +1,108 @@
+"""A table in memory, without its certificates."""
+
+import enum
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from opptable.config.schema import Sweep
+from opptable.errors import InputError
+from opptable.model.numeric import Floats, Ints
+from opptable.model.problem import Pattern, Problem, relative_gap
+from opptable.proof.reach import cost_ceiling, out_of_reach
+
+
+class Status(enum.IntEnum):
+    """What is known of a row. The numbers are part of the file format."""
+
+    WITHIN_GAP = 0
+    GAP_NOT_REACHED = 1
+    NO_BOUND = 2
+    NO_PATTERN = 3
+    INFEASIBLE = 4
+    SMOOTHED = 5
+
+    @property
+    def words(self) -> str:
+        return {
+            Status.WITHIN_GAP: "within the gap",
+            Status.GAP_NOT_REACHED: "gap not reached",
+            Status.NO_BOUND: "no bound",
+            Status.NO_PATTERN: "no pattern found",
+            Status.INFEASIBLE: "proved infeasible",
+            Status.SMOOTHED: "within the gap plus smooth",
+        }[self]
+
+
+def status_of(sweep: Sweep, problem: Problem, cost: float, bound: float) -> Status:
+    """The status that a row's cost (NaN without a pattern) and proved bound earn."""
+    if math.isnan(cost):
+        return Status.INFEASIBLE if out_of_reach(problem) or bound >= cost_ceiling(problem) else Status.NO_PATTERN
+    if relative_gap(cost, bound) <= sweep.gap:
+        return Status.WITHIN_GAP
+    if bound == 0:
+        return Status.NO_BOUND
+    return Status.SMOOTHED if relative_gap(cost, bound * (1 + sweep.smooth)) <= sweep.gap else Status.GAP_NOT_REACHED
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxed:
+    """One method's results [M, K, P] on the paper's Taylor problem; NaN, and order 0, where it did not run."""
+
+    value: Floats
+    order: Ints
+    angles: Floats
+    m_e: Floats
+    skipped: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The rows of one d; docs/table.md describes each array. `figures` are those of `table.figures`."""
+
+    d: int
+    angles: Floats
+    levels: Ints
+    cost: Floats
+    lower_bound: Floats
+    lattice_bound: Floats
+    branch: Ints
+    interpolation_error: Floats
+    status: Ints
+    figures: dict[str, Floats] = field(default_factory=dict)
+    relaxations: dict[str, Relaxed] = field(default_factory=dict)
+
+    def pattern(self, row: int) -> Pattern | None:
+        """The row's pattern without its padding."""
+        return None if np.isnan(self.angles[row]).all() else Pattern(self.angles[row], self.levels[row]).trimmed()
+
+    @property
+    def gap(self) -> Floats:
+        return np.array(
+            [relative_gap(*pair) for pair in zip(self.cost.tolist(), self.lower_bound.tolist(), strict=True)]
+        )
+
+    @property
+    def jumps(self) -> Ints:
+        """The rows after which a pattern gives way to one of another branch."""
+        present = ~np.isnan(self.cost)
+        return np.flatnonzero((np.diff(self.branch) != 0) & present[1:] & present[:-1])
+
+
+@dataclass(frozen=True, eq=False)
+class TableData:
+    sweep: Sweep
+    blocks: dict[int, Block]
+
+    def block(self, d: int) -> Block:
+        if d not in self.blocks:
+            raise InputError(f"The table has no d = {d}. It has d = {', '.join(map(str, self.blocks))}.")
+        return self.blocks[d]
+
+    def nearest_row(self, m: float) -> int:
+        """The table's ends may be typed to four decimals."""
+        ms = self.sweep.m
+        if not ms[0] - 1e-4 <= m <= ms[-1] + 1e-4:
+            raise InputError(f"m = {m:g} is outside the table. Use {ms[0]:.6g} to {ms[-1]:.6g}.")
+        return int(np.abs(np.array(ms) - m).argmin())

@@ -1,0 +1,81 @@
+"""What changed between two tables, with tolerances that a different CPU stays within."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from opptable.table.data import Block, Status, TableData
+
+_DEFINING_KEYS = ("load", "levels", "polarity", "symmetry", "min_pulse_radians", "harmonic_limits", "smooth", "machine")
+_BOUND_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class Difference:
+    """`kind` is grid, constraint, pattern, cost, bound, angles or branch. `d` and `m` are None for the whole table."""
+
+    kind: str
+    message: str
+    d: int | None = None
+    m: float | None = None
+
+    def __str__(self) -> str:
+        return self.message if self.d is None else f"d = {self.d}, m = {self.m:.12g}: {self.message}"
+
+
+def _setup(old: TableData, new: TableData) -> Iterator[Difference]:
+    for axis in "mdkp":
+        before, after = set(getattr(old.sweep, axis)), set(getattr(new.sweep, axis))
+        for verb, changed in (("lost", before - after), ("gained", after - before)):
+            if changed:
+                listed = ", ".join(f"{value:.12g}" for value in sorted(changed)[:8]) + ", ..." * (len(changed) > 8)
+                yield Difference("grid", f"{axis} {verb} {len(changed)} value(s): {listed}")
+    for key in _DEFINING_KEYS:
+        one, other = getattr(old.sweep, key), getattr(new.sweep, key)
+        if not (math.isclose(one, other, rel_tol=1e-12) if isinstance(one, float) else one == other):
+            change = "" if key == "machine" else f" from {one} to {other}"
+            yield Difference("constraint", f"{key} changed{change}")
+    if (old.sweep.weights, old.sweep.lcl) != (new.sweep.weights, new.sweep.lcl) or (
+        old.sweep.lcl and old.sweep.frequency != new.sweep.frequency
+    ):
+        yield Difference("constraint", "the harmonic weights changed")
+
+
+def _row(
+    old: Block, i: int, new: Block, j: int, gap: float, tolerances: tuple[float, float]
+) -> Iterator[tuple[str, str]]:
+    before, after = old.pattern(i), new.pattern(j)
+    if before is None or after is None:
+        if before is not after or (old.status[i], new.status[j]) == (Status.INFEASIBLE, Status.NO_PATTERN):
+            yield "pattern", f"'{Status(old.status[i]).words}' became '{Status(new.status[j]).words}'"
+        return
+    name = "weighted_cost" if "weighted_cost" in old.figures.keys() & new.figures.keys() else "cost"
+    was, now = (block.figures.get(name, block.cost)[row] for block, row in ((old, i), (new, j)))
+    if not now <= was * (1 + tolerances[0]) + 1e-24:
+        yield "cost", f"{name} rose from {was:.9g} to {now:.9g}"
+    # Another CPU may choose other grids, so a bound is free to move while it stays within the wanted gap.
+    fell = not new.lower_bound[j] >= old.lower_bound[i] * (1 - _BOUND_TOLERANCE)
+    if fell and not new.lower_bound[j] >= new.cost[j] * (1 - gap):
+        yield "bound", f"the bound fell from {old.lower_bound[i]:.6g} to {new.lower_bound[j]:.6g}"
+    if not np.array_equal(before.levels, after.levels):
+        yield "angles", "the level sequence changed"
+    elif not (moved := np.abs(before.angles - after.angles).max(initial=0)) <= tolerances[1]:
+        yield "angles", f"an angle moved by {moved:.3g} rad"
+
+
+def compare(old: TableData, new: TableData, cost_tolerance: float, angle_tolerance: float) -> list[Difference]:
+    """Rows are compared wherever both tables have them. The cost tolerance is relative, the other in radians."""
+    found = list(_setup(old, new))
+    shared, old_rows, new_rows = np.intersect1d(old.sweep.m, new.sweep.m, return_indices=True)
+    for d in sorted(old.blocks.keys() & new.blocks.keys()):
+        before, after = old.blocks[d], new.blocks[d]
+        for m, i, j in zip(shared.tolist(), old_rows, new_rows, strict=True):
+            changes = _row(before, i, after, j, old.sweep.gap, (cost_tolerance, angle_tolerance))
+            found += [Difference(kind, message, d, m) for kind, message in changes]
+        if old.sweep.m == new.sweep.m:
+            for row in np.setxor1d(before.jumps, after.jumps):
+                change = "appeared" if row in after.jumps else "disappeared"
+                found.append(Difference("branch", f"a jump {change} after this row", d, old.sweep.m[row]))
+    return found

@@ -1,0 +1,50 @@
+"""A row in the engineer's units. The formulas are derived in docs/config.md, "Machine"."""
+
+import math
+
+import numpy as np
+
+from opptable.config.schema import Sweep
+from opptable.model import exact
+from opptable.model.problem import Pattern, Problem
+from opptable.model.waveform import unfolded
+
+MEANINGS = {
+    "wthd": ("%", "weighted THD of the voltage: sqrt(sum (amplitude_n / n)^2) / m; NaN at m = 0"),
+    "wthd_floor": ("%", "no allowed pattern has a lower weighted THD"),
+    "tdd": ("%", "total demand distortion of the machine's current"),
+    "tdd_floor": ("%", "no allowed pattern has a lower TDD"),
+    "switching_frequency": ("Hz", "mean turn-on rate of a device at the machine's frequency"),
+    "weighted_cost": ("1", "the objective: (pi^2/16) sum (weight_n amplitude_n / n)^2"),
+}
+
+
+def distortion_name(sweep: Sweep) -> str:
+    return "tdd" if sweep.machine else "wthd"
+
+
+def figure_names(sweep: Sweep) -> list[str]:
+    name = distortion_name(sweep)
+    return [name, f"{name}_floor", *["switching_frequency"] * bool(sweep.machine), *["weighted_cost"] * sweep.weighted]
+
+
+def wthd(m: float, cost: float) -> float:
+    return 100 * 4 / math.pi * math.sqrt(cost) / m if m else math.nan
+
+
+def figures(sweep: Sweep, problem: Problem, pattern: Pattern | None, cost: float, bound: float) -> dict[str, float]:
+    """The values of `figure_names`. With weights, the distortion is that of the weighted objective."""
+    if pattern is None:
+        return dict.fromkeys(figure_names(sweep), math.nan)
+    found = {}
+    if sweep.weighted:
+        cost = found["weighted_cost"] = exact.weighted_cost(problem, pattern)
+    per_root = sweep.machine.tdd_per_root_cost(sweep.three_phase) if sweep.machine else wthd(problem.m, 1.0)
+    name = distortion_name(sweep)
+    # The floor gives up more than the few roundings on its way can add.
+    found |= {name: per_root * math.sqrt(cost), f"{name}_floor": per_root * math.sqrt(bound) * (1 - 1e-11)}
+    if sweep.machine:
+        # Each switching of a phase turns on one of its 2 (levels - 1) devices.
+        per_period = 2 * int(np.count_nonzero(np.diff(unfolded(problem, pattern).levels)))
+        found["switching_frequency"] = sweep.machine.frequency.value * per_period / (2 * (problem.levels - 1))
+    return found

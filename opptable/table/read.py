@@ -1,0 +1,177 @@
+"""Reads a table that may be damaged or hostile: no link is followed, and nothing is read before its size is known."""
+
+import contextlib
+import hashlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from opptable.config.load import MOST_BYTES, parse_config
+from opptable.errors import InputError
+from opptable.proof.certificate import MOST_NUMBERS, Certificate, CertificateError
+from opptable.table import layout
+from opptable.table.data import Block, Relaxed, Status, TableData
+from opptable.table.layout import Column
+
+_HDF5_ERRORS = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError)
+"""What h5py raises on a damaged file."""
+
+
+class _LayoutError(Exception):
+    pass
+
+
+def _attribute(owner: h5py.HLObject, name: str) -> str | float | None:
+    """A single text or number; None for anything else."""
+    if name not in owner.attrs:
+        return None
+    described = owner.attrs.get_id(name)
+    if described.shape != () or not (described.dtype.kind in "iuf" or h5py.check_string_dtype(described.dtype)):
+        return None
+    value = owner.attrs[name]
+    return (
+        value.decode(errors="replace")
+        if isinstance(value, bytes)
+        else value
+        if isinstance(value, str)
+        else value.item()
+    )
+
+
+class TableFile:
+    """An open table."""
+
+    def __init__(self, file: h5py.File, path: Path) -> None:
+        self._file = file
+        if _attribute(file, "format") != layout.FORMAT:
+            raise InputError(f"{path}: this HDF5 file is not an opptable table. Make one with 'opptable sweep'.")
+        if (version := _attribute(file, "format_version")) != layout.VERSION:
+            raise InputError(
+                f"{path}: its format version is {version}, and this opptable reads {layout.VERSION}. Upgrade opptable."
+            )
+        config = _attribute(file, "config")
+        if not isinstance(config, str) or len(config) > MOST_BYTES:
+            raise _LayoutError("its config is missing or too large")
+        self.sweep = parse_config(config.encode(errors="replace").decode(), f"{path} (stored config)")
+        self.level_scale = _attribute(file, "level_scale")
+        self.axes = {column.name: self._read(column) for column in layout.axes(self.sweep)}
+        if extra := set(file) - {*self.axes, *(f"d{d}" for d in self.sweep.d)}:
+            raise _LayoutError(f"its config does not account for /{min(map(str, extra))[:40]}")
+
+    def _object(self, path: str) -> h5py.HLObject:
+        found = self._file
+        for name in path.split("/"):
+            link = found.get(name, getlink=True) if isinstance(found, h5py.Group) else None
+            if not isinstance(link, h5py.HardLink):
+                raise _LayoutError(
+                    f"/{path} is missing" if link is None else f"/{path} is behind a link, and links are not followed"
+                )
+            found = found[name]
+        return found
+
+    def _dataset(self, path: str, dtype: np.dtype, shape: tuple[int, ...] | None) -> h5py.Dataset:
+        """`shape` None stands for a vector of any length."""
+        dataset = self._object(path)
+        if (
+            not isinstance(dataset, h5py.Dataset)
+            or dataset.dtype != dtype
+            or dataset.shape != (shape or (dataset.size,))
+        ):
+            raise _LayoutError(f"/{path} has the wrong type or shape")
+        plain = not (dataset.is_virtual or dataset.external or dataset.chunks)
+        if not plain or dataset.id.get_storage_size() != dataset.nbytes:
+            raise _LayoutError(f"/{path} is not a plain array inside the file")
+        return dataset
+
+    def _read(self, column: Column) -> np.ndarray:
+        return np.asarray(self._dataset(column.path, column.dtype, column.shape)[()], column.dtype.str)
+
+    def _columns(self, columns: list[Column]) -> dict[str, np.ndarray]:
+        return {column.name: self._read(column) for column in columns}
+
+    def block(self, d: int) -> Block:
+        relaxations = {}
+        for method in self.sweep.relaxations:
+            skipped = str(_attribute(self._object(f"d{d}/{method}"), "skipped") or "")
+            relaxations[method] = Relaxed(
+                **self._columns(layout.relaxation_columns(self.sweep, d, method)), skipped=skipped
+            )
+        columns = self._columns(layout.block_columns(self.sweep, d))
+        if not np.isin(columns["status"], list(Status)).all():
+            raise _LayoutError(f"/d{d}/status holds an unknown value")
+        return Block(d, **columns, figures=self._columns(layout.figure_columns(self.sweep, d)), relaxations=relaxations)
+
+    def certificate(self, d: int, method: str, index: tuple[int, ...]) -> Certificate:
+        """Raises CertificateError if the file does not hold it."""
+        column, parts = layout.certificate_index(self.sweep, d, method), []
+        try:
+            spans = self._dataset(column.path, column.dtype, column.shape)[index].reshape(2, 2).tolist()
+            for (name, dtype), (start, end) in zip(layout.CERTIFICATE_TYPES.items(), spans, strict=True):
+                dataset = self._dataset(f"{layout.certificate_group(d, method)}/{name}", dtype, None)
+                if not 0 <= start <= end <= min(dataset.size, start + MOST_NUMBERS):
+                    raise _LayoutError("its place in the file is out of range")
+                parts.append(dataset[start:end])
+        except (_LayoutError, *_HDF5_ERRORS) as error:
+            raise CertificateError(str(error)) from None
+        return Certificate(*parts)
+
+    def data(self) -> TableData:
+        return TableData(self.sweep, {d: self.block(d) for d in self.sweep.d})
+
+    def header_faults(self) -> list[str]:
+        """Where the axes or the level scale, which firmware reads, contradict the config, which opptable reads."""
+        faults = []
+        for name, stored in self.axes.items():
+            for row in np.flatnonzero(stored != getattr(self.sweep, name)):
+                faults.append(
+                    f"/{name}[{row}] is {stored[row]}, but the config has {name} = {getattr(self.sweep, name)[row]}"
+                )
+        if self.level_scale != self.sweep.problem(1).level_scale:
+            faults.append(f"level_scale is {self.level_scale}, which does not suit {self.sweep.levels} levels")
+        return faults
+
+
+@contextlib.contextmanager
+def opened_table(path: Path) -> Iterator[tuple[TableFile, TableData]]:
+    """The file and all but its certificates; anything wrong with its structure is an InputError."""
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file. Check the path, or make a table with 'opptable sweep'.")
+    with contextlib.ExitStack() as stack:
+        try:
+            if not h5py.is_hdf5(path):
+                raise InputError(
+                    f"{path}: it is not an HDF5 file, so not an opptable table. Make one with 'opptable sweep'."
+                )
+            file = TableFile(stack.enter_context(h5py.File(path, "r", locking=False)), path)
+            data = file.data()
+        except PermissionError:
+            raise InputError(f"{path}: cannot read it. Check its permissions.") from None
+        except (_LayoutError, *_HDF5_ERRORS) as error:
+            reason = error if isinstance(error, _LayoutError) else "it is cut short or its structure is broken"
+            raise InputError(
+                f"{path}: the table is damaged: {reason}. Copy it again, or run the sweep again."
+            ) from None
+        yield file, data
+
+
+def read_table(path: Path) -> TableData:
+    with opened_table(path) as (file, data):
+        if faults := file.header_faults():
+            raise InputError(f"{path}: the table is damaged: {faults[0]}. Copy it again, or run the sweep again.")
+        return data
+
+
+def is_table(path: Path) -> bool:
+    """Whether the file says that it is an opptable table, of any version."""
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            return _attribute(file, "format") == layout.FORMAT
+    except _HDF5_ERRORS:
+        return False
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

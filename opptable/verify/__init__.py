@@ -1,0 +1,1 @@
+"""Rechecks a table. It trusts no stored result and imports no optimiser."""

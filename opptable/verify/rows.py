@@ -1,0 +1,106 @@
+"""The checks that need no certificate: patterns, costs, branches, and what is derived from them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from opptable.config.schema import AUTO, Sweep
+from opptable.model import exact
+from opptable.model.interpolation import MOST_ERROR, interpolation_error
+from opptable.model.problem import Pattern, Problem
+from opptable.model.waveform import phasors
+from opptable.proof.relaxation import taylor
+from opptable.table.data import Block, Relaxed, Status, TableData, status_of
+from opptable.table.figures import figures
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One failed check. `d` and `m` are None where it concerns the whole table."""
+
+    message: str
+    d: int | None = None
+    m: float | None = None
+
+    def __str__(self) -> str:
+        return self.message if self.d is None else f"d = {self.d}, m = {self.m:.12g}: {self.message}"
+
+
+def agree(stored: float, found: float, tolerance: float = 1e-12) -> bool:
+    return math.isclose(stored, found, rel_tol=tolerance, abs_tol=1e-40) or (math.isnan(stored) and math.isnan(found))
+
+
+def _pattern_faults(problem: Problem, block: Block, row: int) -> Iterator[str]:
+    pattern, cost = block.pattern(row), float(block.cost[row])
+    if pattern is None:
+        if not math.isnan(cost) or block.levels[row].any():
+            yield "it has a cost or levels but no angles"
+        return
+    padded = pattern.padded(problem)
+    if not np.array_equal(padded.angles, block.angles[row]) or not np.array_equal(padded.levels, block.levels[row]):
+        yield "an angle is not a number, or a level repeats other than as padding at the end"
+    elif faults := exact.faults(problem, pattern):
+        yield from faults
+    elif not agree(cost, true := exact.cost(problem, pattern)):
+        yield f"the stored cost is {cost!r}, but the pattern costs {true!r}"
+
+
+def _derived_faults(sweep: Sweep, problem: Problem, block: Block, row: int) -> Iterator[str]:
+    """For a row whose pattern and cost hold."""
+    cost, bound = float(block.cost[row]), float(block.lower_bound[row])
+    if not 0 <= bound <= (1 if math.isnan(cost) else cost):
+        yield f"the bound {bound!r} is negative, or above the cost"
+        return
+    if block.status[row] != (status := status_of(sweep, problem, cost, bound)):
+        yield f"the status is '{Status(block.status[row]).words}', but should be '{status.words}'"
+    for name, value in figures(sweep, problem, block.pattern(row), cost, bound).items():
+        if not agree(block.figures[name][row], value):
+            yield f"{name} is {block.figures[name][row]:.9g}, but should be {value:.9g}"
+
+
+def _branch_faults(sweep: Sweep, block: Block, row: int) -> Iterator[str]:
+    stored = float(block.interpolation_error[row])
+    if row + 1 == len(sweep.m) or block.branch[row] != block.branch[row + 1]:
+        if not math.isnan(stored):
+            yield "it has an interpolation error, but the next row is not on its branch"
+        return
+    lower, upper = block.pattern(row), block.pattern(row + 1)
+    problem, error = sweep.problem(block.d, sweep.m[row]), math.inf
+    if lower is not None and upper is not None:
+        with np.errstate(all="ignore"):
+            error = interpolation_error(problem, lower, sweep.m[row + 1], upper)
+    if not error <= MOST_ERROR:
+        yield "it shares a branch with the next row, but the two cannot be interpolated"
+    elif not abs(stored - error) <= 1e-12:
+        yield f"the stored interpolation error is {stored:.3g}, but it is {error:.3g}"
+
+
+def pattern_faults(table: TableData) -> list[Fault]:
+    """Everything that firmware relies on. It takes a millisecond a row."""
+    found, sweep = [], table.sweep
+    for d, block in table.blocks.items():
+        for row, m in enumerate(sweep.m):
+            problem = sweep.problem(d, m)
+            messages = list(_pattern_faults(problem, block, row)) or list(_derived_faults(sweep, problem, block, row))
+            found += [Fault(message, d, m) for message in [*messages, *_branch_faults(sweep, block, row)]]
+    return found
+
+
+def minimiser_faults(sweep: Sweep, problem: Problem, relaxed: Relaxed, index: tuple[int, ...]) -> Iterator[str]:
+    """The checks on one result of a relaxation, but for its certificate."""
+    value, order, k = float(relaxed.value[index]), int(relaxed.order[index]), sweep.k[index[1]]
+    if math.isnan(value):
+        if order or not np.isnan(relaxed.angles[index]).all() or not math.isnan(relaxed.m_e[index]):
+            yield "it has results but no value"
+        return
+    minimiser = Pattern(relaxed.angles[index], np.arange(problem.d + 1) % 2)
+    if not 1 <= order <= taylor.MOST_ORDER or k not in (AUTO, order):
+        yield f"it was run at k = {order}"
+    elif exact.form_fault(problem, minimiser) or not taylor.band_excess(problem, order, minimiser.angles) <= 1e-9:
+        yield "its angles are not feasible for the Taylor problem"
+    elif not abs(phasors(problem, minimiser, [1])[0].real - relaxed.m_e[index]) <= 1e-12:
+        yield "m_e is not the fundamental of its angles"
+    if index[2] and not value >= relaxed.value[index[0], index[1], index[2] - 1]:
+        yield "its value falls as p rises"

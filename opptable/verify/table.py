@@ -1,0 +1,112 @@
+"""All checks on a table file."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from opptable.execute.executors import executor_for
+from opptable.execute.progress import with_progress
+from opptable.execute.worker import Call, Failure
+from opptable.proof.certificate import CertificateError
+from opptable.proof.relaxation.taylor import MOST_ORDER, cost_bound
+from opptable.table.data import Status, TableData
+from opptable.table.read import TableFile, opened_table
+from opptable.verify.rows import Fault, agree, minimiser_faults, pattern_faults
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The outcome of a check of `rows` rows. `worst_gap` is over the rows with a pattern, and None without any."""
+
+    rows: int
+    worst_gap: float | None
+    faults: tuple[Fault, ...]
+
+    @property
+    def passed(self) -> bool:
+        return not self.faults
+
+
+@dataclass(frozen=True)
+class _Claim:
+    """A stored number that a certificate has to prove; `order` is 0 for the lattice."""
+
+    d: int
+    m: float
+    method: str
+    index: tuple[int, ...]
+    order: int
+    value: float
+    name: str
+
+    def fault(self, message: str) -> Fault:
+        return Fault(f"{self.name}: {message}", self.d, self.m)
+
+
+def _claims(table: TableData, faults: list[Fault]) -> Iterator[_Claim]:
+    """Also checks each row's `lower_bound` against its claims, and the results stored beside them."""
+    sweep = table.sweep
+    for d, block in table.blocks.items():
+        for row, m in enumerate(sweep.m):
+            problem, best = sweep.problem(d, m), float(block.lattice_bound[row])
+            yield _Claim(d, m, "lattice", (row,), 0, best, "lattice")
+            for method, relaxed in block.relaxations.items():
+                for k, p in np.ndindex(relaxed.value.shape[1:]):
+                    index, name = (row, k, p), f"{method} at k = {sweep.k[k] or 'auto'}, p = {sweep.p[p]}"
+                    claim = _Claim(d, m, method, index, int(relaxed.order[index]), float(relaxed.value[index]), name)
+                    faults += map(claim.fault, minimiser_faults(sweep, problem, relaxed, index))
+                    if 1 <= claim.order <= MOST_ORDER and not np.isnan(claim.value):
+                        best = max(best, cost_bound(problem, claim.value))
+                        yield claim
+            if not _supports(best, bound := float(block.lower_bound[row])):
+                faults.append(Fault(f"lower_bound is {bound!r}, but its methods give {best!r}", d, m))
+
+
+def _supports(proved: float, stored: float) -> bool:
+    """A stored bound may not exceed the proved one by a single bit, nor differ from it noticeably."""
+    return stored <= proved and agree(stored, proved, 1e-9)
+
+
+def _calls(file: TableFile, claims: list[_Claim], faults: list[Fault]) -> Iterator[tuple[_Claim, Call]]:
+    for claim in claims:
+        try:
+            certificate = file.certificate(claim.d, claim.method, claim.index)
+        except CertificateError as error:
+            faults.append(claim.fault(f"the certificate cannot be read: {error}"))
+        else:
+            arguments = file.sweep.problem(claim.d, claim.m), certificate, claim.order, file.sweep.budget
+            yield claim, Call("opptable.verify.replay:proved_by", arguments)
+
+
+def _gap_faults(table: TableData, max_gap: float) -> Iterator[Fault]:
+    for d, block in table.blocks.items():
+        for m, gap, status in zip(table.sweep.m, block.gap, block.status, strict=True):
+            if not gap <= max_gap and status != Status.INFEASIBLE:
+                problem = "it has no pattern" if np.isnan(gap) else f"its gap is {gap:.4%}"
+                yield Fault(f"{problem}, and --max-gap is {max_gap:.4%}", d, m)
+
+
+def verify_file(
+    path: Path, max_gap: float | None = None, jobs: int | None = None, scheduler: str | None = None, quiet: bool = False
+) -> Verdict:
+    with opened_table(path) as (file, table):
+        faults = [*map(Fault, file.header_faults()), *pattern_faults(table)]
+        claims = list(_claims(table, faults))
+        with executor_for(jobs, scheduler, len(claims)) as executor:
+            replays = executor.run(_calls(file, claims[::-1], faults))
+            for claim, proved in with_progress(replays, "certificates", len(claims), quiet=quiet):
+                if isinstance(proved, Failure):
+                    faults.append(claim.fault(f"the certificate could not be checked: {proved.reason}"))
+                elif isinstance(proved, str):
+                    faults.append(claim.fault(f"the certificate is not valid: {proved}"))
+                elif not _supports(proved, claim.value):
+                    faults.append(
+                        claim.fault(f"the table claims {claim.value!r}, but the certificate proves {proved!r}")
+                    )
+    if max_gap is not None:
+        faults += _gap_faults(table, max_gap)
+    gaps = np.concatenate([block.gap for block in table.blocks.values()])
+    ordered = sorted(faults, key=lambda fault: (fault.d or 0, fault.m or 0, fault.message))
+    return Verdict(len(gaps), float(gaps[np.isfinite(gaps)].max()) if np.isfinite(gaps).any() else None, tuple(ordered))
