@@ -12,8 +12,16 @@ if TYPE_CHECKING:
     from opptable.api import PulsePattern, Status, Table, Verdict, open_table, run_sweep, verify_table
 
 __all__ = [
-    "InputError", "OpptableError", "PulsePattern", "Status", "Table", "Verdict", "open_table", "run_sweep", "verify_table",
-]  # fmt: skip
+    "InputError",
+    "OpptableError",
+    "PulsePattern",
+    "Status",
+    "Table",
+    "Verdict",
+    "open_table",
+    "run_sweep",
+    "verify_table",
+]
 
 
 def __getattr__(name: str) -> object:

@@ -125,9 +125,13 @@ def _plain(value: object) -> object:
 
 
 def run_sweep(
-    config: str | os.PathLike[str] | Mapping[str, object], output: str | os.PathLike[str] = "lut.h5", *,
-    jobs: int | None = None, scheduler: str | None = None, progress: bool = False,
-) -> Table:  # fmt: skip
+    config: str | os.PathLike[str] | Mapping[str, object],
+    output: str | os.PathLike[str] = "lut.h5",
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Table:
     """Do what `opptable sweep` does, for a config file or a dict with the same keys. Notices become warnings."""
     if isinstance(config, Mapping):
         source, sweep = "config", parse_config(json.dumps(dict(config), default=_plain, ensure_ascii=False), "config")

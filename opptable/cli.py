@@ -192,11 +192,13 @@ def export(lut: Path, kind: str, output: Path, angles: str | None, m_scale: str,
         _finish(f"Wrote {path}" for path in WRITERS[kind](source, output))
         return
     result = write_c(source, output, prefix)
-    _finish([
-        *(f"Wrote {path}" for path in result.files),
-        f"Quantising moves m by at most {result.m_error:.1e}, and J by at most {result.cost_error:.1e} of itself.",
-        f"The data take {result.data_bytes} bytes of flash on a 32-bit target.",
-    ])  # fmt: skip
+    _finish(
+        [
+            *(f"Wrote {path}" for path in result.files),
+            f"Quantising moves m by at most {result.m_error:.1e}, and J by at most {result.cost_error:.1e} of itself.",
+            f"The data take {result.data_bytes} bytes of flash on a 32-bit target.",
+        ]
+    )
 
 
 @main.command()

@@ -15,9 +15,14 @@ _M = r"m|ma|mi|m1|mod|modindex|modulation|modulationindex|modulationratio|fundam
 _ANGLE = r"(switching)?(a|alpha|alfa|angle|ang|theta|phi|α|θ)\d+|(switching)?(angle|alpha|α)"
 _LEVEL = r"(level|u|position|switchposition)\d+"
 _SETTINGS = {
-    "mscale": "m_scale", "converterlevels": "levels", "polarity": "polarity", "symmetry": "symmetry", "load": "load",
-    "minpulse": "min_pulse", "harmoniclimits": "harmonic_limits",
-}  # fmt: skip
+    "mscale": "m_scale",
+    "converterlevels": "levels",
+    "polarity": "polarity",
+    "symmetry": "symmetry",
+    "load": "load",
+    "minpulse": "min_pulse",
+    "harmoniclimits": "harmonic_limits",
+}
 """The columns in which our own CSV states its conventions."""
 
 
@@ -79,10 +84,15 @@ def read_columns(sheet: Sheet, has_m: bool) -> Columns:
     entries = []
     for line, cells in sheet.rows:
         stated_m, stated_d = (_values(sheet, line, cells, column[:1]) for column in (m if has_m else [], d))
-        entries.append(Entry(
-            line, float(stated_m[0]) if len(stated_m) else None, _values(sheet, line, cells, angles),
-            _values(sheet, line, cells, levels) if levels else None, float(stated_d[0]) if len(stated_d) else None,
-        ))  # fmt: skip
+        entries.append(
+            Entry(
+                line,
+                float(stated_m[0]) if len(stated_m) else None,
+                _values(sheet, line, cells, angles),
+                _values(sheet, line, cells, levels) if levels else None,
+                float(stated_d[0]) if len(stated_d) else None,
+            )
+        )
     stated = {}
     for column, name in enumerate(names):
         if name in _SETTINGS:

@@ -73,8 +73,11 @@ def _measure(sweep: Sweep, reading: Reading, entry: Entry) -> tuple[Grade, Probl
     fundamental, *limited = phasors(problem, pattern, problem.orders)
     problem, scale = replace(problem, m=min(abs(fundamental), M_MAX)), M_SCALES[reading.m_scale][0]
     cost, narrowest = exact.cost(problem, pattern), narrowest_pulse(problem, pattern)
-    faults = [f"harmonic {n} is above its limit" for (n, top), a in zip(problem.harmonic_limits, limited, strict=True)
-              if abs(a) > top + _LIMIT_TOLERANCE]  # fmt: skip
+    faults = [
+        f"harmonic {n} is above its limit"
+        for (n, top), a in zip(problem.harmonic_limits, limited, strict=True)
+        if abs(a) > top + _LIMIT_TOLERANCE
+    ]
     if abs(fundamental * scale - stated) > _M_TOLERANCE:
         faults.append(f"its fundamental misses its m by {abs(fundamental * scale - stated):.3g}")
     if narrowest < problem.min_pulse - _WIDTH_TOLERANCE:
@@ -90,9 +93,12 @@ def _compared(grade: Grade, problem: Problem, point: PointRecord) -> Grade:
     best = to_pattern(point["patterns"][0])
     cost = exact.cost(problem, best)
     return replace(
-        grade, best_cost=cost, gain=relative_gap(grade.cost, cost), best_levels=tuple(best.levels.tolist()),
+        grade,
+        best_cost=cost,
+        gain=relative_gap(grade.cost, cost),
+        best_levels=tuple(best.levels.tolist()),
         best_angles_deg=tuple(np.degrees(best.angles).tolist()),
-    )  # fmt: skip
+    )
 
 
 def audit_file(path: Path, options: dict[str, str], has_m: bool, jobs: int | None) -> Audit:

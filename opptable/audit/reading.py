@@ -1,4 +1,4 @@
-"""What a foreign table's numbers mean. A convention counts as known only if it is given, or is the only one that fits."""
+"""What a foreign table's numbers mean. A convention is known only if it is given, or is the only one that fits."""
 
 import itertools
 import math

@@ -68,9 +68,16 @@ class Sweep:
 
     def problem(self, d: int, m: float = 0.0) -> Problem:
         return Problem(
-            m, d, self.levels, self.polarity == "unipolar" or self.levels == 2, self.three_phase,
-            self.symmetry == "half-wave", self.min_pulse_radians, self.harmonic_limits, self._weights,
-        )  # fmt: skip
+            m,
+            d,
+            self.levels,
+            self.polarity == "unipolar" or self.levels == 2,
+            self.three_phase,
+            self.symmetry == "half-wave",
+            self.min_pulse_radians,
+            self.harmonic_limits,
+            self._weights,
+        )
 
     def describe(self) -> str:
         """The converter and its constraints, in one line."""

@@ -13,9 +13,17 @@ from opptable.text import NUMBER, decimal
 MOST_VALUES = 20_000
 _PREFIXES = {"": 0, "k": 3, "m": -3, "u": -6, "n": -9}
 _SPELLINGS = {
-    "deg": ("deg", "°", "º", "degree", "degrees"), "rad": ("rad", "radian", "radians"), "s": ("s", "sec"),
-    "Hz": ("hz",), "V": ("v",), "A": ("a",), "H": ("h",), "F": ("f",), "ohm": ("ohm", "ohms", "ω"), "pu": ("pu", "p.u."),
-}  # fmt: skip
+    "deg": ("deg", "°", "º", "degree", "degrees"),
+    "rad": ("rad", "radian", "radians"),
+    "s": ("s", "sec"),
+    "Hz": ("hz",),
+    "V": ("v",),
+    "A": ("a",),
+    "H": ("h",),
+    "F": ("f",),
+    "ohm": ("ohm", "ohms", "ω"),
+    "pu": ("pu", "p.u."),
+}
 
 
 def _decimal(node: Node) -> Decimal:

@@ -105,7 +105,8 @@ class DaskCluster:
             self._client = distributed.Client(address, timeout=15, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(
-                f"No Dask scheduler answers at {address} ({error}). Start one with 'dask scheduler', or check the address."
+                f"No Dask scheduler answers at {address} ({error}). Start one with 'dask scheduler', "
+                "or check the address."
             ) from None
 
     def run(self, calls: Iterable[tuple[Tag, Call]]) -> Iterator[tuple[Tag, Any]]:

@@ -25,11 +25,16 @@ def write_csv(source: Source, folder: Path) -> list[Path]:
     """The conventions are columns, so that any CSV reader takes the file as it is."""
     sweep, written = source.table.sweep, []
     conventions = {
-        "m_scale": source.m_scale, "converter_levels": sweep.levels, "level_scale": sweep.problem(1).level_scale,
-        "polarity": sweep.polarity, "symmetry": sweep.symmetry, "load": sweep.load, "min_pulse_rad": sweep.min_pulse_radians,
+        "m_scale": source.m_scale,
+        "converter_levels": sweep.levels,
+        "level_scale": sweep.problem(1).level_scale,
+        "polarity": sweep.polarity,
+        "symmetry": sweep.symmetry,
+        "load": sweep.load,
+        "min_pulse_rad": sweep.min_pulse_radians,
         "harmonic_limits": " ".join(f"n{order}<={limit!r}" for order, limit in sweep.harmonic_limits),
         "source_sha256": source.checksum,
-    }  # fmt: skip
+    }
     for d, block in source.table.blocks.items():
         columns = {
             "m": source.m,
@@ -52,9 +57,11 @@ def write_mat(source: Source, folder: Path) -> list[Path]:
     """All numbers are doubles, which is what Simulink's and PLECS's look-up blocks take."""
     sweep = source.table.sweep
     content: dict[str, object] = {
-        "m": np.array(source.m), "d": np.array(sweep.d, dtype=float), "level_scale": sweep.problem(1).level_scale,
+        "m": np.array(source.m),
+        "d": np.array(sweep.d, dtype=float),
+        "level_scale": sweep.problem(1).level_scale,
         "conventions": source.conventions(),
-    }  # fmt: skip
+    }
     for d, block in source.table.blocks.items():
         columns = {"angles": source.angles(d), "levels": block.levels, "status": block.status, **_row_columns(block)}
         content[f"d{d}"] = {name: values.astype(float) for name, values in columns.items()}
@@ -92,8 +99,9 @@ def write_netcdf(source: Source, folder: Path) -> list[Path]:
         attributes = {
             **{f"convention_{name}": text for name, text in source.conventions().items()},
             "convention_levels": "initial_position holds before the first angle, and switch_positions after each",
-            "level_scale": np.float64(source.table.sweep.problem(d).level_scale), "d": d,
-        }  # fmt: skip
+            "level_scale": np.float64(source.table.sweep.problem(d).level_scale),
+            "d": d,
+        }
         path = folder / f"opp_d{d}.nc"
         with replacing(path) as partial, netcdf_file(partial, "w") as file:
             file.createDimension("modulation_index", len(positions))

@@ -1,6 +1,7 @@
 """The report's figures."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -38,10 +39,8 @@ def over_m(sweep: Sweep, block: Block) -> Figure:
     """Angles with the jumps marked, distortion above its proved floor, and the gap."""
     figure, panels = _figure(4.6, "ab\nac")
     m, name = np.array(sweep.m), distortion_name(sweep)
-    steps, dots = (
-        np.diff(block.levels, axis=1),
-        {"marker": ".", "markersize": 2.5 if len(m) <= 300 else 0, "linewidth": 1},
-    )
+    steps = np.diff(block.levels, axis=1)
+    dots: dict[str, Any] = {"marker": ".", "markersize": 2.5 if len(m) <= 300 else 0, "linewidth": 1}
     for sign, colour, label in ((1, _INK, "step up"), (-1, _ACCENT, "step down")):
         angles = np.where(np.sign(steps) == sign, np.degrees(block.angles), np.nan)
         panels["a"].plot(_broken(block, m), _broken(block, angles), color=colour, **dots)[0].set_label(label)
@@ -59,9 +58,9 @@ def over_m(sweep: Sweep, block: Block) -> Figure:
     panels["b"].set(ylabel=_distortion_label(sweep), ylim=(0, None))
     panels["b"].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     panels["c"].plot(m, 100 * block.gap, ".", color=_INK, markersize=3)
-    panels["c"].axhline(100 * sweep.gap, color=_ACCENT, linewidth=1, label="wanted")
+    panels["c"].axhline(100 * sweep.gap, color=_ACCENT, linewidth=1, label="wanted gap")
     panels["c"].set(xlabel="m", ylabel="proved gap in J (%)", ylim=(0, None))
-    panels["c"].legend(loc="lower left", frameon=False)
+    panels["c"].legend(loc="lower right", bbox_to_anchor=(1, 1), borderpad=0, frameon=False)
     return figure
 
 

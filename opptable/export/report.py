@@ -33,10 +33,17 @@ def write_report(source: Source, path: Path, d: int | None, m: float | None) -> 
     row = table.nearest_row(m)
     pattern, rows = block.pattern(row), sorted({row, *(len(sweep.m) * share // 4 for share in (1, 2, 3))})
     template = (resources.files("opptable.export") / "report.html.j2").read_text(encoding="utf-8")
-    page = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(template).render(
-        source=source, sweep=sweep, shortfalls=shortfalls(table), chosen={"d": block.d, "m": sweep.m[row]},
-        blocks=[(block_summary(each), _image(plots.over_m(sweep, each))) for each in table.blocks.values()],
-        against_d=_image(plots.against_d(table, rows)),
-        detail=_image(plots.one_row(sweep.problem(block.d, sweep.m[row]), pattern)) if pattern else None,
-    )  # fmt: skip
+    page = (
+        jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+        .from_string(template)
+        .render(
+            source=source,
+            sweep=sweep,
+            shortfalls=shortfalls(table),
+            chosen={"d": block.d, "m": sweep.m[row]},
+            blocks=[(block_summary(each), _image(plots.over_m(sweep, each))) for each in table.blocks.values()],
+            against_d=_image(plots.against_d(table, rows)),
+            detail=_image(plots.one_row(sweep.problem(block.d, sweep.m[row]), pattern)) if pattern else None,
+        )
+    )
     write_file(path, page)

@@ -33,9 +33,12 @@ class Source:
         return {
             "converter": sweep.describe(),
             "m": f"{self.m_scale}: {M_SCALES[self.m_scale][1]}; phase a's fundamental is proportional to sin(theta)",
-            "angles": f"{self.angle_unit}, ascending in [0, {span:.9g}]; a row with fewer switchings is padded at its end",
-            "levels": f"before the first angle, then after each; output = level * {sweep.problem(1).level_scale:.9g} * Vdc/2",
-            "cost": "J = (pi^2/16) sum (amplitude_n / n)^2, amplitudes in units of Vdc/2; lower_bound bounds the best J",
+            "angles": f"{self.angle_unit}, ascending in [0, {span:.9g}]; "
+            "a row with fewer switchings is padded at its end",
+            "levels": "before the first angle, then after each; "
+            "output = level * {sweep.problem(1).level_scale:.9g} * Vdc/2",
+            "cost": "J = (pi^2/16) sum (amplitude_n / n)^2, amplitudes in units of Vdc/2; "
+            "lower_bound bounds the best J",
             "branch": "interpolate only between neighbouring rows with the same branch",
             "status": ", ".join(f"{int(status)} {status.words}" for status in Status),
             "source_sha256": self.checksum,

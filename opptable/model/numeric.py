@@ -9,9 +9,9 @@ import numpy as np
 from flint import arb, ctx
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.integer[Any]]
-Complexes = NDArray[np.complex128]
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.signedinteger[Any]]
+Complexes = NDArray[np.inexact[Any]]
 Bools = NDArray[np.bool_]
 
 _Params = ParamSpec("_Params")

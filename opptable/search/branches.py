@@ -71,10 +71,12 @@ def choose(pools: list[Pool], smooth: float) -> list[Choice]:
         steps = []
         for option in options[row]:
             errors = [_link(pools[row], option, pools[row + 1], other) for other in options[row + 1]]
-            steps.append(min(
-                (jumps + math.isnan(error), extra + _extra(pools[row], option), index, error)
-                for index, ((jumps, extra, _, _), error) in enumerate(zip(onward[-1], errors, strict=True))
-            ))  # fmt: skip
+            steps.append(
+                min(
+                    (jumps + math.isnan(error), extra + _extra(pools[row], option), index, error)
+                    for index, ((jumps, extra, _, _), error) in enumerate(zip(onward[-1], errors, strict=True))
+                )
+            )
         onward.append(steps)
     index, choices = min(range(len(options[0])), key=lambda i: onward[-1][i][:2]), []
     for row_options, steps in zip(options, reversed(onward), strict=True):

@@ -36,9 +36,12 @@ def _random_levels(problem: Problem, angles: Floats, rng: np.random.Generator) -
     spread = rng.uniform(0.05, 0.6)
     levels = [int(rng.choice([level for level in problem.first_levels if abs(level) <= 1]))]
     for index, angle in enumerate(angles):
-        steps = [level for level in (levels[-1] - problem.step, levels[-1] + problem.step)
-                 if problem.lowest <= level <= problem.highest
-                 and (not problem.half_wave or abs(level + levels[0]) <= problem.step * (len(angles) - index - 1))]  # fmt: skip
+        steps = [
+            level
+            for level in (levels[-1] - problem.step, levels[-1] + problem.step)
+            if problem.lowest <= level <= problem.highest
+            and (not problem.half_wave or abs(level + levels[0]) <= problem.step * (len(angles) - index - 1))
+        ]
         wanted = problem.m * problem.highest * math.sin(angle) + rng.normal(0, spread)
         levels.append(min(steps, key=lambda level: abs(level - wanted)))
     return np.array(levels)

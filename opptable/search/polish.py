@@ -74,7 +74,8 @@ def slsqp(program: Program, x: Floats) -> Floats:
     """SciPy's SLSQP, on variables scaled so that its first guess of the Hessian is about right."""
     unit = 1 / (len(x) + 1)
     scale = 1 / (unit**2 * unit * program.problem.level_scale**2 * min(1.0, 4 * program.problem.m + 1e-3) ** 2)
-    split, last = program.equalities, {}
+    split = program.equalities
+    last: dict[bytes, tuple[Floats, Floats]] = {}
 
     def constraints(y: Floats) -> tuple[Floats, Floats]:
         if (key := y.tobytes()) not in last:

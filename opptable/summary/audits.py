@@ -33,12 +33,20 @@ def audit_lines(audit: Audit) -> list[str]:
     ]
     rows += [
         [
-            str(g.line), str(g.d or "-"), _figure(g.stated_m, ".6g"), _figure(g.true_m, ".6f"), _figure(g.cost, ".4e"),
-            _figure(g.wthd, ".4g"), _figure(g.narrowest_deg, ".3f"), _figure(g.best_cost, ".4e"),
-            percent(round(g.gain, 8) + 0.0), percent(g.room), " ".join(f"{angle:.3f}" for angle in g.best_angles_deg),
+            str(g.line),
+            str(g.d or "-"),
+            _figure(g.stated_m, ".6g"),
+            _figure(g.true_m, ".6f"),
+            _figure(g.cost, ".4e"),
+            _figure(g.wthd, ".4g"),
+            _figure(g.narrowest_deg, ".3f"),
+            _figure(g.best_cost, ".4e"),
+            percent(round(g.gain, 8) + 0.0),
+            percent(g.room),
+            " ".join(f"{angle:.3f}" for angle in g.best_angles_deg),
         ]
         for g in grades
-    ]  # fmt: skip
+    ]
     lines += [
         f"{left}  {row[-1]}".rstrip() for left, row in zip(aligned([row[:-1] for row in rows]), rows, strict=True)
     ]
@@ -50,7 +58,8 @@ def audit_lines(audit: Audit) -> list[str]:
     if graded:
         best = max(graded, key=lambda grade: round(grade.gain, 8))
         lines.append(
-            f"{sum(grade.gain > audit.sweep.gap for grade in graded)} row(s) can lose more than {100 * audit.sweep.gap:g} % of J "
+            f"{sum(grade.gain > audit.sweep.gap for grade in graded)} row(s) can lose more than "
+            f"{100 * audit.sweep.gap:g} % of J "
             f"by taking the best pattern; the most is {percent(round(best.gain, 8) + 0.0)}, at m = {best.true_m:.4f}."
         )
         lines.append(

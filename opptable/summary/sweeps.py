@@ -31,7 +31,7 @@ def plan_data(plan: Plan, output: Path) -> dict[str, object]:
 
 
 def order_advice(outcome: Outcome) -> list[str]:
-    """For each d at which the highest k leaves the relaxation's own bound on J short of the gap: the k that would do."""
+    """For each d at which k leaves the relaxation's own bound on J short of the gap: the k that would do."""
     sweep, advice = outcome.table.sweep, {}
     for (d, m), order in sorted(outcome.needed_orders.items(), key=lambda entry: entry[1]):
         block, row = outcome.table.blocks[d], sweep.m.index(m)
@@ -39,7 +39,8 @@ def order_advice(outcome: Outcome) -> list[str]:
         if (gap := relative_gap(block.cost[row], cost_bound(sweep.problem(d, m), value))) > sweep.gap:
             effect = "proves nothing about J" if gap >= 1 else f"leaves a gap of {percent(gap)} on J"
             advice[d] = (
-                f"At d = {d}, m = {m:.6g}, the relaxation with k = {sweep.k[-1]} {effect}; k = {order} or k: auto would do."
+                f"At d = {d}, m = {m:.6g}, the relaxation with k = {sweep.k[-1]} {effect}; k = {order} or k: "
+                "auto would do."
             )
     return [advice[d] for d in sorted(advice)]
 
@@ -67,7 +68,13 @@ def outcome_data(outcome: Outcome, output: Path) -> dict[str, object]:
         if status != Status.WITHIN_GAP
     ]
     return {
-        "output": str(output), "rows": len(sweep.m) * len(sweep.d), "blocks": [asdict(summary) for summary in summaries],
-        "worst_gap": max((s.worst_gap for s in summaries if s.worst_gap is not None), default=None), "short": short,
-        "advice": order_advice(outcome), "failures": outcome.failures, "tasks": outcome.tasks, "reused": outcome.reused,
-    }  # fmt: skip
+        "output": str(output),
+        "rows": len(sweep.m) * len(sweep.d),
+        "blocks": [asdict(summary) for summary in summaries],
+        "worst_gap": max((s.worst_gap for s in summaries if s.worst_gap is not None), default=None),
+        "short": short,
+        "advice": order_advice(outcome),
+        "failures": outcome.failures,
+        "tasks": outcome.tasks,
+        "reused": outcome.reused,
+    }

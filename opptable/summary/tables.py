@@ -13,8 +13,14 @@ from opptable.table.data import Block, Status, TableData
 from opptable.table.figures import MEANINGS, distortion_name
 
 _LISTED = 6
-_FIGURE_WORDS = {"wthd": "weighted THD", "wthd_floor": "  proved floor", "tdd": "current TDD", "tdd_floor": "  proved floor",
-                 "switching_frequency": "device switching", "weighted_cost": "weighted cost"}  # fmt: skip
+_FIGURE_WORDS = {
+    "wthd": "weighted THD",
+    "wthd_floor": "  proved floor",
+    "tdd": "current TDD",
+    "tdd_floor": "  proved floor",
+    "switching_frequency": "device switching",
+    "weighted_cost": "weighted cost",
+}
 
 
 @dataclass(frozen=True)
@@ -45,7 +51,8 @@ def percent(share: float | None) -> str:
 
 def grid_words(sweep: Sweep) -> str:
     ms = f"m = {sweep.m[0]:.6g}" + (f" to {sweep.m[-1]:.6g} ({len(sweep.m)} values)" if len(sweep.m) > 1 else "")
-    return f"{ms}; d = {', '.join(map(str, sweep.d))}; methods: {', '.join(sweep.methods)}; wanted gap {100 * sweep.gap:g} %"
+    ds = ", ".join(map(str, sweep.d))
+    return f"{ms}; d = {ds}; methods: {', '.join(sweep.methods)}; wanted gap {100 * sweep.gap:g} %"
 
 
 def cause(sweep: Sweep, status: Status) -> str:
@@ -129,8 +136,11 @@ def row_lines(sweep: Sweep, block: Block, row: int) -> list[str]:
     for method, relaxed in block.relaxations.items():
         for k, p in np.argwhere(~np.isnan(relaxed.value[row])):
             value, turns = relaxed.value[row, k, p], " ".join(f"{a / math.tau:.4f}" for a in relaxed.angles[row, k, p])
-            facts.append((
-                f"{method} k={relaxed.order[row, k, p]} p={sweep.p[p]}",
-                f"J_k* >= {value:.8f}, J >= {cost_bound(problem, value):.4e}, m_e = {relaxed.m_e[row, k, p]:.4f}, turns: {turns}",
-            ))  # fmt: skip
+            facts.append(
+                (
+                    f"{method} k={relaxed.order[row, k, p]} p={sweep.p[p]}",
+                    f"J_k* >= {value:.8f}, J >= {cost_bound(problem, value):.4e}, "
+                    f"m_e = {relaxed.m_e[row, k, p]:.4f}, turns: {turns}",
+                )
+            )
     return [heading, *(f"  {name:<18}{text}".rstrip() for name, text in facts)]

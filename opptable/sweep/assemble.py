@@ -58,11 +58,18 @@ def block_of(results: Results) -> Block:
     sweep, d, count = results.sweep, results.d, len(results.rows)
     width, errors = sweep.problem(d).angle_count, np.array([row["error"] for row in results.rows])
     block = Block(
-        d, np.full((count, width), np.nan), np.zeros((count, width + 1), np.int8), np.full(count, np.nan),
-        np.zeros(count), np.zeros(count), np.concatenate([[0], np.isnan(errors[:-1]).cumsum()]), errors,
-        np.zeros(count, np.int8), {name: np.zeros(count) for name in figure_names(sweep)},
+        d,
+        np.full((count, width), np.nan),
+        np.zeros((count, width + 1), np.int8),
+        np.full(count, np.nan),
+        np.zeros(count),
+        np.zeros(count),
+        np.concatenate([[0], np.isnan(errors[:-1]).cumsum()]),
+        errors,
+        np.zeros(count, np.int8),
+        {name: np.zeros(count) for name in figure_names(sweep)},
         {method: _relaxed(results, method) for method in sweep.relaxations},
-    )  # fmt: skip
+    )
     for row, (m, record) in enumerate(zip(sweep.m, results.rows, strict=True)):
         problem, point, cost = sweep.problem(d, m), results.point(row), math.nan
         bound = block.lattice_bound[row] = point["bound"] if point else 0.0

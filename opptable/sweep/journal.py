@@ -56,7 +56,8 @@ def _failure(error: Exception, path: Path, table: Path) -> OpptableError:
     if name.startswith(("SQLITE_CANTOPEN", "SQLITE_READONLY")):
         return InputError(f"{path}: cannot write there. Choose an output in a writable folder.")
     return OpptableError(
-        f"{path}: cannot write it ({error}). Any earlier table is unchanged. Free some space; the same command then continues."
+        f"{path}: cannot write it ({error}). Any earlier table is unchanged. Free some space; "
+        "the same command then continues."
     )
 
 

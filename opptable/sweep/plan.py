@@ -42,7 +42,8 @@ def plan_for(sweep: Sweep, source: str) -> Plan:
         reasons = {(method, d, k): why_not(sweep, method, d, k) for method in sweep.relaxations for k in sweep.k}
         if "lattice" not in sweep.methods and all(reasons.values()):
             raise InputError(
-                f"{source}: methods: none of them can prove d = {d}: {next(iter(reasons.values()))}. Add lattice to methods."
+                f"{source}: methods: none of them can prove d = {d}: {next(iter(reasons.values()))}. "
+                "Add lattice to methods."
             )
         runs += [run for run, reason in reasons.items() if not reason]
         for reason in dict.fromkeys(filter(None, reasons.values())):

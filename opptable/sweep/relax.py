@@ -38,6 +38,10 @@ def relax_point(
     where = f"d = {problem.d}, m = {problem.m!r}, {method} at k = {k}"
     UnsoundBoundError.check(relaxation.value, exact.flux_square(problem, minimiser) + 1e-11, where)
     return {
-        "order": k, "sufficient_order": sufficient, "angles": optimum.angles.tolist(),
-        "m_e": float(phasors(problem, minimiser, [1])[0].real), "values": values, "certificates": certificates,
-    }  # fmt: skip
+        "order": k,
+        "sufficient_order": sufficient,
+        "angles": optimum.angles.tolist(),
+        "m_e": float(phasors(problem, minimiser, [1])[0].real),
+        "values": values,
+        "certificates": certificates,
+    }

@@ -142,9 +142,15 @@ def check_output(output: Path, force: bool) -> None:
 
 
 def run_plan(
-    plan: Plan, output: Path, jobs: int | None = None, scheduler: str | None = None, *,
-    force: bool = False, fresh: bool = False, quiet: bool = False,
-) -> Outcome:  # fmt: skip
+    plan: Plan,
+    output: Path,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    *,
+    force: bool = False,
+    fresh: bool = False,
+    quiet: bool = False,
+) -> Outcome:
     """Solve what the journal beside `output` does not hold yet, and replace the table."""
     check_output(output, force)
     try:

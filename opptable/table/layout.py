@@ -41,18 +41,39 @@ def block_columns(sweep: Sweep, d: int) -> list[Column]:
     rows, width = len(sweep.m), sweep.problem(d).angle_count
     span = "pi" if sweep.problem(d).half_wave else "pi/2"
     described = [
-        ("angles", _REAL, (rows, width), "rad",
-         f"{sweep.symmetry} symmetry; ascending in [0, {span}], padded with {span}; NaN without a pattern"),
-        ("levels", np.dtype("i1"), (rows, width + 1), "level_scale times half the DC-link voltage",
-         "level before the first angle, then after each; padding repeats the last level"),
-        ("cost", _REAL, (rows,), "1", f"J = (pi^2/16) sum (amplitude_n / n)^2 over all harmonics of a {sweep.load} load"),
+        (
+            "angles",
+            _REAL,
+            (rows, width),
+            "rad",
+            f"{sweep.symmetry} symmetry; ascending in [0, {span}], padded with {span}; NaN without a pattern",
+        ),
+        (
+            "levels",
+            np.dtype("i1"),
+            (rows, width + 1),
+            "level_scale times half the DC-link voltage",
+            "level before the first angle, then after each; padding repeats the last level",
+        ),
+        (
+            "cost",
+            _REAL,
+            (rows,),
+            "1",
+            f"J = (pi^2/16) sum (amplitude_n / n)^2 over all harmonics of a {sweep.load} load",
+        ),
         ("lower_bound", _REAL, (rows,), "1", "best proved bound on J over all allowed patterns; 0 where there is none"),
         ("lattice_bound", _REAL, (rows,), "1", "the bound on J that the lattice certificate proves"),
         ("branch", _INT, (rows,), "1", "neighbouring rows with one number may be interpolated linearly in m"),
-        ("interpolation_error", _REAL, (rows,), "half the DC-link voltage",
-         "most that interpolating to the next row misses m or a harmonic limit by; NaN at a jump"),
+        (
+            "interpolation_error",
+            _REAL,
+            (rows,),
+            "half the DC-link voltage",
+            "most that interpolating to the next row misses m or a harmonic limit by; NaN at a jump",
+        ),
         ("status", _STATUS, (rows,), "1", "what is known of the row"),
-    ]  # fmt: skip
+    ]
     return [Column(name, f"d{d}/{name}", *rest) for name, *rest in described]  # type: ignore[arg-type]
 
 
@@ -67,12 +88,18 @@ def result_shape(sweep: Sweep, method: str) -> tuple[int, ...]:
 def relaxation_columns(sweep: Sweep, d: int, method: str) -> list[Column]:
     shape, group = result_shape(sweep, method), f"d{d}/{method}"
     return [
-        Column("value", f"{group}/value", _REAL, shape, "1",
-               "proved bound on the Taylor problem's mean square flux, m^2/2 + 8 J/pi^2; NaN where not run"),
+        Column(
+            "value",
+            f"{group}/value",
+            _REAL,
+            shape,
+            "1",
+            "proved bound on the Taylor problem's mean square flux, m^2/2 + 8 J/pi^2; NaN where not run",
+        ),
         Column("order", f"{group}/k", _INT, shape, "1", "the Taylor order used; 0 where not run"),
         Column("angles", f"{group}/angles", _REAL, (*shape, d), "rad", "minimiser of the Taylor problem; not for use"),
         Column("m_e", f"{group}/m_e", _REAL, shape, "half the DC-link voltage", "true fundamental of that minimiser"),
-    ]  # fmt: skip
+    ]
 
 
 def certificate_group(d: int, method: str) -> str:
@@ -81,6 +108,10 @@ def certificate_group(d: int, method: str) -> str:
 
 def certificate_index(sweep: Sweep, d: int, method: str) -> Column:
     return Column(
-        "index", f"{certificate_group(d, method)}/index", np.dtype("<i8"), (*result_shape(sweep, method), 4), "1",
+        "index",
+        f"{certificate_group(d, method)}/index",
+        np.dtype("<i8"),
+        (*result_shape(sweep, method), 4),
+        "1",
         "start and end of each certificate in integers, then in reals",
-    )  # fmt: skip
+    )

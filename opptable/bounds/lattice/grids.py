@@ -7,7 +7,7 @@ from opptable.proof.lattice.fold import fold_of
 from opptable.proof.lattice.reference import WIDTH_SLACK
 
 _FEWEST_CELLS = 16
-_SHARE_OF_GAP = 0.83
+_SHARE_OF_GAP = 0.9
 """The rounding loss of the last grid. The rest is left for the smaller error terms."""
 
 

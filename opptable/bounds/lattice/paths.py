@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opptable.model.numeric import Floats, Ints, compiled
+from opptable.model.numeric import Ints, compiled
 from opptable.model.problem import Pattern, Problem
 from opptable.proof.lattice import timed
 from opptable.proof.lattice.fold import fold_of
@@ -18,7 +18,7 @@ from opptable.proof.lattice.kernel import (
     rungs_of,
     triple_of,
 )
-from opptable.proof.lattice.tube import COUNT, HIGH, LOW, RUNG, X, Z
+from opptable.proof.lattice.tube import COUNT, HIGH, LOW, X, Z
 
 _NODE, _INDEX, _FORWARD, _BACKWARD, _THROUGH = range(5)
 _APART = 3
@@ -37,7 +37,7 @@ class Path:
 def _state(lattice: Lattice, node: int, index: int) -> tuple[int, int, tuple[int, int, int], int]:
     boxes = lattice.boxes
     triples, positions = layout(lattice, node)
-    plane, position = divmod(np.int64(index), positions)
+    plane, position = divmod(index, positions)
     z, x = divmod(position, lattice.strides[node])
     count, triple = divmod(plane, triples)
     return (
@@ -181,6 +181,6 @@ def pattern_of(problem: Problem, path: Path) -> Pattern:
     jumps = np.diff(levels) // problem.step
     nodes = np.flatnonzero(jumps)
     sizes = np.abs(jumps[nodes])
-    angles: Floats = np.repeat(nodes, sizes) * (np.pi / (fold.parts * cells))
+    angles = np.repeat(nodes, sizes) * (np.pi / (fold.parts * cells))
     steps = np.repeat(np.sign(jumps[nodes]), sizes) * problem.step
     return Pattern(angles, levels[0] + np.concatenate([[0], np.cumsum(steps)]))

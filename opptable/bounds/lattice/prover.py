@@ -10,10 +10,10 @@ import numpy as np
 from opptable.bounds.lattice.grids import cells_for, first_cells, last_cells
 from opptable.bounds.lattice.paths import Path, pattern_of, timed_paths, trace
 from opptable.bounds.lattice.shifts import Cut, propose, shifts_from
-from opptable.model.numeric import Complexes
+from opptable.model.numeric import Complexes, Floats
 from opptable.model.problem import COST_ZERO, Pattern
 from opptable.model.waveform import narrowest_pulse
-from opptable.proof.certificate import BudgetError, Certificate, CertificateError
+from opptable.proof.certificate import Certificate, CertificateError
 from opptable.proof.lattice.ends import timing_of, turned
 from opptable.proof.lattice.fold import fold_of
 from opptable.proof.lattice.passes import Budget, Pass, Stage, open_stage
@@ -22,14 +22,15 @@ from opptable.proof.lattice.replay import MOST_DEPTH, MOST_PASSES, STOP, refine_
 from opptable.proof.lattice.tube import HIGH, LOW, RUNG, Tube, X, Z, halves
 from opptable.proof.reach import cost_ceiling
 from opptable.search.multistart import use_spare_switchings
-from opptable.search.pool import Pool, same_pattern
+from opptable.search.pool import Pool
 
-_PATHS = 12
-_BLIND_LOSS = 4.0
+_PATHS, _FEW = 12, 4
+_BLIND_LOSS, _ROUGH_LOSS = 4.0, 0.3
+"""Grids that lose more than these shares of the cost show no patterns, and only rough ones."""
 _PASS_WORK = 5e7
 """What the search around a pass is charged, in state updates."""
-_CHEAP_PASS = 3e7
-"""A pass with fewer states is searched for patterns even when its bound is good enough."""
+_CHEAP_PASS = 5e6
+"""A pass of less work is searched for patterns even when its bound is good enough."""
 _SMALL_PASS = 2e6
 _MOST_CUTS, _MOST_RESHIFTS = 60, 5
 _CLEAR_SPLIT = 12
@@ -69,7 +70,11 @@ class _Search:
         self.pool, self.problem, self.gap, self.margin = pool, pool.problem, gap, margin
         self.budget = Budget(work)
         self.highest = cost_ceiling(pool.problem)
-        self.tried: list[Pattern] = []
+        self.tried: dict[bytes, list[Floats]] = {}
+        # Constraints, and the wish for other basins, make patterns harder to find, so more effort goes into them.
+        problem = pool.problem
+        self.plain = not (problem.min_pulse or problem.harmonic_limits or problem.half_wave or margin)
+        self.cheap_pass = _CHEAP_PASS if self.plain else 30 * _CHEAP_PASS
 
     @property
     def ceiling(self) -> float:
@@ -92,40 +97,51 @@ class _Search:
         self.budget.spend(_PASS_WORK)
         before = self.budget.left
         run = Pass(stage, tube, self.budget)
-        part = _Part(stage, run.bound, depth)
-        if run.least > stage.limit or (run.bound >= self.goal and run.lattice.sizes.sum() > _CHEAP_PASS):
+        part = _Part(stage, run.bound, depth, work=before - self.budget.left)
+        if run.least > stage.limit or (part.bound >= self.goal and part.work > self.cheap_pass):
             return part
-        if self.is_blind(stage):
+        if self.loses(stage, _BLIND_LOSS):
             kept = run.narrow()[0]
-            part.kept = None if kept.empty else kept
-            return part
-        unit = stage.reference.cost_per_unit()
-        margin = int(min(max(stage.loss / 2, self.margin * self.ceiling / unit) * stage.scale, stage.limit))
-        kept, states = run.narrow(margin, min(max(300 * tube.cells, 2**15), 2**22))
-        paths = trace(run.lattice, states, stage.reference.pulse_cells() * stage.timed, _PATHS)
-        rough: list[Path] = []
-        if stage.timed and (exact := timed_paths(run.lattice, run.labels, run.trail, stage.limit, _PATHS // 3)):
-            paths, rough = exact, paths
-        part.kept, part.best = None if kept.empty else kept, paths[0] if paths else None
-        part.work = before - self.budget.left
-        part.least = stage.ceiling + stage.reference.total_loss(stage.ceiling, stage.loss)
-        part.least -= (stage.limit - run.least) / stage.scale * unit
-        for path in paths + rough:
-            pattern = pattern_of(self.problem, path)
-            if len(pattern.angles) <= self.problem.angle_count:
-                if path in paths:
-                    part.cuts.append(Cut.of(self.problem, path.positions, pattern))
-                self.polish(pattern, np.pi / fold_of(self.problem).parts / tube.cells)
+        else:
+            kept = self.explore(run, part)
+        part.kept = None if kept.empty else kept
         return part
 
-    def polish(self, pattern: Pattern, cell: float) -> None:
-        known = itertools.chain((candidate.pattern for candidate in self.pool.candidates), self.tried[-50:])
-        if not any(same_pattern(pattern, other, min(2.5 * cell, 0.02)) for other in known):
-            before = self.pool.value
-            self.tried.append(pattern)
-            self.pool.offer(pattern)
-            if self.pool.value < before * (1 - 1e-6):
-                use_spare_switchings(self.pool)
+    def loses(self, stage: Stage, share: float) -> bool:
+        """Whether rounding on the stage's grid loses more than this share of the cost."""
+        return stage.reference.cells < cells_for(self.problem, stage.ceiling, share)
+
+    def explore(self, run: Pass, part: _Part) -> Tube:
+        """Narrow the tube, and note the cheapest paths in `part` and their local optima in the pool."""
+        stage, problem, cells = run.stage, self.problem, run.tube.cells
+        unit, rough = stage.reference.cost_per_unit(), self.plain and self.loses(stage, _ROUGH_LOSS)
+        margin = int(min(max(stage.loss / 2, self.margin * self.ceiling / unit) * stage.scale, stage.limit))
+        kept, states = run.narrow(margin, min(max(100 * cells, 2**14), 2**22))
+        traced = trace(run.lattice, states, stage.reference.pulse_cells() * stage.timed, _FEW if rough else _PATHS)
+        exact = timed_paths(run.lattice, run.labels, run.trail, stage.limit, _FEW) if stage.timed else []
+        part.best = next(iter(exact + traced), None)
+        part.least = stage.ceiling + stage.reference.total_loss(stage.ceiling, stage.loss)
+        part.least -= (stage.limit - run.least) / stage.scale * unit
+        for path in exact + traced:
+            pattern = pattern_of(problem, path)
+            if len(pattern.angles) <= problem.angle_count:
+                if path in (exact or traced):
+                    part.cuts.append(Cut.of(problem, path.positions, pattern))
+                self.polish(pattern, np.pi / fold_of(problem).parts / cells, not rough or path is part.best)
+        return kept
+
+    def polish(self, pattern: Pattern, cell: float, thorough: bool) -> None:
+        """Skips a pattern that is close to one that was tried before, or to its result."""
+        known = self.tried.setdefault(pattern.levels.tobytes(), [])
+        if known and np.abs(np.array(known) - pattern.angles).max(axis=1, initial=0).min() < min(2.5 * cell, 0.02):
+            return
+        before, found = self.pool.value, self.pool.offer(pattern, thorough)
+        if found or thorough:
+            known.append(pattern.angles)
+        if found:
+            self.tried.setdefault(found.pattern.levels.tobytes(), []).append(found.pattern.angles)
+        if self.pool.value < before * (1 - 1e-6):
+            use_spare_switchings(self.pool)
 
     def root(self) -> _Part:
         """The first pass has no shifts, which keeps its window small."""
@@ -134,10 +150,6 @@ class _Search:
         root = self.run(*open_stage(self.problem, None, cells, no_shifts, self.ceiling, False), 0)
         root.follows_best = True
         return root
-
-    def is_blind(self, stage: Stage) -> bool:
-        """Whether the grid is too coarse for its paths to resemble good patterns."""
-        return stage.reference.cells < cells_for(self.problem, stage.ceiling, _BLIND_LOSS)
 
     def restage(self, part: _Part, ratio: int, shifts: Complexes, timed: bool) -> _Part:
         assert part.kept is not None
@@ -226,12 +238,11 @@ def _near(cut: Cut, tube: Tube) -> bool:
 def _parting(cuts: list[Cut], tube: Tube) -> tuple[int, int, int] | None:
     """(node, axis, value) where the first path lies farthest from the next one that is clearly apart from it."""
     boxes = tube.boxes[:, :RUNG]
-    paths = (np.clip(cut.positions, boxes[..., LOW], boxes[..., HIGH]) for cut in cuts)
-    first = next(paths, None)
-    for other in paths:
+    paths = [np.clip(cut.positions, boxes[..., LOW], boxes[..., HIGH]) for cut in cuts]
+    for first, other in itertools.product(paths[:1], paths[1:]):
         apart = np.abs(other - first)
         node, axis = np.unravel_index(apart.argmax(), apart.shape)
-        if first is not None and apart[node, axis] >= _CLEAR_SPLIT:
+        if apart[node, axis] >= _CLEAR_SPLIT:
             return int(node), (X, Z)[axis], int((first[node, axis] + other[node, axis]) // 2)
     return None
 

@@ -63,11 +63,13 @@ def propose(problem: Problem, cuts: list[Cut], shifts: Complexes, wanted: float)
     )
     count, eye, zero = len(now), np.eye(len(now)), np.zeros((len(now), len(now)))
     # Unknowns: the lowest value over `wanted`, the scaled shifts, their sizes, and their distances from now.
-    rows = np.block([
-        [np.ones((len(cuts), 1)), slopes / ripple**2, np.tile(limits / ripple**2, (len(cuts), 1)), 0 * slopes],
-        *([zero[:, :1], sign * eye, -eye, zero] for sign in (1, -1)),
-        *([zero[:, :1], sign * eye, zero, -eye] for sign in (1, -1)),
-    ])  # fmt: skip
+    rows = np.block(
+        [
+            [np.ones((len(cuts), 1)), slopes / ripple**2, np.tile(limits / ripple**2, (len(cuts), 1)), 0 * slopes],
+            *([zero[:, :1], sign * eye, -eye, zero] for sign in (1, -1)),
+            *([zero[:, :1], sign * eye, zero, -eye] for sign in (1, -1)),
+        ]
+    )
     sides = np.concatenate([[cut.value / wanted for cut in cuts], 0 * now, 0 * now, now, -now])
     radius = (3 + np.abs(now)) * np.repeat([1, problem.half_wave], count // 2)
     bounds = [(None, 1), *zip(now - radius, now + radius, strict=True), *[(0, None)] * (2 * count)]

@@ -88,8 +88,8 @@ class SageCone:
             witnesses = _balanced(weights, self._terms, negative, self._corners)
             coefficients[cover] = solution[coefficient_columns]
             support = np.flatnonzero(witnesses)
-            coefficients = (np.maximum(coefficients, _NEGLIGIBLE / 100) * scales)[support]
-            parts.append(Certificate.of([negative, len(support), *support, *witnesses[support]], coefficients))
+            positive = (np.maximum(coefficients, _NEGLIGIBLE / 100) * scales)[support]
+            parts.append(Certificate.of([negative, len(support), *support, *witnesses[support]], positive))
         return Certificate.join([Certificate.of([len(parts)]), *parts])
 
 

@@ -11,7 +11,7 @@ from opptable.bounds.relaxation.cones import CONES, Cone
 from opptable.model.numeric import Floats
 from opptable.proof.certificate import Certificate
 from opptable.proof.relaxation.pieces import MOST_MULTIPLIER
-from opptable.proof.relaxation.simplex import BITS, Patch, elevation, exponents
+from opptable.proof.relaxation.simplex import BITS, Patch, elevation, exponents, multinomials
 
 _SAFETY = 1e-6
 """Each coefficient keeps this share of its size in reserve, so that solver error in a large one spoils no small one."""
@@ -53,10 +53,9 @@ class PieceProgram:
         self._problem = cp.Problem(cp.Maximize(self._free[0]), rules + self._cone.constraints)
 
     def attempts(
-        self, patch: Patch, multipliers: Floats, target: float, tolerance: float, solver: str
+        self, rows: Floats, multipliers: Floats, target: float, tolerance: float, solver: str
     ) -> Iterator[Certificate]:
         """Pieces that aim for `target`: from `solver`, and from other open ones for as long as the caller asks."""
-        rows = np.ldexp(patch.rows.astype(float), -BITS)
         height = rows[0] + multipliers @ rows[1:] - target
         scales = np.exp(self._fit @ np.log(np.abs(height) + tolerance))
         sizes = np.abs(height) + tolerance + self._elevation @ scales
@@ -74,6 +73,31 @@ class PieceProgram:
 
 
 @cache
-def piece_program(method: str, vertices: int, degree: int, patch_degree: int, constraints: int) -> PieceProgram:
+def _piece_program(method: str, vertices: int, degree: int, patch_degree: int, constraints: int) -> PieceProgram:
     """Compiled once in a process; a solve then only sets parameters."""
     return PieceProgram(method, vertices, degree, patch_degree, constraints)
+
+
+@cache
+def _reduction(vertices: int, low: int, high: int) -> tuple[Floats, Floats]:
+    """The maps of Bernstein coefficients from the high degree to the nearest of the low one, and back."""
+    numerators, denominator = elevation(vertices, low, high)
+    up = (numerators * multinomials(vertices, low) / denominator).astype(float)
+    return np.linalg.pinv(up).T, up.T
+
+
+def certify(
+    patch: Patch, method: str, degree: int, multipliers: Floats, target: float, tolerance: float, solver: str
+) -> Iterator[Certificate]:
+    """`PieceProgram.attempts` on the polynomial of lowest degree that is as good as the patch's.
+
+    That keeps the programme's size from growing with k. The checker still holds the result against the patch.
+    """
+    rows, seen = np.ldexp(patch.rows.astype(float), -BITS), patch.degree
+    for low in range(degree + 3, patch.degree, 2):
+        down, up = _reduction(patch.vertices, low, patch.degree)
+        if (np.append(1, multipliers) @ np.abs(rows @ down @ up - rows)).max() < tolerance / 20:
+            rows, seen = rows @ down, low
+            break
+    program = _piece_program(method, patch.vertices, degree, seen, len(rows) - 1)
+    return program.attempts(rows, multipliers, target, tolerance, solver)

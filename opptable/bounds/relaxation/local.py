@@ -49,13 +49,13 @@ def solve_taylor(problem: Problem, k: int, start: Pattern) -> TaylorOptimum:
     def excess(x: Floats) -> tuple[float, Floats]:
         """The mean square flux less m^2 / 2."""
         cost, gradient = program.value_and_gradient(x)
-        miss = steps @ np.cos(x) - m
+        miss = float(steps @ np.cos(x)) - m
         return FLUX_SQUARE_PER_COST * cost + miss * (m + miss / 2), FLUX_SQUARE_PER_COST * gradient - (
             m + miss
         ) * steps * np.sin(x)
 
     def miss(x: Floats) -> float:
-        return steps @ gamma(x - math.pi / 4) - m
+        return float(steps @ gamma(x - math.pi / 4)) - m
 
     def normal(x: Floats) -> Floats:
         return steps * slope(x - math.pi / 4)

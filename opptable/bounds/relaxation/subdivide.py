@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from opptable.bounds.relaxation.conic import piece_program
+from opptable.bounds.relaxation.conic import certify
 from opptable.model.numeric import Floats
 from opptable.proof.certificate import Certificate, CertificateError, Reader
 from opptable.proof.relaxation.pieces import BARE, BISECT, MOST_DEPTH, piece_bound
@@ -60,8 +60,7 @@ class Piece:
     def solve(self, effort: Effort, target: float, tolerance: float) -> None:
         """Keep the cone's proof if the checker rates it above the present one."""
         patch, self.solved = self.patch, True
-        program = piece_program(effort.method, patch.vertices, effort.degree, patch.degree, len(patch.rows) - 1)
-        for proof in program.attempts(patch, self.multipliers, target, tolerance, effort.solver):
+        for proof in certify(patch, effort.method, effort.degree, self.multipliers, target, tolerance, effort.solver):
             reader = Reader(proof)
             try:
                 bound = piece_bound(patch, effort.degree, reader.integer(BARE, BISECT), reader) / 2**BITS

@@ -59,22 +59,46 @@ _HEXAGONAL = (Fraction(2, 3), Fraction(-2, 3), Fraction(2, 3))
 _NO_PAIR = (NO_TRACK, NO_TRACK)
 _FOLDS = {
     (True, False): Fold(
-        6, (3, 1, 1), (-1, 1, -1), np.array([[1, 0, 1], [1, -1, 0]]), _HEXAGONAL, (2, 1), Fraction(2, 3),
+        6,
+        (3, 1, 1),
+        (-1, 1, -1),
+        np.array([[1, 0, 1], [1, -1, 0]]),
+        _HEXAGONAL,
+        (2, 1),
+        Fraction(2, 3),
         seams=(Seam((1, 2), 0, (1, 1)), Seam((0, 1), 2, (0, 1))),
     ),
     (False, False): Fold(
-        2, (1,), (-1,), np.array([[1, 0, 0], [0, 0, 0]]), (Fraction(1), Fraction(0), Fraction(1)), (1, 0), Fraction(1, 4),
+        2,
+        (1,),
+        (-1,),
+        np.array([[1, 0, 0], [0, 0, 0]]),
+        (Fraction(1), Fraction(0), Fraction(1)),
+        (1, 0),
+        Fraction(1, 4),
         seams=(Seam(_NO_PAIR, 0, (1, 0)), Seam(_NO_PAIR, 0, (0, 0))),
     ),
     (True, True): Fold(
-        3, (0, 1, 2), (1, 1, 1), np.array([[1, 1, 0], [1, 0, -1]]), _HEXAGONAL, (2, 1), Fraction(3, 4),
+        3,
+        (0, 1, 2),
+        (1, 1, 1),
+        np.array([[1, 1, 0], [1, 0, -1]]),
+        _HEXAGONAL,
+        (2, 1),
+        Fraction(3, 4),
         turn=((1, -1), (1, 0)),
     ),
     (False, True): Fold(
-        1, (0,), (1,), np.array([[2, 0, 0], [0, 0, 0]]), (Fraction(1, 4), Fraction(0), Fraction(1)), (2, 0),
-        Fraction(1, 4), turn=((-1, 0), (0, 0)),
+        1,
+        (0,),
+        (1,),
+        np.array([[2, 0, 0], [0, 0, 0]]),
+        (Fraction(1, 4), Fraction(0), Fraction(1)),
+        (2, 0),
+        Fraction(1, 4),
+        turn=((-1, 0), (0, 0)),
     ),
-}  # fmt: skip
+}
 
 
 def fold_of(problem: Problem) -> Fold:

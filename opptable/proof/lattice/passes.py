@@ -98,7 +98,7 @@ def open_stage(
         tube = first_tube(problem, positions, reference.stray(ceiling))
     else:
         tube = widened(kept, fold, cells // kept.cells)
-    loss = reference.loss(_largest_error(problem, tube, positions))
+    loss = reference.loss(ceiling, _largest_error(problem, tube, positions))
     limit = reference.path_limit(ceiling, loss)
     fastest = 2 * max(map(abs, rung_range(problem))) + float(np.abs(np.diff(positions, axis=0)).max())
     room = min(_PATH_RANGE / limit, _CREDIT_RANGE / fastest**2)
@@ -123,10 +123,16 @@ def lattice_of(stage: Stage, tube: Tube) -> Lattice:
     if sizes.max() > MOST_NODE_STATES:
         raise BudgetError("the tube is too wide")
     return Lattice(
-        np.ascontiguousarray(tube.boxes), strides, sizes.astype(np.int64), _index_of(tube.masked, tube.cells),
-        np.ascontiguousarray(tube.corners), np.ascontiguousarray(tube.masks), stage.positions, fold.velocity,
+        np.ascontiguousarray(tube.boxes),
+        strides,
+        sizes.astype(np.int64),
+        _index_of(tube.masked, tube.cells),
+        np.ascontiguousarray(tube.corners),
+        np.ascontiguousarray(tube.masks),
+        stage.positions,
+        fold.velocity,
         fold.form_floats * stage.scale,
-    )  # fmt: skip
+    )
 
 
 def work_of(stage: Stage, lattice: Lattice) -> float:
@@ -211,10 +217,13 @@ class Pass:
         height, width = (int((boxes[:, axis, HIGH] - boxes[:, axis, LOW]).max()) + 1 for axis in (Z, X))
         masked = np.unique(np.arange(_MASKS + 1) * cells // _MASKS)[: MOST_MASK_BYTES // (16 * height * width)]
         return Survey(
-            self.stage.limit, np.tile([2**40, -(2**40)], (cells + 1, 6, 1)), _index_of(masked, cells),
-            np.zeros((len(masked), height, width), bool), np.empty((room + 1, 5), np.int32),
+            self.stage.limit,
+            np.tile([2**40, -(2**40)], (cells + 1, 6, 1)),
+            _index_of(masked, cells),
+            np.zeros((len(masked), height, width), bool),
+            np.empty((room + 1, 5), np.int32),
             np.array([0, min(self.least + margin, self.stage.limit) if room else -CAP, self.least]),
-        )  # fmt: skip
+        )
 
     def narrow(self, margin: int = 0, room: int = 0) -> tuple[Tube, Ints]:
         """The backward run, once, where `least` is within the stage's limit.

@@ -16,6 +16,8 @@ from opptable.proof.lattice.fold import fold_of, rung_range
 
 BUMP_AREA = 0.125
 """The largest area between a flux and its interpolant that one switching causes."""
+BUMP_SQUARE = fmpq(1, 30)
+"""The largest integral of their squared difference in a cell in which the output takes two neighbouring levels."""
 WIDTH_SLACK = 2.0**-30
 """A minimum pulse this close below a whole number of cells counts as that number (step "Pulses")."""
 _QUANTUM = 2.0**-20
@@ -121,17 +123,24 @@ class Reference:
         error = (3 * slope * energy).root(3).max((3 * energy / self.cells).sqrt())
         return above(error + 2 * self._mismatch() / (self._cell() * self._rung()))
 
+    def _distance(self, ceiling: float) -> arb:
+        """The root of the cost, in lattice units, of any feasible pattern with J <= ceiling against the broken line."""
+        return ((8 * arb(ceiling) / arb.pi() ** 2 + self._offset()).sqrt() + self._mismatch()) * self._units().sqrt()
+
     @rigorous
-    def loss(self, largest_error: float) -> float:
+    def loss(self, ceiling: float, largest_error: float) -> float:
         """Steps "Interpolation" and "Rounding": what a pattern's roundings cost more than it, on average."""
+        switchings, (low, high) = self.problem.angle_count, rung_range(self.problem)
+        by_window = 2 * arb(largest_error) * BUMP_AREA * switchings
+        bumps = arb(BUMP_SQUARE) * switchings * (high - low)
+        by_norm = 2 * self._distance(ceiling) * bumps.sqrt() + bumps
         rounding = arb(fmpq(*fold_of(self.problem).variance.as_integer_ratio())) * self.cells
-        return above(rounding + 2 * arb(largest_error) * BUMP_AREA * self.problem.angle_count)
+        return above(rounding + by_window.min(by_norm))
 
     @rigorous
     def path_limit(self, ceiling: float, loss: float) -> float:
         """Every feasible pattern with J <= ceiling has a rounding that costs at most this."""
-        distance = (8 * arb(ceiling) / arb.pi() ** 2 + self._offset()).sqrt() + self._mismatch()
-        return above((distance**2 * self._units() + loss) / self._kept_share())
+        return above((self._distance(ceiling) ** 2 + loss) / self._kept_share())
 
     @rigorous
     def cost_floor(self, path_cost: float, loss: float) -> float:

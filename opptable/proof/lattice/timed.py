@@ -116,7 +116,7 @@ def _switch(
                 slot = 2 * track + up
                 if cost == CAP or waits >> (_BITS * slot) & MOST_WAIT:
                     continue
-                triple = np.uint32(state) // np.uint32(positions) % np.uint32(triples)
+                triple = state // positions % triples
                 target = state + (way * triples + near[triple, slot] - triple) * positions
                 if near[triple, slot] >= 0 and 0 <= target < size and cost <= room[target]:
                     fresh = timing.stair << (_BITS * slot) | timing.pulse << (_BITS * (slot ^ 1))
@@ -191,9 +191,16 @@ def _collect(labels: Ints, heads: Ints, values: Ints) -> int:
 
 @compiled
 def run_timed(
-    lattice: Lattice, timing: Timing, way: int, ends: tuple[Ints, Ints], store: Ints, starts: Ints, survey: Survey,
-    trail: Ints, most_work: int,
-) -> tuple[Ints, int]:  # fmt: skip
+    lattice: Lattice,
+    timing: Timing,
+    way: int,
+    ends: tuple[Ints, Ints],
+    store: Ints,
+    starts: Ints,
+    survey: Survey,
+    trail: Ints,
+    most_work: int,
+) -> tuple[Ints, int]:
     """One run over the whole tube; returns the last node's labels, and the work: above `most_work` if it gave up.
 
     `store` holds lower bounds on the opposite direction's values. A forward run replaces them with its own values;

@@ -22,7 +22,7 @@ _SIXTHS = 6
 """Angles below are whole multiples of pi/6 at the vertices."""
 
 
-def _kernel(corners: Ints, triples: list[tuple[int, ...]]) -> Ints:
+def _kernel(corners: Ints, triples: list[tuple[int, int, int]]) -> Ints:
     """Bernstein coefficients, times 3 * 96 * 6^3 / pi^4, of K(x) = pi (pi^3 - 6 pi x^2 + 4 |x|^3) / 96.
 
     x is affine, has the values `corners` at the vertices, and stays between two neighbouring multiples of pi.
@@ -66,9 +66,11 @@ def cells(problem: Problem, k: int) -> list[Patch]:
         steps = (-1) ** np.argsort(np.argsort(angles.sum(axis=1)))
         misses = [
             sum((curves[track][n] * int(step) for track, n, step in zip(choice, row, steps, strict=True)), arb(0))
-            * 4 / arb.pi() - problem.m
+            * 4
+            / arb.pi()
+            - problem.m
             for row in powers.tolist()
-        ]  # fmt: skip
+        ]
         square = Patch.of(d + 1, 3, [fixed(_cubic(angles, steps, problem.three_phase))]).at_least(degree)
         sides = [fixed(sign * miss - slack for miss in misses) for sign in (-1, 1)]
         found.append(Patch.of(d + 1, degree, [square.rows[0].astype(object), *sides]))

@@ -1,0 +1,1 @@
+"""Benchmarks and the paper's reproduction. Run them with make; they are not part of the package."""

@@ -1,0 +1,1 @@
+"""The benchmark of docs/benchmarks.md. Each section measures its baseline in the same run."""

@@ -1,0 +1,33 @@
+"""python -m scripts.bench [SECTION ...]"""
+
+import click
+
+from scripts.bench import constraints, lattice, relaxations, rivals
+from scripts.measure import sweep
+
+SECTIONS = {
+    "speed": lattice.speed,
+    "workers": lattice.workers,
+    "growth": lattice.growth,
+    "converters": lattice.converters,
+    "rows": lattice.rows,
+    "scip": rivals.scip,
+    "published": rivals.published,
+    "relaxations": relaxations.reach,
+    "pulses": constraints.pulses,
+    "smooth": constraints.smooth,
+    "half-wave": constraints.half_wave,
+}
+
+
+@click.command()
+@click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
+def main(sections: tuple[str, ...]) -> None:
+    """Run the named sections, or all."""
+    sweep(m=0.08, d=5, min_pulse="1.8 deg")  # fills the cache of compiled code
+    for name in sections or SECTIONS:
+        SECTIONS[name]()
+
+
+if __name__ == "__main__":
+    main()

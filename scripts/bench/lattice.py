@@ -1,0 +1,62 @@
+"""Time and memory of proved sweeps."""
+
+from scripts.baseline import slsqp_multistart
+from scripts.measure import print_table, spread, sweep
+
+
+def speed() -> None:
+    def row(d: int, points: int) -> list[object]:
+        ours = sweep(m=spread(points), d=d)
+        theirs = [slsqp_multistart(m, d) for m in ours.table.sweep.m]
+        seconds, excess = sum(run.seconds for run in theirs), [run.cost for run in theirs] / ours.block.cost
+        return [
+            d,
+            points,
+            seconds,
+            ours.seconds,
+            ours.seconds / seconds,
+            ours.verify_seconds / ours.seconds,
+            100 * ours.block.gap.max(),
+            f"{excess.min():.3f} to {excess.max():.3f}",
+            round(ours.mebibytes),
+        ]
+
+    header = ["d", "rows", "baseline (s)", "sweep (s)", "sweep / baseline", "verify / sweep", "worst gap (%)"]
+    sizes = ((5, 111), (12, 56), (20, 23), (50, 12))
+    print_table("Against 100 SLSQP starts", [*header, "baseline's J / ours", "MiB"], (row(*size) for size in sizes))
+
+
+def workers() -> None:
+    one, two = (sweep(jobs, m=spread(111), d=[12, 20]).seconds for jobs in (1, 2))
+    print_table("Two workers", ["one worker (s)", "two workers (s)", "speed-up"], [[one, two, one / two]])
+
+
+def _one_row(label: object, **config: object) -> list[object]:
+    run = sweep(**config)
+    return [label, run.seconds, round(run.mebibytes), 100 * run.block.gap.max()]
+
+
+def growth() -> None:
+    figures = ["seconds", "MiB", "gap (%)"]
+    print_table("Against d", ["d", *figures], (_one_row(d, m=0.9, d=d) for d in (1, 12, 25, 50, 75, 100)))
+    gaps = (0.1, 0.01, 0.001, 0.0001)
+    print_table("Against the gap", ["wanted gap", *figures], (_one_row(gap, m=0.9, d=20, gap=gap) for gap in gaps))
+    ends = ((0.001, 12), (0.001, 50), (1.27, 12), (1.27, 50))
+    print_table("The ends of m", ["m, d", *figures], (_one_row(f"{m}, {d}", m=m, d=d) for m, d in ends))
+
+
+def converters() -> None:
+    def row(levels: int, polarity: str, d: int) -> list[object]:
+        return _one_row(f"{levels}, {polarity}, {d}", m=0.9, d=d, levels=levels, polarity=polarity)
+
+    kinds = [(2, "free"), (3, "free"), (5, "unipolar"), (5, "free"), (7, "unipolar"), (7, "free")]
+    cases = (row(*kind, d) for kind in kinds for d in (12, 50))
+    print_table("Converters", ["levels, polarity, d", "seconds", "MiB", "gap (%)"], cases)
+
+
+def rows() -> None:
+    def row(count: int) -> list[object]:
+        run = sweep(2, m=spread(count), d=[3, 5, 8])
+        return [3 * count, run.seconds, 1000 * run.seconds / (3 * count), round(run.mebibytes)]
+
+    print_table("Ten times the rows", ["rows", "seconds", "ms a row", "main process (MiB)"], map(row, (120, 1200)))
