@@ -50,8 +50,6 @@ def checked_source(path: Path, angle_unit: str = "rad", m_scale: str = "half-dc"
     with opened_table(path) as (file, table):
         faults = [*file.header_faults(), *map(str, pattern_faults(table))]
     if faults:
-        raise OpptableError(
-            f"{path} fails {len(faults)} pattern check(s), so nothing was written. The first: {faults[0]}. "
-            "'opptable verify' lists them; run the sweep again."
-        )
+        heading = f"{path} fails {len(faults)} pattern check(s), so nothing was written. Run the sweep again."
+        raise OpptableError("\n  ".join([heading, *faults[:5]]))
     return Source(table, path.name, checksum(path), angle_unit, m_scale)

@@ -72,6 +72,11 @@ def weighted_cost(problem: Problem, pattern: Pattern) -> float:
     return float(sum((term * term for term in terms), arb(0)) * arb.pi() ** 2 / 16)
 
 
+def objective(problem: Problem, pattern: Pattern) -> float:
+    """What the problem minimises."""
+    return weighted_cost(problem, pattern) if problem.weights else cost(problem, pattern)
+
+
 def form_fault(problem: Problem, pattern: Pattern) -> str | None:
     """What is wrong with the order of the angles or the sequence of the levels, if anything."""
     angles, levels = pattern.angles, pattern.levels.astype(np.int64)

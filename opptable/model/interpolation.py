@@ -12,6 +12,8 @@ from opptable.model.waveform import edges
 
 MOST_ERROR = 1e-3
 """Within a branch, m and the harmonic limits hold to this."""
+MOST_BULGE = 1.05
+"""Half way between two rows of one branch, the objective is at most this times the larger of theirs."""
 _SAMPLES = 64
 
 

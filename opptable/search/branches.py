@@ -4,15 +4,13 @@ import math
 from dataclasses import dataclass
 
 from opptable.model.cost import objective
-from opptable.model.interpolation import MOST_ERROR, between, interpolation_error
+from opptable.model.interpolation import MOST_BULGE, MOST_ERROR, between, interpolation_error
 from opptable.model.problem import COST_ZERO, Pattern
 from opptable.search.multistart import mirror_image
 from opptable.search.polish import Candidate, accept, tidied
 from opptable.search.pool import Pool
 
 _MOST_SWEEPS = 6
-_MOST_BULGE = 1.05
-"""Half way between two rows of one branch, the objective is at most this times the larger of theirs."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +47,7 @@ def _link(lower: Pool, one: Candidate | None, upper: Pool, other: Candidate | No
     if error > 0.999 * MOST_ERROR:
         return math.nan
     middle = objective(lower.problem, between(one.pattern, other.pattern, 0.5))
-    return error if middle <= _MOST_BULGE * max(one.value, other.value) + COST_ZERO else math.nan
+    return error if middle <= 0.999 * MOST_BULGE * max(one.value, other.value) + COST_ZERO else math.nan
 
 
 def _extra(pool: Pool, candidate: Candidate | None) -> int:

@@ -63,9 +63,11 @@ def _search(problem: Problem, starts: int, seed: int, gap: float, work: float) -
         _scout(pool, seed, work, 0.5)
         shake(pool, 2 * starts, rng)
         return pool, 0.0, Certificate()
+    if problem.min_pulse:  # the better the pattern that it starts from, the faster the timed lattice
+        shake(pool, 3 * starts, rng)
     bound, certificate = prove(pool, gap, work)
     if problem.min_pulse or problem.harmonic_limits or bound < pool.value * (1 - gap):
-        shake(pool, 4 * starts, rng)
+        shake(pool, 3 * starts, rng)
     return pool, bound, certificate
 
 

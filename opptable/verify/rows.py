@@ -8,8 +8,8 @@ import numpy as np
 
 from opptable.config.schema import AUTO, Sweep
 from opptable.model import exact
-from opptable.model.interpolation import MOST_ERROR, interpolation_error
-from opptable.model.problem import Pattern, Problem
+from opptable.model.interpolation import MOST_BULGE, MOST_ERROR, between, interpolation_error
+from opptable.model.problem import COST_ZERO, Pattern, Problem
 from opptable.model.waveform import phasors
 from opptable.proof.relaxation import taylor
 from opptable.table.data import Block, Relaxed, Status, TableData, status_of
@@ -60,6 +60,11 @@ def _derived_faults(sweep: Sweep, problem: Problem, block: Block, row: int) -> I
             yield f"{name} is {block.figures[name][row]:.9g}, but should be {value:.9g}"
 
 
+def _bulges(problem: Problem, lower: Pattern, upper: Pattern) -> bool:
+    middle, *ends = (exact.objective(problem, pattern) for pattern in (between(lower, upper, 0.5), lower, upper))
+    return middle > MOST_BULGE * max(ends) + COST_ZERO
+
+
 def _branch_faults(sweep: Sweep, block: Block, row: int) -> Iterator[str]:
     stored = float(block.interpolation_error[row])
     if row + 1 == len(sweep.m) or block.branch[row] != block.branch[row + 1]:
@@ -67,11 +72,12 @@ def _branch_faults(sweep: Sweep, block: Block, row: int) -> Iterator[str]:
             yield "it has an interpolation error, but the next row is not on its branch"
         return
     lower, upper = block.pattern(row), block.pattern(row + 1)
-    problem, error = sweep.problem(block.d, sweep.m[row]), math.inf
-    if lower is not None and upper is not None:
-        with np.errstate(all="ignore"):
-            error = interpolation_error(problem, lower, sweep.m[row + 1], upper)
-    if not error <= MOST_ERROR:
+    problem = sweep.problem(block.d, sweep.m[row])
+    if lower is None or upper is None or exact.form_fault(problem, lower) or exact.form_fault(problem, upper):
+        yield "it shares a branch with the next row, but one of the two has no valid pattern"
+    elif not (error := interpolation_error(problem, lower, sweep.m[row + 1], upper)) <= MOST_ERROR or _bulges(
+        problem, lower, upper
+    ):
         yield "it shares a branch with the next row, but the two cannot be interpolated"
     elif not abs(stored - error) <= 1e-12:
         yield f"the stored interpolation error is {stored:.3g}, but it is {error:.3g}"

@@ -29,7 +29,7 @@ def pulses() -> None:
 
 
 def smooth() -> None:
-    runs = {share: sweep(2, m=spread(111), d=9, smooth=share) for share in (0, 0.02, 0.05, 0.1, 0.15, 0.3)}
+    runs = {share: sweep(2, m=spread(111), d=9, smooth=share) for share in (0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3)}
     rows = []
     for share, run in runs.items():
         extra = 100 * (run.block.cost / runs[0].block.cost - 1)

@@ -32,7 +32,7 @@ def workers() -> None:
 
 
 def _one_row(label: object, **config: object) -> list[object]:
-    run = sweep(**config)
+    run = sweep(1, **config)
     return [label, run.seconds, round(run.mebibytes), 100 * run.block.gap.max()]
 
 

@@ -55,7 +55,7 @@ def reach() -> None:
             method,
             *(
                 100 * (1 - cost_bound(bare.table.sweep.problem(3, 0.55), value) / cost)
-                for value in relaxed.value.ravel()
+                for value in relaxed.value.ravel().tolist()
             ),
         ]
         for method, relaxed in bare.block.relaxations.items()

@@ -35,9 +35,19 @@ def first_cells(problem: Problem, cost: float, gap: float) -> int:
     first = max(math.ceil(cells / ratio), _FEWEST_CELLS)
     if not problem.min_pulse:
         return first
+    fine = max(ratio // 2, 1)
+    return min(range(first, 3 * first), key=lambda trial: lost_width(problem, trial * fine) + gap / 6 * trial / first)
 
-    def shortfall(trial: int) -> float:
-        width = problem.min_pulse / math.pi * fold_of(problem).parts * trial * max(ratio // 2, 1)
-        return 1 - math.floor(width + WIDTH_SLACK) / width
 
-    return min(range(first, 2 * first), key=lambda trial: shortfall(trial) + gap / 2 * trial / first)
+def next_ratio(problem: Problem, cells: int, cost: float, gap: float) -> int:
+    """How much finer the next grid is."""
+    if problem.min_pulse:
+        return 3 if lost_width(problem, 2 * cells) > max(gap / 8, 2.5 * lost_width(problem, 3 * cells)) else 2
+    # One last step of three is cheaper than two of two.
+    return 3 if 2 < last_cells(problem, cost, gap) / cells <= 3 else 2
+
+
+def lost_width(problem: Problem, cells: int, stairs: bool = False) -> float:
+    """The share of the minimum pulse that rounding may take off. A stair between two steps loses a cell more."""
+    width = problem.min_pulse / math.pi * fold_of(problem).parts * cells
+    return max(0.0, 1 - (math.floor(width + WIDTH_SLACK) - stairs) / width)

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from opptable.bounds.lattice.grids import cells_for, first_cells, last_cells
+from opptable.bounds.lattice.grids import cells_for, first_cells, lost_width, next_ratio
 from opptable.bounds.lattice.paths import Path, pattern_of, timed_paths, trace
 from opptable.bounds.lattice.shifts import Cut, propose, shifts_from
 from opptable.model.numeric import Complexes, Floats
 from opptable.model.problem import COST_ZERO, Pattern
 from opptable.model.waveform import narrowest_pulse
 from opptable.proof.certificate import Certificate, CertificateError
-from opptable.proof.lattice.ends import timing_of, turned
+from opptable.proof.lattice.ends import turned
 from opptable.proof.lattice.fold import fold_of
 from opptable.proof.lattice.passes import Budget, Pass, Stage, open_stage
 from opptable.proof.lattice.reference import Reference
@@ -32,6 +32,8 @@ _PASS_WORK = 5e7
 _CHEAP_PASS = 5e6
 """A pass of less work is searched for patterns even when its bound is good enough."""
 _SMALL_PASS = 2e6
+_WIDTH_LEVER = 4.0
+"""About the share of J that is gained per share by which all the narrowest pulses are shortened."""
 _MOST_CUTS, _MOST_RESHIFTS = 60, 5
 _CLEAR_SPLIT = 12
 """Paths that are closer than this many cells fall into both halves again once the tube is widened."""
@@ -100,10 +102,7 @@ class _Search:
         part = _Part(stage, run.bound, depth, work=before - self.budget.left)
         if run.least > stage.limit or (part.bound >= self.goal and part.work > self.cheap_pass):
             return part
-        if self.loses(stage, _BLIND_LOSS):
-            kept = run.narrow()[0]
-        else:
-            kept = self.explore(run, part)
+        kept = run.narrow()[0] if self.loses(stage, _BLIND_LOSS) else self.explore(run, part)
         part.kept = None if kept.empty else kept
         return part
 
@@ -155,12 +154,19 @@ class _Search:
         assert part.kept is not None
         cells = part.kept.cells * ratio
         timed = timed and 2 <= Reference(self.problem, cells, shifts).pulse_cells() < cells
+        if timed and not part.stage.timed and part.work > _SMALL_PASS:
+            # A timed pass is slow under a ceiling far above the optimum, so first look for patterns far below it.
+            self.run(*open_stage(self.problem, part.kept, cells, shifts, self.ceiling / 3, timed), part.depth + 1)
         stage, tube = open_stage(self.problem, part.kept, cells, shifts, self.ceiling, timed)
         child = self.run(stage, tube, part.depth + 1)
         if child.kept is not None and ratio == 1 and timed == part.stage.timed:
             child.cuts = (child.cuts + [cut for cut in part.cuts if _near(cut, child.kept)])[:_MOST_CUTS]
         part.step, part.children = refine_step(stage), [child]
         return child
+
+    def refine(self, part: _Part, shifts: Complexes, timed: bool) -> _Part:
+        ratio = next_ratio(self.problem, part.stage.reference.cells, self.ceiling, self.gap)
+        return self.restage(part, ratio, shifts, timed)
 
     def split(self, part: _Part, node: int, axis: int, value: int) -> None:
         assert part.kept is not None
@@ -198,21 +204,17 @@ class _Search:
         timed = stage.timed or too_narrow > 0 or self.pulse_binds()
         loss, shortfall = stage.reference.total_loss(stage.ceiling, stage.loss), self.ceiling - part.bound
         if too_narrow and stage.timed:  # a finer grid wins back only what rounding takes off a pulse
-            kept_cells = timing_of(problem, stage.reference.pulse_cells()).stair
-            kept_share = kept_cells * math.pi / (fold_of(problem).parts * cells * problem.min_pulse)
-            loss += self.ceiling * min(too_narrow, 1 - kept_share)
+            loss += _WIDTH_LEVER * self.ceiling * min(too_narrow, lost_width(problem, cells, stairs=problem.levels > 2))
         elif too_narrow:
             loss = math.inf
         stale = not np.array_equal(shifts, stage.reference.shifts) and part.depth < 2
         if part.best is None or stale or loss > 0.4 * shortfall:
-            # One last step of three is cheaper than two of two.
-            ratio = 3 if 2 < last_cells(problem, self.ceiling, self.gap) / cells <= 3 and not timed else 2
-            self.restage(part, ratio, shifts, timed).follows_best = part.follows_best
+            self.refine(part, shifts, timed).follows_best = part.follows_best
         elif problem.half_wave and (cut := self.open_seam(part.best)):
             self.split(part, 0, *cut)
         elif part.work < _SMALL_PASS and loss > 0.1 * self.gap * self.ceiling:
             # A finer grid comes almost free, and widening then undoes less of each step.
-            self.restage(part, 2, shifts, timed).follows_best = part.follows_best
+            self.refine(part, shifts, timed).follows_best = part.follows_best
         else:
             self.close_duality_gap(part, timed)
 
@@ -227,7 +229,7 @@ class _Search:
         elif place := _parting(proposal.holding if proposal and len(proposal.holding) > 1 else part.cuts, part.kept):
             self.split(part, *place)
         else:
-            self.restage(part, 2, proposal.shifts if proposal else shifts, timed)
+            self.refine(part, proposal.shifts if proposal else shifts, timed)
 
 
 def _near(cut: Cut, tube: Tube) -> bool:

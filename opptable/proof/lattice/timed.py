@@ -151,13 +151,13 @@ def _move(lattice: Lattice, node: int, way: int, room: Ints, source: Ints, label
         if source[label, COST] == CAP:
             continue
         plane, position = divmod(np.uint32(source[label, STATE]), np.uint32(source_positions))
-        spent, triple = divmod(np.uint32(plane), np.uint32(source_triples))
+        spent, source_triple = divmod(np.uint32(plane), np.uint32(source_triples))
         count = np.int64(spent) + boxes[origin, COUNT, LOW] - boxes[node, COUNT, LOW]
         row, column = divmod(np.uint32(position), source_stride)
-        x, z = np.int64(column) + moves[triple, 1], np.int64(row) + moves[triple, 2]
-        if moves[triple, 0] >= 0 and 0 <= count < counts and 0 <= x < width and 0 <= z < height:
-            state = (count * triples + moves[triple, 0]) * positions + z * stride + x
-            cost = source[label, COST] + costs[z * stride + x] - moves[triple, 3]
+        x, z = np.int64(column) + moves[source_triple, 1], np.int64(row) + moves[source_triple, 2]
+        if moves[source_triple, 0] >= 0 and 0 <= count < counts and 0 <= x < width and 0 <= z < height:
+            state = (count * triples + moves[source_triple, 0]) * positions + z * stride + x
+            cost = source[label, COST] + costs[z * stride + x] - moves[source_triple, 3]
             if cost <= room[state]:
                 waits = source[label, _WAITS]
                 waits -= (((waits | _TOPS) - _ONES) & _TOPS) >> (_BITS - 1)

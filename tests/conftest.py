@@ -1,0 +1,98 @@
+import functools
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from opptable.cli import main
+
+CONFIGS = {
+    "plain": {"m": {"start": 0.8, "stop": 0.92, "step": 0.01}, "d": [2, 5]},
+    "paper": {
+        "m": [0.5, 0.55],
+        "d": 2,
+        "load": "single-phase",
+        "k": 9,
+        "p": [1, 2],
+        "methods": ["lattice", "sage", "sos"],
+    },
+    "pulses": {"m": [0, 0.001, 0.08, 0.085, 0.09, 1.2, 1.21, "4/pi"], "d": [4, 5], "min_pulse": "1.8 deg"},
+    "two-level": {
+        "m": {"start": 1.1, "stop": 1.2, "step": 0.01},
+        "d": [1, 4],
+        "levels": 2,
+        "min_pulse": "2.5 deg",
+        "machine": {"dc_link_voltage": "750 V", "rated_current": "100 A", "frequency": "50 Hz", "leakage": "2 mH"},
+    },
+    "five-level": {"m": [0.7, 0.71, 0.9], "d": 4, "levels": 5, "polarity": "free"},
+    "half-wave": {
+        "m": {"start": 0.6, "stop": 0.64, "step": 0.01},
+        "d": 3,
+        "symmetry": "half-wave",
+        "min_pulse": "2 deg",
+        "smooth": 0.1,
+        "harmonic_limits": {5: 0.02},
+    },
+    "half-two": {"m": [0.9, 0.91], "d": 2, "levels": 2, "symmetry": "half-wave", "min_pulse": "3 deg", "gap": 0.05},
+    "weighted": {
+        "m": [1.0, 1.01],
+        "d": 4,
+        "weights": {"up_to": 31, 5: 4},
+        "starts": 10,
+        "smooth": 0.05,
+        "min_pulse": "1 deg",
+    },
+}
+
+
+def _run(*arguments):
+    return CliRunner().invoke(main, [str(argument) for argument in arguments], catch_exceptions=False)
+
+
+@pytest.fixture
+def cli():
+    """Runs the command line in this process. Any exception but an exit fails the test."""
+    return _run
+
+
+@pytest.fixture
+def sweep(tmp_path):
+    """Sweeps a config given as keywords into tmp_path/lut.h5."""
+
+    def run(*options, **config):
+        (tmp_path / "config.yaml").write_text(json.dumps(config))
+        return _run("sweep", tmp_path / "config.yaml", "-o", tmp_path / "lut.h5", "--jobs", 1, *options)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def made(tmp_path_factory):
+    """The path of the table of a name in CONFIGS, made once. Tests must not change it."""
+
+    @functools.cache
+    def make(name):
+        folder = tmp_path_factory.mktemp(name)
+        (folder / "config.yaml").write_text(json.dumps(CONFIGS[name]))
+        result = _run("sweep", folder / "config.yaml", "-o", folder / "lut.h5", "--jobs", 1)
+        assert result.exit_code == (name == "pulses") and "Failed" not in result.stdout, result.output
+        return folder / "lut.h5"
+
+    return make
+
+
+@pytest.fixture
+def copy_of(made, tmp_path):
+    return lambda name: Path(shutil.copy(made(name), tmp_path / "copy.h5"))
+
+
+@pytest.fixture(params=list(CONFIGS))
+def any_table(request, made):
+    return made(request.param)
+
+
+@pytest.fixture
+def root():
+    return Path(__file__).parent.parent

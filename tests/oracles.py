@@ -1,0 +1,84 @@
+"""Slow and plain ways to the same numbers. They share no mathematics with the package."""
+
+import itertools
+import math
+
+import numpy as np
+
+from opptable.model.problem import Pattern
+
+
+def segments(problem, pattern):
+    """Corners and outputs of the first half period."""
+    angles, levels = list(pattern.angles), [level / (problem.levels // 2) for level in pattern.levels]
+    if not problem.half_wave:
+        angles, levels = angles + [math.pi - a for a in reversed(angles)], levels + levels[-2::-1]
+    return np.array([0, *angles, math.pi]), np.array(levels)
+
+
+def fourier(problem, pattern, orders):
+    """Sine plus 1j cosine amplitudes of odd orders, by integrating each segment."""
+    corners, outputs = segments(problem, pattern)
+    n = np.array(orders, dtype=float)[:, None]
+    return (np.diff(-np.cos(n * corners) + 1j * np.sin(n * corners), axis=1) / n) @ outputs * 2 / math.pi
+
+
+def harmonics(problem, highest):
+    return np.array([n for n in range(3, highest, 2) if n % 3 or not problem.three_phase])
+
+
+def fourier_cost(problem, pattern, highest=20001):
+    n = harmonics(problem, highest)
+    return math.pi**2 / 16 * float(np.sum(np.abs(fourier(problem, pattern, n) / n) ** 2))
+
+
+def widths(problem, pattern):
+    """All pulse widths round the period."""
+    corners, outputs = segments(problem, pattern)
+    edges = list(corners[1:-1]) + ([0.0] if outputs[0] != -outputs[-1] else [])
+    edges = np.sort(edges + [edge + math.pi for edge in edges])
+    return np.diff(edges, append=edges[0] + 2 * math.pi) if len(edges) else np.array([math.inf])
+
+
+def level_sequences(problem, count):
+    top = problem.levels // 2
+    allowed = [-1, 1] if problem.levels == 2 else range(0 if problem.unipolar else -top, top + 1)
+    step = 2 if problem.levels == 2 else 1
+    for first in allowed if problem.levels == 2 or problem.half_wave else [0]:
+        for moves in itertools.product((-step, step), repeat=count):
+            levels = np.cumsum([first, *moves])
+            if all(level in allowed for level in levels) and (not problem.half_wave or levels[-1] == -first):
+                yield levels
+
+
+def random_pattern(problem, rng, least_width=0.0):
+    sequences = list(level_sequences(problem, problem.angle_count))
+    while True:
+        angles = np.sort(rng.uniform(0, problem.span, problem.angle_count))
+        pattern = Pattern(angles, sequences[rng.integers(len(sequences))])
+        if widths(problem, pattern).min() >= least_width:
+            return pattern
+
+
+def dense_scan(problem, points=150):
+    """The least J over a grid of quarter-wave patterns with up to 3 angles; each angle in turn is solved for m."""
+    best, n = math.inf, harmonics(problem, 200)
+    axis = np.linspace(0, math.pi / 2, points)
+    for count in range(1, problem.d + 1):
+        free = np.array(list(itertools.combinations_with_replacement(axis, count - 1))).reshape(-1, count - 1 or 1)
+        free = free if count > 1 else np.zeros((1, 0))
+        for levels, solved in itertools.product(level_sequences(problem, count), range(count)):
+            outputs = levels / (problem.levels // 2)
+            steps = np.diff(outputs)
+            cosine = (problem.m * math.pi / 4 - outputs[0] - np.cos(free) @ np.delete(steps, solved)) / steps[solved]
+            angles = np.insert(free, solved, np.arccos(np.clip(cosine, 0, 1)), axis=1)
+            gaps = np.diff(angles, prepend=0, append=math.pi / 2)
+            gaps[:, 0] *= 1 if problem.levels == 2 else 2
+            gaps[:, -1] *= 2
+            angles = angles[(cosine >= 0) & (cosine <= 1) & (gaps.min(axis=1) >= problem.min_pulse)]
+            for order, limit in problem.harmonic_limits:
+                angles = angles[np.abs(outputs[0] + np.cos(order * angles) @ steps) * 4 / math.pi / order <= limit]
+            if len(angles):
+                costs = (((outputs[0] + np.cos(n[:, None, None] * angles) @ steps) / n[:, None] ** 2) ** 2).sum(axis=0)
+                best = min(best, fourier_cost(problem, Pattern(angles[costs.argmin()], levels)))
+    return best
