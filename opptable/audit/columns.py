@@ -50,6 +50,12 @@ def _name(cell: str) -> str:
     return re.sub(rf"(in)?({'|'.join(_UNITS.values())}|pu)$", "", re.sub(r"[\W_]", "", cell))
 
 
+def _matching(names: list[str], rule: str) -> list[int]:
+    """The columns with such a name, in the order of the numbers that end their names."""
+    found = [column for column, name in enumerate(names) if re.fullmatch(rule, name)]
+    return sorted(found, key=lambda column: re.sub(r"\D", "", names[column]).zfill(4))
+
+
 def _values(sheet: Sheet, line: int, cells: list[str], columns: list[int]) -> Floats:
     """The numbers in `columns`; only the last of them may be blank."""
     texts = [cells[column] if column < len(cells) else "" for column in columns]
@@ -68,9 +74,7 @@ def read_columns(sheet: Sheet, has_m: bool) -> Columns:
     if len(sheet.rows) > MOST_ROWS:
         raise InputError(f"{sheet.source}: it has more than {MOST_ROWS:,} rows. Split it.")
     names = [_name(cell) for cell in sheet.header]
-    m, angles, levels, d = (
-        [i for i, name in enumerate(names) if re.fullmatch(rule, name)] for rule in (_M, _ANGLE, _LEVEL, "d")
-    )
+    m, angles, levels, d = (_matching(names, rule) for rule in (_M, _ANGLE, _LEVEL, "d"))
     if not angles or (has_m and not m):
         used = sorted({i for _, cells in sheet.rows for i, cell in enumerate(cells) if number(cell) is not None})
         spare = [i for i in used if i not in (*m, *angles, *levels, *d)]
@@ -101,7 +105,7 @@ def read_columns(sheet: Sheet, has_m: bool) -> Columns:
                 raise InputError(
                     f"{sheet.source}: the column {sheet.header[column]} changes between rows. Split the file."
                 )
-            stated[_SETTINGS[name]] = texts.pop()
+            stated[_SETTINGS[name]] = re.sub(r"[.,]0*$", "", texts.pop())
     headings = " ".join(sheet.header[i].lower() for i in angles if i < len(names))
     units = [unit for unit, rule in _UNITS.items() if re.search(rule, headings)]
     return Columns(

@@ -73,9 +73,11 @@ def read_sheet(path: Path) -> Sheet:
         first -= 1
     last = max(index for index, (_, cells) in enumerate(rows) if index == data[-1] or starts_with_number(cells))
     above = [cells for _, cells in rows[max(first - 2, 0) : first] if sum(map(bool, cells)) > 1]
-    if len(above) == 2 and all(re.fullmatch(r"\W*(deg\w*|rad\w*|pu|p\.u\.|)\W*", cell.lower()) for cell in above[1]):
-        above = [
-            [f"{name} {unit}".strip() for name, unit in zip(above[0], above[1] + [""] * len(above[0]), strict=False)]
-        ]
+    if (
+        len(above) == 2
+        and len(above[0]) == len(above[1])
+        and not any(re.search(r"[^\W\d]_?\d", cell) for cell in above[1])
+    ):
+        above = [[f"{name} ({unit})" for name, unit in zip(*above, strict=True)]]  # a line of names, then one of units
     header = above[-1] if above else []
     return Sheet(str(path), header, [row for row in rows[first : last + 1] if row[1] != header])

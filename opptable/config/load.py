@@ -102,6 +102,8 @@ def parse_config(text: str, source: str) -> Sweep:
     root = parse_yaml(text, source)
     nodes = root.fields([field.name for field in fields(Sweep)], "m: 0.9")
     for key in _OPTIONAL_KEYS:
+        if key in nodes and nodes[key].kind == "text" and not nodes[key].text:
+            nodes[key].fail("it has no value. Give one, or write none if you mean that.")
         if key in nodes and not nodes[key].items and nodes[key].text.lower() in ("", "none", "null", "~"):
             del nodes[key]
     plain = {key: _PLAIN_KEYS[key](node) for key, node in nodes.items() if key in _PLAIN_KEYS}

@@ -43,6 +43,7 @@ def check_grades(result):
     [
         sheet(),
         sheet(header=None),
+        sheet([row[::-1] for row in ROWS], HEADER[::-1]),
         sheet(separator=";", decimal=","),
         sheet(separator="\t", decimal=","),
         sheet(separator="  "),

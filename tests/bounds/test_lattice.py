@@ -1,3 +1,5 @@
+import contextlib
+import itertools
 import math
 from dataclasses import replace
 from fractions import Fraction
@@ -83,6 +85,21 @@ def test_no_split_loses_the_optimum(problem):
         for place in places
     }
     assert 0 < min(bounds) <= max(bounds) <= cost
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [Problem(0.149, 3, 2, half_wave=True, min_pulse=0.05), Problem(0.753, 4, half_wave=True, min_pulse=0.049)],
+)
+def test_pulses_across_half_wave_seams_enter_the_bound_and_no_such_split_loses_the_optimum(problem):
+    _, cost, bound = solved(problem)
+    assert bound >= 0.98 * cost
+    for track, value in itertools.product(range(3), (-1, 0, 1, 3, 6, 30)):
+        finer = [REFINE, 240, 1, STOP]
+        steps = [REFINE, 60, 0, REFINE, 120, 1, SPLIT, 0, 5 + track, value, *finer, *finer]
+        with contextlib.suppress(CertificateError):  # a half may be empty
+            assert 0 < replay(problem, Certificate.of(steps, [1.1 * cost, 0, 0] * 4)) <= cost
+        assert 0 < replay(problem, Certificate.of([*steps[:10], STOP, STOP], [1.1 * cost, 0, 0] * 2)) <= cost
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,7 @@ def test_the_first_table_of_the_paper(d, value, turns, m_e):
 @pytest.mark.parametrize("d", [1, 2, 5])
 @pytest.mark.parametrize("k", [1, 2, 3, 5, 8])
 def test_the_chain_never_exceeds_the_lagrangian(d, k):
-    """At any pattern, with any multiplier, window and potentials: by the links inside the window, or else by `beyond`."""
+    """At any pattern, multiplier, window and potentials: by the links inside the window, or else by `beyond`."""
     rng, problem, inside = np.random.default_rng(d), Problem(0.6, d, three_phase=False), 0
     for _ in range(12):
         price, window = rng.uniform(-0.2, 1), rng.choice([0.15, 2.0])

@@ -116,6 +116,7 @@ BOMB = "a: &a [1,1,1,1,1,1,1,1,1]\n" + "".join(
         ("d: 3\nm: 1\nharmonic_limits: {9: 0}", r"harmonic_limits.9: Triplens"),
         ("d: 3\nm: 1\nharmonic_limits: {5: 0,01}", r"point"),
         ("d: 3\nm: 1\nmachine: {dc_link_voltage: 5 kV, leakage: 0.2 pu, frequency: 50}", r"rated_voltage is missing"),
+        ("d: 3\nm: 1\nmin_pulse:", r":3: min_pulse: .*no value"),
         ("d: 3\nm: 1\nsmooth: 15", r"0.15 means"),
         ("d: 3\nm: 1\nbudget: 1e20", r":3: budget"),
     ],

@@ -168,7 +168,8 @@ def test_two_tables_link_into_one_cpp_program_and_a_file_name_stays_text(cli, ma
     assert checksum(hostile) in (tmp_path / "one_table.h").read_text()
     (tmp_path / "main.cpp").write_text(
         '#include "one.h"\n#include "other.h"\n'
-        "int main() { one_pattern a; other_pattern b; return one_lookup(5, ONE_M_MIN, 0, &a) + other_lookup(4, OTHER_M_MAX, 0, &b); }"
+        "int main() { one_pattern a; other_pattern b;"
+        "return one_lookup(5, ONE_M_MIN, 0, &a) + other_lookup(4, OTHER_M_MAX, 0, &b); }"
     )
     run(tool("cc"), *STRICT, "-c", "one.c", "one_table.c", cwd=tmp_path)
     run(

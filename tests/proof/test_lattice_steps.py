@@ -12,10 +12,10 @@ from grid_patterns import Grid
 
 from opptable.model.problem import Pattern, Problem
 from opptable.proof.lattice import fold, passes, reference
-from opptable.proof.lattice.ends import timing_of
+from opptable.proof.lattice.ends import seam_cells, timing_of
 from opptable.proof.lattice.passes import Budget, Pass, open_stage
 from opptable.proof.lattice.reference import Reference
-from opptable.proof.lattice.tube import COUNT, HIGH, LOW, RUNG, widened
+from opptable.proof.lattice.tube import COUNT, HIGH, LOW, NEVER, RUNG, widened
 from opptable.sweep.records import to_pattern
 from opptable.sweep.tasks import solve_point
 
@@ -25,6 +25,7 @@ KINDS = [
     for three_phase in (True, False)
     for half_wave in (False, True)
 ]
+OPEN_SEAM = np.array([(0, NEVER)] * 6)
 DRAWS = (np.arange(200) + 0.5) / 200
 
 
@@ -135,13 +136,15 @@ def test_some_rounding_is_within_the_limit():
 def test_roundings_keep_the_pulses_that_the_timed_kernel_asks_for():
     for problem, pattern, grid, shifts, _ in cases(3, (40, 90), least_width=0.16):
         problem = replace(problem, min_pulse=min(oracles.widths(problem, pattern).min(), 0.3))
-        timing = timing_of(problem, Reference(problem, grid.cells, shifts).pulse_cells())
+        timing = timing_of(problem, Reference(problem, grid.cells, shifts).pulse_cells(), OPEN_SEAM)
         for rounded, _ in roundings(grid, pattern):
             stairs = rounded.levels[2:] != rounded.levels[:-2]
             assert np.all(np.diff(rounded.angles) / grid.h >= np.where(stairs, timing.stair, timing.pulse) - 1e-6)
             if not problem.half_wave:
-                assert (problem.span - rounded.angles[-1]) / grid.h >= timing.seams[0, 3] - 1e-6
-                assert rounded.angles[0] / grid.h >= timing.seams[1, 3] - 1e-6
+                assert (problem.span - rounded.angles[-1]) / grid.h >= timing.clearances[0].max() - 1e-6
+                assert rounded.angles[0] / grid.h >= timing.clearances[1].max() - 1e-6
+            elif len(rounded.angles):
+                assert (rounded.angles[0] + math.pi - rounded.angles[-1]) / grid.h >= seam_cells(timing, 0) - 1e-6
 
 
 def near_optima():

@@ -45,7 +45,7 @@ def test_smooth_removes_jumps_within_its_allowance_and_keeps_the_gap_honest(swee
     blocks = []
     for smooth in (0, 0.15):
         assert sweep(m={"start": 0.6, "stop": 0.85, "step": 0.01}, d=7, smooth=smooth).exit_code == 0
-        blocks.append(read_table(tmp_path / "lut.h5").blocks[6])
+        blocks.append(read_table(tmp_path / "lut.h5").blocks[7])
     best, smoothed = blocks
     assert len(smoothed.jumps) < len(best.jumps)
     assert np.all(smoothed.cost <= 1.15 * best.cost * (1 + 1e-8)) and np.array_equal(

@@ -42,6 +42,12 @@ class Cut:
         misses[0] -= problem.m
         return Cut(positions, objective(problem, pattern) + abs(misses[0]) ** 2 / 2 / _FLUX_SQUARE_PER_COST, misses)
 
+    def worth(self, problem: Problem, shifts: Complexes) -> float:
+        """The value under these shifts."""
+        limits = np.array([0.0, *(limit for _, limit in problem.harmonic_limits)])
+        terms = ((shifts.conj() * self.misses).real + np.abs(shifts) * limits) / np.array(problem.orders) ** 2
+        return self.value - float(terms.sum()) / _FLUX_SQUARE_PER_COST
+
 
 @dataclass(frozen=True, eq=False)
 class Proposal:

@@ -8,10 +8,11 @@ from opptable.proof.lattice import kernel
 from opptable.proof.lattice.fold import NO_TRACK, fold_of, mirrored, rung_range
 from opptable.proof.lattice.kernel import CAP, Lattice
 from opptable.proof.lattice.timed import MOST_WAIT, Timing
-from opptable.proof.lattice.tube import COUNT, HIGH, LOW, RUNG, X, Z
+from opptable.proof.lattice.tube import COUNT, FIRST_SWITCHING, HIGH, LOW, RUNG, X, Z
 
 _AXES = [RUNG, RUNG + 1, RUNG + 2, Z, X]
 _MOST_POTENTIAL = 2**26
+_POTENTIAL_ROUNDS = 3
 
 
 def _shape(lattice: Lattice, node: int) -> tuple[int, ...]:
@@ -69,7 +70,7 @@ def _cycle_states(problem: Problem, lattice: Lattice, seam: Ints) -> tuple[Ints,
     last = len(lattice.boxes) - 1
     *rungs, z, x = (index.ravel() for index in np.broadcast_arrays(*_coordinates(lattice, 0)))
     allowed = np.logical_and.reduce(
-        [(low <= rung) & (rung <= high) for rung, (low, high) in zip(rungs, seam, strict=True)]
+        [(low <= rung) & (rung <= high) for rung, (low, high) in zip(rungs, seam[:3], strict=True)]
     )
     rungs, x, z = turned(problem, rungs, x, z)
     index = np.array([*rungs, z, x]) - lattice.boxes[last, _AXES, LOW][:, None]
@@ -83,28 +84,40 @@ def _cycle_states(problem: Problem, lattice: Lattice, seam: Ints) -> tuple[Ints,
 def cycle_ends(problem: Problem, lattice: Lattice, seam: Ints, limit: int) -> tuple[Ints, Ints]:
     """Half-wave (step "Cycles"): a path pays a potential at its start and gets it back at the turned state.
 
-    Closed paths keep their cost whatever the potential is. This one, from two runs without any, makes a path
-    between two different states cost about the mean of the closed paths through them.
+    Closed paths keep their cost whatever the potential is. Each round evens out the cheapest path into a state
+    against the cheapest out of it, which takes away most of what an open path could gain.
     """
     last = len(lattice.boxes) - 1
     starts, ends = _cycle_states(problem, lattice, seam)
     opening, closing = (np.full(np.prod(_shape(lattice, node)), CAP, np.int32) for node in (0, last))
-    opening[starts] = closing[ends] = 0
-    scratch = kernel.scratch_for(lattice)
-    arriving = kernel.run_between(lattice, 0, last, first_values(lattice, 1, opening), scratch)[-len(closing) :][ends]
-    leaving = kernel.run_between(lattice, last, 0, first_values(lattice, -1, closing), scratch)[starts]
-    potential = np.clip((arriving - leaving) // 2, -_MOST_POTENTIAL, _MOST_POTENTIAL)
-    possible = np.maximum(arriving, leaving) <= limit
-    opening[starts], closing[ends] = np.where(possible, potential, CAP), np.where(possible, -potential, CAP)
+    opening[starts] = closing[ends] = potential = np.zeros(len(starts), np.int64)
+    scratch, possible = kernel.scratch_for(lattice), np.ones(len(starts), bool)
+    for _ in range(_POTENTIAL_ROUNDS):
+        forward = kernel.run_between(lattice, 0, last, first_values(lattice, 1, opening), scratch)
+        arriving = forward[-len(closing) :][ends].astype(np.int64) - potential
+        backward = kernel.run_between(lattice, last, 0, first_values(lattice, -1, closing), scratch)
+        leaving = backward[starts].astype(np.int64) + potential
+        possible &= np.maximum(arriving, leaving) <= limit
+        potential = np.clip(potential + (arriving - leaving) // 2, -_MOST_POTENTIAL, _MOST_POTENTIAL)
+        opening[starts], closing[ends] = np.where(possible, potential, CAP), np.where(possible, -potential, CAP)
     return opening, closing
 
 
-def timing_of(problem: Problem, pulse_cells: int) -> Timing:
-    """Step "Pulses": what every rounding keeps. Half-wave pulses across a seam are left free."""
-    pulse = min(pulse_cells, MOST_WAIT)
-    low, high = rung_range(problem)
-    seams = np.array([[NO_TRACK, NO_TRACK, NO_TRACK, 0]] * 2)
-    for end, seam in enumerate(fold_of(problem).seams):
+def timing_of(problem: Problem, pulse_cells: int, seam: Ints) -> Timing:
+    """Step "Pulses": what every rounding in a tube with this `seam` keeps."""
+    fold, pulse, (low, high) = fold_of(problem), min(pulse_cells, MOST_WAIT), rung_range(problem)
+    timing = Timing(pulse, pulse - (high - low > 1), np.full((2, 2), NO_TRACK), np.zeros((2, 3), np.int64))
+    for end, meeting in enumerate(fold.seams):
+        timing.pairs[end] = meeting.pair
         # Two levels switch at angle 0 itself. Any other pulse at a lone end is half mirror image.
-        seams[end] = *seam.pair, seam.lone, pulse if end and problem.levels == 2 else pulse // 2
-    return Timing(pulse, pulse - (high - low > 1), seams)
+        timing.clearances[end, meeting.lone] = pulse if end and problem.levels == 2 else pulse // 2
+    for track in range(fold.tracks if problem.half_wave else 0):
+        earliest, latest = seam[FIRST_SWITCHING - RUNG + track]
+        timing.clearances[0, track] = np.clip(earliest, 0, pulse)
+        timing.clearances[1, (track - 1) % fold.tracks] = np.clip(seam_cells(timing, track) - latest, 0, pulse)
+    return timing
+
+
+def seam_cells(timing: Timing, track: int) -> int:
+    """Half-wave: the least cells between a track's first switching and the last of the track that leads into it."""
+    return timing.stair if track else timing.pulse - 1

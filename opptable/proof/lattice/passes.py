@@ -137,7 +137,7 @@ def lattice_of(stage: Stage, tube: Tube) -> Lattice:
 
 def work_of(stage: Stage, lattice: Lattice) -> float:
     """What a pass is charged before it starts."""
-    runs = 1 + 0.5 * stage.reference.problem.half_wave + stage.timed
+    runs = 1 + stage.reference.problem.half_wave + stage.timed
     return runs * (float(lattice.sizes.sum()) + _NODE_WORK * len(lattice.sizes))
 
 
@@ -177,14 +177,14 @@ class Pass:
 
     def _run_timed(self, way: int, survey: Survey, trail: int) -> Ints:
         """The labels at the far end. They and their `trail` stay for the search."""
-        timing = ends.timing_of(self.stage.reference.problem, self.stage.reference.pulse_cells())
+        timing = ends.timing_of(self.stage.reference.problem, self.stage.reference.pulse_cells(), self.tube.seam)
         most, self.trail = int(self._budget.left / _LABEL_WORK), np.zeros(trail, np.int64)
         self.labels, work = timed.run_timed(
             self.lattice, timing, way, self._ends, self._store, self._starts, survey, self.trail, most
         )
+        self._budget.spend(min(work, most) * _LABEL_WORK)
         if work > most:
             raise BudgetError("following the pulses needs more labels than the budget allows")
-        self._budget.spend(work * _LABEL_WORK)
         return self.labels
 
     def _forward(self, first: int, last: int, values: Ints, through: bool) -> list[tuple[int, Ints]]:
@@ -241,7 +241,7 @@ class Pass:
             store = np.empty(min(self._block + self.lattice.sizes.max(), self._starts[-1]), np.int32)
             self._backward(self._checkpoints, cells, store, scratch, survey)
         masked = np.flatnonzero(survey.mask_index >= 0)
-        seam, rungs = self.tube.seam, survey.boxes[0, RUNG:COUNT]
-        seam = np.stack([np.maximum(seam, rungs)[:, LOW], np.minimum(seam, rungs)[:, HIGH]], axis=1)
+        seam, rungs = self.tube.seam.copy(), survey.boxes[0, RUNG:COUNT]
+        seam[:3, LOW], seam[:3, HIGH] = np.maximum(seam[:3], rungs)[:, LOW], np.minimum(seam[:3], rungs)[:, HIGH]
         kept = Tube(survey.boxes, masked, self.tube.boxes[masked, :RUNG, LOW], survey.masks, seam)
         return kept if kept.empty else cropped(kept), survey.states[: survey.tally[0]]

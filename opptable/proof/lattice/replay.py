@@ -14,7 +14,7 @@ import numpy as np
 from opptable.model.problem import Problem
 from opptable.proof.certificate import Certificate, CertificateError, Reader
 from opptable.proof.lattice.passes import MOST_CELLS, Budget, Pass, Stage, open_stage
-from opptable.proof.lattice.tube import COUNT, RUNG, Tube, halves
+from opptable.proof.lattice.tube import FIRST_SWITCHING, RUNG, Tube, halves
 
 STOP, REFINE, SPLIT = 0, 1, 2
 MOST_SHIFT = 1000.0
@@ -62,7 +62,8 @@ class _Replay:
             deeper = self.refine(kept, depth + 1)
         else:
             node = self.reader.integer(0, kept.cells)
-            axis = self.reader.integer(0, (COUNT if self.problem.half_wave else RUNG) - 1)
+            axes = FIRST_SWITCHING + 3 * stage.timed if self.problem.half_wave else RUNG
+            axis = self.reader.integer(0, axes - 1)
             parts = halves(kept, node, axis, self.reader.integer(-(2**31), 2**31))
             deeper = min(self.follow(stage, part, depth + 1) for part in parts)
         return max(bound, min(stage.ceiling, deeper))

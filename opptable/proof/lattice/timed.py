@@ -40,12 +40,14 @@ The trail's entry 0 counts the others."""
 class Timing(NamedTuple):
     """A pulse lasts at least `pulse` cells, and a stair (two steps the same way) at least `stair`.
 
-    `seams` [2, 4] holds for each end the two tracks that meet, the lone track, and its least cells from the end.
+    For each end, `pairs` [2, 2] holds the two tracks that meet there, and `clearances` [2, 3] the least cells between
+    the end and a switching of each other track.
     """
 
     pulse: int
     stair: int
-    seams: Ints
+    pairs: Ints
+    clearances: Ints
 
 
 @compiled
@@ -91,13 +93,13 @@ def _longest(waits: int, track: int) -> int:
 def _open(lattice: Lattice, timing: Timing, way: int, ends: Ints, room: Ints, labels: Ints, heads: Ints) -> int:
     """The labels at the first node: two tracks that meet share a pulse's cells in every possible way."""
     node = 0 if way > 0 else len(lattice.boxes) - 1
-    one, other, lone, clearance = timing.seams[0 if way > 0 else 1]
+    (one, other), (a, b, c) = timing.pairs[0 if way > 0 else 1], timing.clearances[0 if way > 0 else 1]
     costs, used = node_costs(lattice, node), 0
     for state in range(len(ends) if way > 0 else lattice.sizes[node]):
         cost = ends[state % len(ends)] + costs[state % len(costs)]
         if cost <= room[state]:
             for share in range(timing.stair + 1 if one >= 0 else 1):
-                waits = _both(one, share) | _both(other, timing.stair - share) | _both(lone, clearance)
+                waits = _both(one, share) | _both(other, timing.stair - share) | _both(0, a) | _both(1, b) | _both(2, c)
                 used = _insert(labels, used, heads, state, cost, waits, NO_SWITCHING)
     return used
 
@@ -168,11 +170,12 @@ def _move(lattice: Lattice, node: int, way: int, room: Ints, source: Ints, label
 @compiled
 def _close(timing: Timing, way: int, ends: Ints, labels: Ints) -> None:
     """Add the cost of ending to the last node's labels: CAP if a pulse across a seam is too short."""
-    one, other, lone, clearance = timing.seams[1 if way > 0 else 0]
+    (one, other), clearances = timing.pairs[1 if way > 0 else 0], timing.clearances[1 if way > 0 else 0]
     for label in range(len(labels)):
         waits = labels[label, _WAITS]
-        shared = _longest(waits, one) + _longest(waits, other) <= 2 * timing.pulse - timing.stair
-        fits = shared and _longest(waits, lone) <= timing.pulse - clearance
+        fits = _longest(waits, one) + _longest(waits, other) <= 2 * timing.pulse - timing.stair
+        for track in range(3):
+            fits &= _longest(waits, track) <= timing.pulse - clearances[track]
         labels[label, COST] += ends[labels[label, STATE] % len(ends)] if fits else CAP
 
 

@@ -12,6 +12,9 @@ from opptable.proof.lattice.fold import Fold, fold_of, rung_range
 
 X, Z, RUNG, COUNT = 0, 1, 2, 5
 """Axes of a state: position, the rungs of three tracks from RUNG on, and the switchings so far."""
+FIRST_SWITCHING = 5
+"""A split has no count axis. From here on it has the node of each track's first switching, NEVER without one."""
+NEVER = 2**31
 LOW, HIGH = 0, 1
 MOST_MASK_BYTES = 2**26
 
@@ -21,7 +24,7 @@ class Tube:
     """`boxes` [cells + 1, 6, 2] holds each axis' range at each node, ends included.
 
     At the nodes `masked` [m], `masks` [m, z, x] narrows the positions further; its first entry is the position
-    `corners` [m, 2]. `seam` [3, 2] is the range of the rungs exactly at node 0.
+    `corners` [m, 2]. `seam` [6, 2] holds the ranges of the rungs exactly at node 0, and of the first switchings.
     """
 
     boxes: Ints
@@ -51,8 +54,8 @@ def first_tube(problem: Problem, reference: Floats, stray: float) -> Tube:
             boxes[:, axis, HIGH] = np.ceil(reference[:, axis]) + math.ceil(stray) + reach - 1
     boxes[:, RUNG : RUNG + fold.tracks] = rung_range(problem)
     boxes[:, COUNT] = 0, problem.angle_count
-    nothing = np.zeros(0, np.int64)
-    return Tube(boxes, nothing, nothing.reshape(0, 2), np.zeros((0, 1, 1), bool), boxes[0, RUNG:COUNT].copy())
+    nothing, seam = np.zeros(0, np.int64), np.array([*boxes[0, RUNG:COUNT], *[(0, NEVER)] * 3])
+    return Tube(boxes, nothing, nothing.reshape(0, 2), np.zeros((0, 1, 1), bool), seam)
 
 
 def _hull(boxes: Ints, *nodes: Ints) -> Ints:
@@ -89,11 +92,12 @@ def widened(kept: Tube, fold: Fold, ratio: int) -> Tube:
     boxes[:, :RUNG, LOW] = np.maximum(low[left] + since * slowest, low[right] - until * fastest)
     boxes[:, :RUNG, HIGH] = np.minimum(high[left] + since * fastest, high[right] - until * slowest)
     masks = _spread(_spread(kept.masks, 2, ratio, fold.reach[X]), 1, ratio, fold.reach[Z])
-    return Tube(boxes, kept.masked * ratio, (kept.corners - fold.reach) * ratio, masks, kept.seam)
+    seam = np.concatenate([kept.seam[:3], np.clip((kept.seam[3:] + [-1, 1]) * ratio, 0, NEVER)])
+    return Tube(boxes, kept.masked * ratio, (kept.corners - fold.reach) * ratio, masks, seam)
 
 
 def halves(tube: Tube, node: int, axis: int, value: int) -> tuple[Tube, Tube]:
-    """The paths whose `axis` is at most `value` at `node`, and the rest. A rung axis means the rung at node 0."""
+    """The paths whose `axis` is at most `value` at `node`, and the rest. Only a position axis uses `node`."""
     parts = []
     for end, bound, pick in ((HIGH, value, min), (LOW, value + 1, max)):
         boxes, seam = tube.boxes.copy(), tube.seam.copy()
