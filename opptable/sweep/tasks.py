@@ -25,8 +25,8 @@ from opptable.sweep.records import (
 )
 
 _KEPT_PATTERNS = 4
-_SCOUT_GAP, _SCOUT_WORK = 0.05, 5e9
-"""A lattice run whose paths are wanted, not its bound."""
+_SCOUT_GAP, _SCOUT_SHARE = 0.05, 0.1
+"""The gap, and the share of the budget, of a lattice run whose paths are wanted and not its bound."""
 
 
 def _add_quarter_wave(pool: Pool, starts: int, seed: int, gap: float, work: float, rng: np.random.Generator) -> None:
@@ -38,13 +38,13 @@ def _add_quarter_wave(pool: Pool, starts: int, seed: int, gap: float, work: floa
         pool.offer(Pattern(np.sort(pattern.angles + rng.normal(0, 2e-3, len(pattern.angles))), pattern.levels))
 
 
-def _scout(pool: Pool, seed: int, work: float, margin: float) -> None:
-    """Offer the pool the lattice's near-best patterns, up to `margin` above the best J."""
-    plain = Pool(replace(pool.problem, weights=()))
+def _scout(pool: Pool, easier: Problem, seed: int, work: float, margin: float) -> None:
+    """Offer the pool the lattice's near-best patterns of an `easier` problem, up to `margin` above its best J."""
+    plain = Pool(replace(easier, weights=()))
     multistart(plain, 2, generator(plain.problem, seed))
     for candidate in pool.candidates[:1]:
         plain.offer(candidate.pattern)
-    prove(plain, _SCOUT_GAP, min(work, _SCOUT_WORK), margin)
+    prove(plain, _SCOUT_GAP, work * _SCOUT_SHARE, margin)
     for candidate in plain.candidates:
         pool.offer(candidate.pattern)
 
@@ -60,12 +60,14 @@ def _search(problem: Problem, starts: int, seed: int, gap: float, work: float) -
         multistart(pool, 40, rng)
     use_spare_switchings(pool)
     if problem.weights:
-        _scout(pool, seed, work, 0.5)
+        _scout(pool, problem, seed, work, 0.5)
         shake(pool, 2 * starts, rng)
         return pool, 0.0, Certificate()
     if problem.min_pulse:  # the better the pattern that it starts from, the faster the timed lattice
         shake(pool, 3 * starts, rng)
     bound, certificate = prove(pool, gap, work)
+    if not bound and problem.lowest < 0 and problem.levels > 2:  # the unipolar patterns are a far smaller search
+        _scout(pool, replace(problem, unipolar=True), seed, work, 0.0)
     if problem.min_pulse or problem.harmonic_limits or bound < pool.value * (1 - gap):
         shake(pool, 3 * starts, rng)
     return pool, bound, certificate
@@ -93,7 +95,7 @@ def find_basins(
     """The local optima that cost at most `smooth` more than the best, for a table with fewer jumps."""
     pool = _pool_of(problem, patterns)
     if pool.best:
-        _scout(pool, seed, work, smooth)
+        _scout(pool, problem, seed, work, smooth)
         shake(pool, 16, generator(problem, seed))
     return [pattern_record(candidate.pattern) for candidate in pool.within(smooth)]
 
