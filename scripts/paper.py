@@ -31,14 +31,14 @@ def _rows(d: int, orders: list[int], gap: float) -> Iterator[list[object]]:
     yield [d, "local", "", f"{_flux_square(local.cost):.7f}", _turns(local.angles), f"{fundamental:.4f}", local.seconds]
     for k in orders:
         for method in ("sos", "sage"):
-            run = sweep(m=_M, d=d, k=k, load=_LOAD, methods=method, gap=gap, starts=4)
+            run = sweep(m=_M, d=d, k=k, load=_LOAD, methods=method, gap=gap)
             relaxed = run.block.relaxations[method]
             value, angles = math.floor(relaxed.value.item() * 1e7) / 1e7, _turns(relaxed.angles.ravel())
             yield [d, method.upper(), k, f"{value:.7f}", angles, f"{relaxed.m_e.item():.4f}", run.seconds]
 
 
 def _error_against_order(path: Path) -> None:
-    run = sweep(2, m=_M, d=[1, 2, 3, 6, 10, 20], k=list(range(2, 9)), load=_LOAD, methods="sage", gap=0.001, starts=4)
+    run = sweep(2, m=_M, d=[1, 2, 3, 6, 10, 20], k=list(range(2, 9)), load=_LOAD, methods="sage", gap=0.001)
     figure = Figure(figsize=(6.4, 4), layout="constrained")
     axes = figure.subplots()
     for d, block in run.table.blocks.items():

@@ -92,7 +92,9 @@ def _with_dependent_keys(sweep: Sweep, nodes: dict[str, Node]) -> Sweep:
         found["lcl"] = parse_lcl(nodes["lcl"], sweep.three_phase, found["frequency"])
     if "methods" not in nodes and (not sweep.three_phase or "k" in nodes or "p" in nodes):
         found["methods"] = ("lattice", "sage")
-    if "starts" not in nodes and ("lattice" not in sweep.methods or "weights" in nodes or "lcl" in nodes):
+    # The single-phase optimum lies next to the first start, so only the others need more without the lattice's help.
+    unaided = "lattice" not in sweep.methods and sweep.three_phase
+    if "starts" not in nodes and (unaided or "weights" in nodes or "lcl" in nodes):
         found["starts"] = _STARTS_WITHOUT_LATTICE
     return replace(sweep, **found)
 

@@ -76,9 +76,9 @@ def suggestion(word: str, known: Collection[str]) -> str:
 
 
 class _Builder:
-    def __init__(self, text: str, source: str) -> None:
-        self.text, self.source = text, source
-        self.events: Iterator[yaml.Event] = yaml.parse(text, Loader=_LOADER)
+    def __init__(self, lines: list[str], source: str) -> None:
+        self.lines, self.source = lines, source
+        self.events: Iterator[yaml.Event] = yaml.parse("\n".join(lines), Loader=_LOADER)
         self.anchors: dict[str, Node] = {}
 
     def node(self, event: yaml.Event, depth: int) -> Node:
@@ -92,7 +92,7 @@ class _Builder:
         if (tag := getattr(event, "tag", None)) and not re.fullmatch(r"tag:yaml.org,2002:(str|int|float|seq|map)", tag):
             node.fail("YAML tags are not allowed. Remove the part that starts with '!'.")
         if isinstance(event, yaml.ScalarEvent):
-            around = self.text[max(mark.index - 2, 0) : mark.index + 1]
+            around = self.lines[mark.line][max(mark.column - 2, 0) : mark.column + 1] if event.value else ""
             node = replace(node, text=event.value.strip(), glued=bool(re.fullmatch(r"\d,\d", around)))
         else:
             if depth > MOST_DEPTH:
@@ -125,7 +125,7 @@ def parse_yaml(text: str, source: str) -> Node:
         if "\t" in content.rstrip():
             Node(source, number, "text", key=_key_on(line)).fail("YAML allows no tabs here. Replace them with spaces.")
         lines[number - 1] = line.replace("\t", " ")
-    builder = _Builder("\n".join(lines), source)
+    builder = _Builder(lines, source)
     try:
         documents = [builder.node(event, 0) for event in builder.events if isinstance(event, yaml.NodeEvent)]
     except yaml.MarkedYAMLError as error:

@@ -22,7 +22,8 @@ def out_of_reach(problem: Problem) -> bool:
     largest = sum(((width * (2 * j - 1) / 2).cos().max(0) for j in stairs), arb(0))
     if low > square_wave * largest / problem.highest:
         return True
-    if not problem.unipolar:
+    # With so few switchings a pattern cannot have pulses of both signs, which could cancel in the fundamental.
+    if not problem.unipolar and problem.d > (1 if problem.half_wave else 2):
         return False
     if problem.half_wave:
         smallest = (1 - width.cos()) / 2

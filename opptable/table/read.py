@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -57,8 +58,9 @@ class TableFile:
         self.sweep = parse_config(config.encode(errors="replace").decode(), f"{path} (stored config)")
         self.level_scale = _attribute(file, "level_scale")
         self.axes = {column.name: self._read(column) for column in layout.axes(self.sweep)}
-        if extra := set(file) - {*self.axes, *(f"d{d}" for d in self.sweep.d)}:
-            raise _LayoutError(f"its config does not account for /{min(map(str, extra))[:40]}")
+        # Rows that firmware could index, but that no check would see.
+        if extra := {name for name in file if re.fullmatch(r"d\d+", str(name))} - {f"d{d}" for d in self.sweep.d}:
+            raise _LayoutError(f"its config does not account for /{min(extra)[:40]}")
 
     def _object(self, path: str) -> h5py.HLObject:
         found = self._file

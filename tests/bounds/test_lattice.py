@@ -150,10 +150,11 @@ def test_pulses_are_dropped_where_that_is_better():
 
 @pytest.mark.parametrize("levels", [2, 3, 5])
 @pytest.mark.parametrize("half_wave", [False, True])
-def test_no_random_pattern_is_called_out_of_reach_or_above_the_ceiling(levels, half_wave):
+@pytest.mark.parametrize("unipolar", [False, True])
+def test_no_random_pattern_is_called_out_of_reach_or_above_the_ceiling(levels, half_wave, unipolar):
     rng = np.random.default_rng(2)
-    for d in (1, 2) * 100:
-        kind = Problem(0, d, levels)
+    for d in (1, 2, 3) * 70:
+        kind = Problem(0, d, levels, unipolar)
         pattern = oracles.random_pattern(kind, rng)
         m, fifth = oracles.fourier(kind, pattern, [1, 5]).real
         width = oracles.widths(kind, pattern).min()
@@ -165,6 +166,7 @@ def test_no_random_pattern_is_called_out_of_reach_or_above_the_ceiling(levels, h
     "problem",
     [
         Problem(0.7, 1, 5),
+        Problem(0.001, 2, 3, False, min_pulse=0.05),
         Problem(M_MAX, 3, min_pulse=0.01),
         Problem(1e-4, 4, min_pulse=0.03),
         Problem(1.273, 3, 2, min_pulse=0.05),

@@ -83,7 +83,7 @@ BOMB = "a: &a [1,1,1,1,1,1,1,1,1]\n" + "".join(
     [
         ("d: 3\nm: 0,55", r":2: m: .*point"),
         ("d: 3\nm: [0,55]", r":2: m: .*point"),
-        ("d: 3\nm: [0,1]", r":2: m: .*point"),
+        ("d: 3 # µs, 3°\nm: [0,1]", r":2: m: .*point"),
         ("d: 3\nm: {start: 0,1, stop: 1, step: 0.1}", r":2: m: .*point"),
         ("d: 3\nm: .nan", r":2: m: .*finite"),
         ("d: 3\nm: NaN", r":2: m: .*finite"),

@@ -78,6 +78,8 @@ def damaged(kind, path, other):
     with h5py.File(path, "w" if kind == "foreign" else "r+") as file:
         if kind == "newer":
             file.attrs["format_version"] = 2
+        elif kind == "unlisted rows":
+            file.copy("d5", "d7")
         elif kind != "foreign":
             del file["d5/cost"]
         if kind in ("soft link", "external link"):
@@ -103,6 +105,7 @@ def damaged(kind, path, other):
         ("external link", "link"),
         ("external storage", "inside the file"),
         ("huge", "shape"),
+        ("unlisted rows", "/d7"),
     ],
 )
 def test_unusable_files_get_a_plain_message(cli, made, copy_of, kind, message):
