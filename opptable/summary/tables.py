@@ -67,7 +67,7 @@ def cause(sweep: Sweep, status: Status) -> str:
         return "no method proves a bound for weighted harmonics"
     if "lattice" not in sweep.methods:
         return "the relaxation is not tight there; raise k or p, or add lattice to methods"
-    return "the lattice ran into its work budget or a size limit; raise budget or gap"
+    return "the lattice ran into its work budget, or a limit of size or precision; raise budget or gap"
 
 
 def shortfalls(table: TableData) -> list[str]:

@@ -38,6 +38,12 @@ def _rounding_loss(part: Part) -> float:
     return part.stage.reference.total_loss(part.stage.ceiling, part.stage.loss)
 
 
+def _integer_loss(part: Part) -> float:
+    """What the kernel's rounding to integers takes off the bound. It only grows as the grid gets finer."""
+    reference = part.stage.reference
+    return reference.cells / part.stage.scale * reference.cost_per_unit()
+
+
 class _Search:
     def __init__(self, runner: Runner) -> None:
         self.runner, self.pool, self.problem, self.gap = runner, runner.pool, runner.pool.problem, runner.gap
@@ -172,6 +178,8 @@ def prove(pool: Pool, gap: float, work: float, margin: float = 0.0) -> tuple[flo
     while pool.value >= COST_ZERO:
         bound, serial, part = heapq.heappop(queue)
         if bound >= search.runner.goal or part.kept is None or part.depth >= MOST_DEPTH or serial >= MOST_PASSES // 2:
+            break
+        if _integer_loss(part) > gap * part.stage.ceiling:
             break
         try:
             search.expand(part)
