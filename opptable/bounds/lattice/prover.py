@@ -39,7 +39,7 @@ def _rounding_loss(part: Part) -> float:
 
 
 def _integer_loss(part: Part) -> float:
-    """What the kernel's rounding to integers takes off the bound. It only grows as the grid gets finer."""
+    """What the kernel's rounding to integers takes off the bound. On fine grids it grows with the cells."""
     reference = part.stage.reference
     return reference.cells / part.stage.scale * reference.cost_per_unit()
 
@@ -179,7 +179,7 @@ def prove(pool: Pool, gap: float, work: float, margin: float = 0.0) -> tuple[flo
         bound, serial, part = heapq.heappop(queue)
         if bound >= search.runner.goal or part.kept is None or part.depth >= MOST_DEPTH or serial >= MOST_PASSES // 2:
             break
-        if _integer_loss(part) > gap * part.stage.ceiling:
+        if _integer_loss(part) > max(gap * part.stage.ceiling, _rounding_loss(part)):
             break
         try:
             search.expand(part)
