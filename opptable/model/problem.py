@@ -8,6 +8,8 @@ import numpy as np
 from opptable.model.numeric import Floats, Ints
 
 M_MAX = 4 / math.pi
+FLUX_SQUARE_PER_COST = 8 / math.pi**2
+"""The mean square of the flux ripple is this times J."""
 TOLERANCE = 1e-9
 """How closely a pattern meets the fundamental and the harmonic limits, in the unit of m."""
 COST_ZERO = 1e-24

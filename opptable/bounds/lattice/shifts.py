@@ -11,16 +11,14 @@ from scipy.optimize import linprog
 
 from opptable.model.cost import objective
 from opptable.model.numeric import Complexes, Ints
-from opptable.model.problem import Pattern, Problem
+from opptable.model.problem import FLUX_SQUARE_PER_COST, Pattern, Problem
 from opptable.model.waveform import phasors
 from opptable.proof.lattice.replay import MOST_SHIFT
-
-_FLUX_SQUARE_PER_COST = 8 / math.pi**2
 
 
 def shifts_from(problem: Problem, prices: Complexes) -> Complexes:
     """The shifts under which a local optimum with these prices is stationary."""
-    return _limited(problem, prices * np.array(problem.orders) ** 2 * _FLUX_SQUARE_PER_COST)
+    return _limited(problem, prices * np.array(problem.orders) ** 2 * FLUX_SQUARE_PER_COST)
 
 
 def _limited(problem: Problem, shifts: Complexes) -> Complexes:
@@ -40,13 +38,13 @@ class Cut:
     def of(problem: Problem, positions: Ints, pattern: Pattern) -> "Cut":
         misses = phasors(problem, pattern, problem.orders)
         misses[0] -= problem.m
-        return Cut(positions, objective(problem, pattern) + abs(misses[0]) ** 2 / 2 / _FLUX_SQUARE_PER_COST, misses)
+        return Cut(positions, objective(problem, pattern) + abs(misses[0]) ** 2 / 2 / FLUX_SQUARE_PER_COST, misses)
 
     def worth(self, problem: Problem, shifts: Complexes) -> float:
         """The value under these shifts."""
         limits = np.array([0.0, *(limit for _, limit in problem.harmonic_limits)])
         terms = ((shifts.conj() * self.misses).real + np.abs(shifts) * limits) / np.array(problem.orders) ** 2
-        return self.value - float(terms.sum()) / _FLUX_SQUARE_PER_COST
+        return self.value - float(terms.sum()) / FLUX_SQUARE_PER_COST
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +58,7 @@ class Proposal:
 
 def propose(problem: Problem, cuts: list[Cut], shifts: Complexes, wanted: float) -> Proposal | None:
     """The nearest shifts that lift all cuts to `wanted`, or as near to it as a bounded step can."""
-    orders, ripple = np.array(problem.orders), math.sqrt(wanted * _FLUX_SQUARE_PER_COST)
+    orders, ripple = np.array(problem.orders), math.sqrt(wanted * FLUX_SQUARE_PER_COST)
     units = np.tile(orders * ripple, 2)
     now = np.concatenate([shifts.real, shifts.imag]) / units
     limits = np.tile([0.0, *(limit for _, limit in problem.harmonic_limits)], 2) / np.tile(orders**2, 2) * units

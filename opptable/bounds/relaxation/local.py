@@ -8,11 +8,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 from opptable.model.numeric import Floats, rigorous
-from opptable.model.problem import Pattern, Problem
+from opptable.model.problem import FLUX_SQUARE_PER_COST, Pattern, Problem
 from opptable.proof.relaxation import taylor
 from opptable.search.program import Program
-
-FLUX_SQUARE_PER_COST = 8 / math.pi**2
 
 
 @rigorous

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from opptable.bounds.relaxation.local import FLUX_SQUARE_PER_COST, TaylorOptimum
+from opptable.bounds.relaxation.local import TaylorOptimum
 from opptable.bounds.relaxation.potentials import choose_potentials
 from opptable.bounds.relaxation.subdivide import Effort, subdivide
-from opptable.model.problem import COST_ZERO, Problem
+from opptable.model.problem import COST_ZERO, FLUX_SQUARE_PER_COST, Problem
 from opptable.proof.certificate import Certificate
 from opptable.proof.relaxation import cells, chain
 from opptable.proof.relaxation.replay import CELLS, CHAIN, has_cells, most_degree, replay
