@@ -10,16 +10,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from opptable import signals
 from opptable.config.load import load_config, parse_config
 from opptable.errors import InputError, OpptableError
-from opptable.model import exact, waveform
-from opptable.model.interpolation import between
-from opptable.model.numeric import Complexes, Floats, Ints
-from opptable.model.problem import Pattern, Problem
 from opptable.sweep.plan import plan_for
 from opptable.sweep.run import run_plan
 from opptable.table.data import Status, TableData
 from opptable.table.read import read_table
+from opptable.trusted import exact, waveform
+from opptable.trusted.interpolation import between
+from opptable.trusted.numeric import Complexes, Floats, Ints
+from opptable.trusted.problem import Pattern, Problem
 from opptable.verify.table import Verdict, verify_file
 
 
@@ -45,7 +46,7 @@ class PulsePattern:
 
     def waveform(self, theta: ArrayLike) -> Floats:
         """The phase voltage at the angles `theta`."""
-        return waveform.output(self._problem, self._pattern, theta)
+        return signals.output(self._problem, self._pattern, theta)
 
     def spectrum(self, orders: ArrayLike) -> Floats:
         """The phase voltage's amplitude at each of the harmonic `orders`, triplens included."""
@@ -56,11 +57,11 @@ class PulsePattern:
 
     def flux(self, theta: ArrayLike) -> Floats:
         """The integral of the phase voltage over the angle, with zero mean: about -m cos(theta), plus triplens."""
-        return waveform.flux(self._problem, self._pattern, theta)
+        return signals.flux(self._problem, self._pattern, theta)
 
     def flux_reference(self, theta: ArrayLike) -> Complexes:
         """The flux of three phases as alpha + 1j beta, which a flux controller tracks: about -m exp(1j theta)."""
-        return waveform.flux_vector(self._problem, self._pattern, theta)
+        return signals.flux_vector(self._problem, self._pattern, theta)
 
 
 class Table:

@@ -13,7 +13,7 @@ import click
 
 from opptable.errors import InputError, OpptableError
 from opptable.files import write_file
-from opptable.model.scales import ANGLE_UNITS, M_SCALES
+from opptable.scales import ANGLE_UNITS, M_SCALES
 
 
 class _Commands(click.Group):
@@ -120,8 +120,8 @@ def sweep(
 @_json
 def verify(lut: Path, max_gap: float | None, jobs: int | None, scheduler: str | None, as_json: bool) -> None:
     """Recheck every pattern, bound and certificate of LUT."""
-    from opptable.summary.tables import percent
     from opptable.verify.table import verify_file
+    from opptable.words import percent
 
     verdict = verify_file(lut, max_gap, jobs, scheduler)
     closing = f"{lut}: {len(verdict.faults)} check(s) failed."

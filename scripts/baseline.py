@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
-from opptable.model.cost import ripple
-from opptable.model.numeric import Floats
+from opptable.search.cost import ripple
+from opptable.trusted.numeric import Floats
 
 
 @dataclass(frozen=True)

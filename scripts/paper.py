@@ -8,8 +8,8 @@ import click
 import numpy as np
 from matplotlib.figure import Figure
 
-from opptable.model import waveform
-from opptable.model.numeric import Floats
+from opptable import signals
+from opptable.trusted.numeric import Floats
 from scripts.baseline import slsqp_multistart
 from scripts.measure import print_table, sweep
 
@@ -32,9 +32,9 @@ def _rows(d: int, orders: list[int], gap: float) -> Iterator[list[object]]:
     for k in orders:
         for method in ("sos", "sage"):
             run = sweep(m=_M, d=d, k=k, load=_LOAD, methods=method, gap=gap)
-            relaxed = run.block.relaxations[method]
-            value, angles = math.floor(relaxed.value.item() * 1e7) / 1e7, _turns(relaxed.angles.ravel())
-            yield [d, method.upper(), k, f"{value:.7f}", angles, f"{relaxed.m_e.item():.4f}", run.seconds]
+            relaxed = run.block.proofs[method].values
+            value, angles = math.floor(relaxed["value"].item() * 1e7) / 1e7, _turns(relaxed["angles"].ravel())
+            yield [d, method.upper(), k, f"{value:.7f}", angles, f"{relaxed['m_e'].item():.4f}", run.seconds]
 
 
 def _error_against_order(path: Path) -> None:
@@ -42,7 +42,7 @@ def _error_against_order(path: Path) -> None:
     figure = Figure(figsize=(6.4, 4), layout="constrained")
     axes = figure.subplots()
     for d, block in run.table.blocks.items():
-        errors = _flux_square(block.cost[0]) - block.relaxations["sage"].value.ravel()
+        errors = _flux_square(block.cost[0]) - block.proofs["sage"].values["value"].ravel()
         axes.semilogy(run.table.sweep.k, errors, "o-", markersize=4, label=f"d = {d}")
     axes.set(xlabel="Taylor order k", ylabel="optimum less proved SAGE value")
     axes.grid(alpha=0.25)
@@ -56,7 +56,7 @@ def _waveforms(path: Path) -> None:
         run = sweep(m=0.9, d=3, load=load)
         pattern = run.block.pattern(0)
         assert pattern is not None
-        axes.plot(np.degrees(theta), waveform.output(run.table.sweep.problem(3, 0.9), pattern, theta))
+        axes.plot(np.degrees(theta), signals.output(run.table.sweep.problem(3, 0.9), pattern, theta))
         axes.plot(np.degrees(theta), 0.9 * np.sin(theta), "--")
         axes.set(title=f"{load} optimum: {', '.join(f'{a:.2f}°' for a in np.degrees(pattern.angles))}", ylabel="u")
     axes.set(xlabel="angle (deg)", xticks=range(0, 361, 45))

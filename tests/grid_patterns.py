@@ -5,7 +5,7 @@ import math
 import numpy as np
 import oracles
 
-from opptable.model.problem import Pattern
+from opptable.trusted.problem import Pattern
 
 
 class Grid:

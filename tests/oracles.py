@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from opptable.model.problem import Pattern
+from opptable.trusted.problem import Pattern
 
 
 def segments(problem, pattern):

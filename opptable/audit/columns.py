@@ -8,7 +8,7 @@ import numpy as np
 from opptable.audit.sheet import Sheet, is_blank, number
 from opptable.config.load import MOST_D, MOST_ROWS
 from opptable.errors import InputError
-from opptable.model.numeric import Floats
+from opptable.trusted.numeric import Floats
 
 _UNITS = {"deg": r"deg(ree)?s?|°", "rad": r"rad(ian)?s?"}
 _M = r"m|ma|mi|m1|mod|modindex|modulation|modulationindex|modulationratio|fundamental"

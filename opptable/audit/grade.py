@@ -15,12 +15,14 @@ from opptable.errors import InputError, OpptableError
 from opptable.execute.executors import executor_for
 from opptable.execute.progress import with_progress
 from opptable.execute.worker import Call, Failure
-from opptable.model import exact
-from opptable.model.problem import M_MAX, Problem, relative_gap
-from opptable.model.scales import M_SCALES
-from opptable.model.waveform import narrowest_pulse, phasors
+from opptable.scales import M_SCALES
+from opptable.signals import narrowest_pulse
+from opptable.sweep.plan import plan_for
 from opptable.sweep.records import PointRecord, to_pattern
 from opptable.table.figures import wthd
+from opptable.trusted import exact
+from opptable.trusted.problem import M_MAX, Problem, relative_gap
+from opptable.trusted.waveform import phasors
 
 _M_TOLERANCE, _WIDTH_TOLERANCE, _LIMIT_TOLERANCE = 5e-3, 1e-9, 1e-6
 """How far a row may miss its m, the minimum pulse and a harmonic limit before that is called a fault."""
@@ -109,11 +111,9 @@ def audit_file(path: Path, options: dict[str, str], has_m: bool, jobs: int | Non
     sweep = sweep_for(str(path), columns, reading, given)
     measured = [_measure(sweep, reading, entry) for entry in columns.entries]
     grades = [grade for grade, _ in measured]
+    settings = plan_for(sweep, str(path)).leading[sweep.d[0]]
     calls = [
-        (
-            (row, problem),
-            Call("opptable.sweep.tasks:solve_point", (problem, sweep.starts, sweep.seed, sweep.gap, sweep.budget)),
-        )
+        ((row, problem), Call("opptable.sweep.tasks:solve_point", (problem, settings)))
         for row, (_, problem) in enumerate(measured)
         if problem
     ]

@@ -13,9 +13,9 @@ from opptable.audit.sheet import number
 from opptable.config.load import MOST_LEVELS, parse_config
 from opptable.config.schema import Sweep
 from opptable.errors import InputError
-from opptable.model.problem import Pattern, Problem
-from opptable.model.scales import ANGLE_UNITS, M_SCALES
-from opptable.model.waveform import phasors
+from opptable.scales import ANGLE_UNITS, M_SCALES
+from opptable.trusted.problem import Pattern, Problem
+from opptable.trusted.waveform import phasors
 
 _ROUNDED_END = 1e-3
 """An angle this little past the end of its span is that end, written with few digits."""

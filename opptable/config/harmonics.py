@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from opptable.config.nodes import Node
 from opptable.config.values import Quantity, integer, quantity, real
-from opptable.model.problem import M_MAX, load_orders
+from opptable.trusted.problem import M_MAX, load_orders
 
 MOST_ORDER, MOST_LIMITS = 999, 32
 Harmonics = tuple[tuple[int, float], ...]

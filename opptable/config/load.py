@@ -10,17 +10,20 @@ from opptable.config import values
 from opptable.config.harmonics import parse_lcl, parse_limits, parse_weights
 from opptable.config.machine import parse_frequency, parse_machine
 from opptable.config.nodes import COMMA_HINT, Node, parse_yaml
-from opptable.config.schema import AUTO, RELAXATIONS, Sweep
-from opptable.model.problem import M_MAX
-from opptable.proof.relaxation.taylor import MOST_ORDER
+from opptable.config.schema import Sweep
+from opptable.provers import PROVERS, default_methods
+from opptable.provers.base import AUTO
 from opptable.text import read_text
+from opptable.trusted.objective import RIPPLE
+from opptable.trusted.problem import M_MAX
+from opptable.trusted.relaxation.taylor import MOST_ORDER
 
 MOST_BYTES = 2**20
 MOST_D, MOST_P, MOST_LEVELS = 100, 6, 11
 MOST_ROWS = 100_000
 MOST_BUDGET = 1e13
 MOST_PULSE_DEGREES = 20
-_STARTS_WITHOUT_LATTICE = 60
+_UNAIDED_STARTS = 60
 
 
 def _m(node: Node) -> tuple[float, ...]:
@@ -45,7 +48,7 @@ def _levels(node: Node) -> int:
 
 
 def _methods(node: Node) -> tuple[str, ...]:
-    return tuple(sorted({values.choice(entry, ("lattice", *RELAXATIONS)) for entry in node.entries()}))
+    return tuple(sorted({values.choice(entry, PROVERS) for entry in node.entries()}))
 
 
 _PLAIN_KEYS: dict[str, Callable[[Node], Any]] = {
@@ -90,13 +93,15 @@ def _with_dependent_keys(sweep: Sweep, nodes: dict[str, Node]) -> Sweep:
         if "weights" in nodes:
             nodes["lcl"].fail("the filter sets the weights. Remove either lcl or weights.")
         found["lcl"] = parse_lcl(nodes["lcl"], sweep.three_phase, found["frequency"])
-    if "methods" not in nodes and (not sweep.three_phase or "k" in nodes or "p" in nodes):
-        found["methods"] = ("lattice", "sage")
-    # The single-phase optimum lies next to the first start, so only the others need more without the lattice's help.
-    unaided = "lattice" not in sweep.methods and sweep.three_phase
-    if "starts" not in nodes and (unaided or "weights" in nodes or "lcl" in nodes):
-        found["starts"] = _STARTS_WITHOUT_LATTICE
-    return replace(sweep, **found)
+    sweep = replace(sweep, **found)
+    problem = sweep.problem(sweep.d[-1])
+    if "methods" not in nodes:
+        sweep = replace(sweep, methods=default_methods(problem, "k" in nodes or "p" in nodes))
+    aided = any(prover.finds_patterns and not prover.why_not(problem, sweep.settings) for prover in sweep.provers)
+    # The single-phase optimum of J lies next to the first start.
+    if "starts" not in nodes and not aided and (problem.three_phase or problem.objective != RIPPLE):
+        sweep = replace(sweep, starts=_UNAIDED_STARTS)
+    return sweep
 
 
 def parse_config(text: str, source: str) -> Sweep:
@@ -119,7 +124,7 @@ def parse_config(text: str, source: str) -> Sweep:
         nodes["min_pulse"].fail(
             f"it is {degrees:.4g} deg, above the limit of {MOST_PULSE_DEGREES} deg. Check its unit."
         )
-    points = len(sweep.m) * len(sweep.d) * (len(sweep.k) * len(sweep.p) if sweep.relaxations else 1)
+    points = len(sweep.m) * len(sweep.d) * max(math.prod(prover.shape(sweep.settings)) for prover in sweep.provers)
     if points > MOST_ROWS:
         nodes["m"].fail(
             f"the grid has {points:,} points, above the limit of {MOST_ROWS:,}. Split it into several tables."

@@ -1,7 +1,7 @@
 """The checked config."""
 
 import math
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
 
 import yaml
@@ -9,11 +9,10 @@ import yaml
 from opptable.config.harmonics import Harmonics, Lcl
 from opptable.config.machine import Machine
 from opptable.config.values import Quantity
-from opptable.model.problem import Problem
-
-AUTO = 0
-"""Stands for `k: auto`."""
-RELAXATIONS = ("sage", "sos")
+from opptable.provers import PROVERS
+from opptable.provers.base import AUTO, Prover, Settings
+from opptable.trusted.objective import RIPPLE, Objective, Weighted
+from opptable.trusted.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -22,8 +21,8 @@ class Sweep:
 
     m: tuple[float, ...]
     d: tuple[int, ...]
-    k: tuple[int, ...] = (AUTO,)
-    p: tuple[int, ...] = (1,)
+    k: tuple[int, ...] = Settings.k
+    p: tuple[int, ...] = Settings.p
     load: str = "three-phase"
     levels: int = 3
     polarity: str = "unipolar"
@@ -35,21 +34,38 @@ class Sweep:
     lcl: Lcl | None = None
     machine: Machine | None = None
     smooth: float = 0.0
-    methods: tuple[str, ...] = ("lattice",)
-    gap: float = 0.01
-    starts: int = 4
-    seed: int = 0
-    budget: float = 1e11
-    subdivide: bool = True
-    solver: str = "clarabel"
+    methods: tuple[str, ...] = Settings.methods
+    gap: float = Settings.gap
+    starts: int = Settings.starts
+    seed: int = Settings.seed
+    budget: float = Settings.budget
+    subdivide: bool = Settings.subdivide
+    solver: str = Settings.solver
 
     @property
     def three_phase(self) -> bool:
         return self.load == "three-phase"
 
+    @cached_property
+    def settings(self) -> Settings:
+        return Settings(**{key.name: getattr(self, key.name) for key in fields(Settings)})
+
     @property
-    def relaxations(self) -> tuple[str, ...]:
-        return tuple(method for method in self.methods if method in RELAXATIONS)
+    def provers(self) -> list[Prover]:
+        return [prover for name, prover in PROVERS.items() if name in self.methods]
+
+    @property
+    def stored_provers(self) -> list[Prover]:
+        return [prover for name, prover in PROVERS.items() if name in self.methods or prover.always_stored]
+
+    def is_bounded(self, d: int) -> bool:
+        """Whether one of the methods takes the rows of this d, at the lowest k."""
+        lowest = replace(self.settings, k=self.k[:1])
+        return not all(prover.why_not(self.problem(d), lowest) for prover in self.provers)
+
+    @property
+    def unbounded_words(self) -> str:
+        return f"no method proves a bound for {self.objective.words}"
 
     @property
     def min_pulse_radians(self) -> float:
@@ -59,12 +75,9 @@ class Sweep:
         return self.min_pulse.value * {"rad": 1, "deg": math.pi / 180, "s": 2 * math.pi * hertz}[self.min_pulse.unit]
 
     @cached_property
-    def _weights(self) -> Harmonics:
-        return self.lcl.weights(self.three_phase, self.frequency) if self.lcl else self.weights
-
-    @property
-    def weighted(self) -> bool:
-        return bool(self._weights)
+    def objective(self) -> Objective:
+        weights = self.lcl.weights(self.three_phase, self.frequency) if self.lcl else self.weights
+        return Weighted(weights) if weights else RIPPLE
 
     def problem(self, d: int, m: float = 0.0) -> Problem:
         return Problem(
@@ -76,7 +89,7 @@ class Sweep:
             self.symmetry == "half-wave",
             self.min_pulse_radians,
             self.harmonic_limits,
-            self._weights,
+            self.objective,
         )
 
     def describe(self) -> str:
@@ -85,7 +98,7 @@ class Sweep:
         if self.min_pulse_radians:
             words.append(f"pulses of at least {math.degrees(self.min_pulse_radians):.6g} deg")
         words += [f"harmonic {order} at most {limit:g}" for order, limit in self.harmonic_limits]
-        return ", ".join([*words, *(["weighted harmonics"] if self.weighted else [])])
+        return ", ".join(filter(None, [*words, self.objective.words]))
 
     def to_yaml(self) -> str:
         """The config with its defaults filled in. It parses back to an equal Sweep."""

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from opptable.config.nodes import COMMA_HINT, Node, suggestion
-from opptable.model.problem import M_MAX
 from opptable.text import NUMBER, decimal
+from opptable.trusted.problem import M_MAX
 
 MOST_VALUES = 20_000
 _PREFIXES = {"": 0, "k": 3, "m": -3, "u": -6, "n": -9}

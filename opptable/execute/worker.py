@@ -37,8 +37,8 @@ class Failure:
 def code_version() -> str:
     """A digest of the source that computes results. Results of other source are never mixed with ours."""
     root, digest = Path(__file__).parent.parent, hashlib.sha256()
-    for package in ("model", "search", "proof", "bounds", "sweep"):
-        for path in sorted((root / package).rglob("*.py")):
+    for pattern in ("signals.py", *(f"{package}/**/*.py" for package in ("trusted", "search", "provers", "sweep"))):
+        for path in sorted(root.glob(pattern)):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
 

@@ -13,7 +13,7 @@ from opptable.errors import InputError
 from opptable.export.quantise import M_ONE, fixed_block, least_width
 from opptable.export.source import Source
 from opptable.files import write_file
-from opptable.model.scales import M_SCALES
+from opptable.scales import M_SCALES
 
 _POINTER_BYTES = 4
 

@@ -7,12 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from opptable import signals
 from opptable.config.schema import Sweep
-from opptable.model import waveform
-from opptable.model.numeric import Floats
-from opptable.model.problem import Pattern, Problem, load_orders
 from opptable.table.data import Block, TableData
 from opptable.table.figures import distortion_name
+from opptable.trusted import waveform
+from opptable.trusted.numeric import Floats
+from opptable.trusted.problem import Pattern, Problem, load_orders
 
 _INK, _ACCENT, _MUTED = "#1f5fa8", "#d1495b", "#9aa3ad"
 
@@ -97,12 +98,12 @@ def one_row(problem: Problem, pattern: Pattern) -> Figure:
         panels["b"].legend(frameon=False)
     panels["b"].set(xlabel="harmonic order in the load", ylabel="amplitude (Vdc/2)")
     if problem.three_phase:
-        path = waveform.flux_vector(problem, pattern, theta)
+        path = signals.flux_vector(problem, pattern, theta)
         panels["c"].plot(path.real, path.imag, color=_INK, linewidth=1.2)
         panels["c"].plot(problem.m * np.cos(theta), problem.m * np.sin(theta), "--", color=_ACCENT, linewidth=0.8)
         panels["c"].set(xlabel="flux α", ylabel="flux β", aspect="equal")
     else:
-        panels["c"].plot(np.degrees(theta), waveform.flux(problem, pattern, theta), color=_INK, linewidth=1.2)
+        panels["c"].plot(np.degrees(theta), signals.flux(problem, pattern, theta), color=_INK, linewidth=1.2)
         panels["c"].plot(np.degrees(theta), -problem.m * np.cos(theta), "--", color=_ACCENT, linewidth=0.8)
         panels["c"].set(xlabel="angle (deg)", ylabel="flux", xticks=range(0, 361, 90))
     return figure

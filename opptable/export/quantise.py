@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from opptable.errors import OpptableError
-from opptable.model import exact
-from opptable.model.numeric import Ints
-from opptable.model.problem import COST_ZERO, Pattern, Problem
-from opptable.model.waveform import phasors
 from opptable.table.data import Block, TableData
+from opptable.trusted import exact
+from opptable.trusted.numeric import Ints
+from opptable.trusted.problem import COST_ZERO, Pattern, Problem
+from opptable.trusted.waveform import phasors
 
 TURN, M_ONE = 2**32, 2**30
 

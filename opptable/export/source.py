@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from opptable.errors import OpptableError
-from opptable.model.numeric import Floats
-from opptable.model.scales import ANGLE_UNITS, M_SCALES
+from opptable.scales import ANGLE_UNITS, M_SCALES
 from opptable.table.data import Status, TableData
 from opptable.table.read import checksum, opened_table
+from opptable.trusted.numeric import Floats
 from opptable.verify.rows import pattern_faults
 
 
@@ -36,7 +36,7 @@ class Source:
             "angles": f"{self.angle_unit}, ascending in [0, {span:.9g}]; "
             "a row with fewer switchings is padded at its end",
             "levels": "before the first angle, then after each; "
-            "output = level * {sweep.problem(1).level_scale:.9g} * Vdc/2",
+            f"output = level * {sweep.problem(1).level_scale:.9g} * Vdc/2",
             "cost": "J = (pi^2/16) sum (amplitude_n / n)^2, amplitudes in units of Vdc/2; "
             "lower_bound bounds the best J",
             "branch": "interpolate only between neighbouring rows with the same branch",

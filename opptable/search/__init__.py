@@ -1,1 +1,1 @@
-"""Finding good patterns. Nothing here is trusted: every pattern is checked before it is stored."""
+"""Finding patterns and certificates. Nothing here is trusted: `opptable.trusted` checks whatever it finds."""

@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 
-from opptable.model.cost import objective
-from opptable.model.interpolation import MOST_BULGE, MOST_ERROR, between, interpolation_error
-from opptable.model.problem import COST_ZERO, Pattern
+from opptable.search.cost import objective
 from opptable.search.multistart import mirror_image
 from opptable.search.polish import Candidate, accept, tidied
 from opptable.search.pool import Pool
+from opptable.trusted.interpolation import MOST_BULGE, MOST_ERROR, between, interpolation_error
+from opptable.trusted.problem import COST_ZERO, Pattern
 
 _MOST_SWEEPS = 6
 

@@ -5,12 +5,12 @@ import struct
 
 import numpy as np
 
-from opptable.model.cost import Objective
-from opptable.model.numeric import Floats, Ints
-from opptable.model.problem import Pattern, Problem
-from opptable.model.waveform import edges, unfolded
+from opptable.search.cost import smooth_form
 from opptable.search.polish import Candidate, accept, tidied
 from opptable.search.pool import Pool
+from opptable.trusted.numeric import Floats, Ints
+from opptable.trusted.problem import Pattern, Problem
+from opptable.trusted.waveform import edges, unfolded
 
 
 def generator(problem: Problem, seed: int) -> np.random.Generator:
@@ -89,7 +89,7 @@ def _with_pulse(problem: Problem, candidate: Candidate) -> list[Pattern]:
     angles, steps = edges(problem, pattern)
     # Two opposite edges at one angle change nothing, and the gradient of one tells what a pulse there would do.
     ones = np.ones(len(probes))
-    gradient = Objective(problem).value_and_gradient(np.r_[angles, probes, probes], np.r_[steps, ones, -ones])[1]
+    gradient = smooth_form(problem).value_and_gradient(np.r_[angles, probes, probes], np.r_[steps, ones, -ones])[1]
     pull = (candidate.prices.conj() @ (-2j / math.pi * np.exp(-1j * np.outer(problem.orders, probes)))).real
     gain = gradient[len(angles) : len(angles) + len(probes)] - pull
     slots = np.searchsorted(pattern.angles, probes)

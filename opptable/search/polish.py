@@ -8,12 +8,13 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import minimize
 
-from opptable.model.cost import objective
-from opptable.model.exact import form_fault
-from opptable.model.numeric import Complexes, Floats
-from opptable.model.problem import TOLERANCE, Pattern, Problem
-from opptable.model.waveform import narrowest_pulse, phasors
+from opptable.search.cost import objective
 from opptable.search.program import Program
+from opptable.signals import narrowest_pulse
+from opptable.trusted.exact import form_fault
+from opptable.trusted.numeric import Complexes, Floats
+from opptable.trusted.problem import TOLERANCE, Pattern, Problem
+from opptable.trusted.waveform import phasors
 
 _ACTIVE = 1e-9
 _MET = 1e-13

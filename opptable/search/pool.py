@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from opptable.model.problem import Pattern, Problem
 from opptable.search.polish import Candidate, polish
+from opptable.trusted.problem import Pattern, Problem
 
 TIE = 1e-9
 """Objectives this close, relatively, count as equal; mirror images and other twins differ by rounding alone."""

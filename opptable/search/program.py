@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from opptable.model.cost import Objective
-from opptable.model.numeric import Complexes, Floats, Ints
-from opptable.model.problem import Problem
+from opptable.search.cost import smooth_form
+from opptable.trusted.numeric import Complexes, Floats, Ints
+from opptable.trusted.problem import Problem
 
 WIDTH_MARGIN = 1e-11
 """Pulses are made this much wider than `min_pulse`, so that rounding never takes them below it."""
@@ -17,7 +17,7 @@ class Program:
 
     def __init__(self, problem: Problem, levels: Ints) -> None:
         self.problem, self.levels = problem, levels
-        self._objective = Objective(problem)
+        self._objective = smooth_form(problem)
         self._steps = steps = np.diff(levels) * problem.level_scale
         self._first = levels[0] * problem.level_scale
         self._edge_steps = steps if problem.half_wave else np.concatenate([steps, -steps, [2 * self._first]])

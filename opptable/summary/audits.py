@@ -4,7 +4,8 @@ import math
 from dataclasses import asdict
 
 from opptable.audit.grade import Audit
-from opptable.summary.tables import aligned, percent
+from opptable.summary.tables import aligned
+from opptable.words import percent
 
 
 def _figure(value: float, form: str) -> str:

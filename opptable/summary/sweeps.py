@@ -1,55 +1,50 @@
 """A sweep's plan and outcome, in words and as data."""
 
+import itertools
 from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
-from opptable.model.problem import relative_gap
-from opptable.proof.relaxation.taylor import cost_bound
-from opptable.summary.tables import block_summary, cause, grid_words, percent, table_lines
+from opptable.provers.base import picked
+from opptable.summary.tables import block_summary, cause, grid_words, table_lines
 from opptable.sweep.plan import Plan
 from opptable.sweep.run import Outcome
-from opptable.table.data import Status
+from opptable.table.data import Status, TableData
 
 
 def plan_lines(plan: Plan, output: Path) -> list[str]:
     sweep = plan.sweep
-    lines = [f"Would write {plan.rows} rows to {output}.", sweep.describe(), grid_words(sweep)]
-    lines.append(
-        f"Each row: {sweep.starts} local solves"
-        + f", and at most {sweep.budget:g} lattice updates" * ("lattice" in sweep.methods)
-    )
-    if plan.runs:
-        lines.append(f"Relaxations: {plan.relaxations}, each at p = {', '.join(map(str, sweep.p))}")
-    return lines
+    efforts = [f"{sweep.starts} local solves", *(prover.effort(sweep.settings) for prover in sweep.provers)]
+    heading = f"Would write {plan.rows} rows to {output}."
+    return [heading, sweep.describe(), grid_words(sweep), f"Each row: {'; '.join(efforts)}"]
 
 
 def plan_data(plan: Plan, output: Path) -> dict[str, object]:
-    counts = {"rows": plan.rows, "relaxations": plan.relaxations}
+    counts = {"rows": plan.rows, "relaxations": plan.later_tasks}
     return {"output": str(output), **counts, "notices": plan.notices, "config": plan.sweep.to_yaml()}
 
 
-def order_advice(outcome: Outcome) -> list[str]:
-    """For each d at which k leaves the relaxation's own bound on J short of the gap: the k that would do."""
-    sweep, advice = outcome.table.sweep, {}
-    for (d, m), order in sorted(outcome.needed_orders.items(), key=lambda entry: entry[1]):
-        block, row = outcome.table.blocks[d], sweep.m.index(m)
-        value = max(float(np.nan_to_num(relaxed.value[row]).max()) for relaxed in block.relaxations.values())
-        if (gap := relative_gap(block.cost[row], cost_bound(sweep.problem(d, m), value))) > sweep.gap:
-            effect = "proves nothing about J" if gap >= 1 else f"leaves a gap of {percent(gap)} on J"
-            advice[d] = (
-                f"At d = {d}, m = {m:.6g}, the relaxation with k = {sweep.k[-1]} {effect}; k = {order} or k: "
-                "auto would do."
-            )
-    return [advice[d] for d in sorted(advice)]
+def advice(table: TableData) -> list[str]:
+    """For each d, the provers' weightiest advice on a setting that holds a bound back."""
+    sweep, lines = table.sweep, []
+    for d, block in table.blocks.items():
+        found = []
+        for prover, (row, m) in itertools.product(sweep.provers, enumerate(sweep.m)):
+            values = picked(block.proofs[prover.name].values, row)
+            if given := prover.advice(sweep.problem(d, m), sweep.settings, values, float(block.cost[row])):
+                found.append((given[0], m, given[1]))
+        if found:
+            _, m, text = max(found)
+            lines.append(f"At d = {d}, m = {m:.6g}, {text}")
+    return lines
 
 
 def outcome_lines(outcome: Outcome, output: Path) -> list[str]:
     rows = len(outcome.table.sweep.m) * len(outcome.table.blocks)
     reuse = f" ({outcome.reused} of {outcome.tasks} tasks reused)" if outcome.reused else ""
     failures = [f"Failed: {failure}" for failure in outcome.failures]
-    return [f"Wrote {rows} rows to {output}{reuse}.", *table_lines(outcome.table), *order_advice(outcome), *failures]
+    return [f"Wrote {rows} rows to {output}{reuse}.", *table_lines(outcome.table), *advice(outcome.table), *failures]
 
 
 def outcome_data(outcome: Outcome, output: Path) -> dict[str, object]:
@@ -73,7 +68,7 @@ def outcome_data(outcome: Outcome, output: Path) -> dict[str, object]:
         "blocks": [asdict(summary) for summary in summaries],
         "worst_gap": max((s.worst_gap for s in summaries if s.worst_gap is not None), default=None),
         "short": short,
-        "advice": order_advice(outcome),
+        "advice": advice(outcome.table),
         "failures": outcome.failures,
         "tasks": outcome.tasks,
         "reused": outcome.reused,

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from opptable.config.schema import Sweep
-from opptable.model.waveform import narrowest_pulse, phasors
-from opptable.proof.relaxation.taylor import cost_bound
+from opptable.provers.base import picked
+from opptable.signals import narrowest_pulse
 from opptable.table.data import Block, Status, TableData
 from opptable.table.figures import MEANINGS, distortion_name
+from opptable.trusted.waveform import phasors
+from opptable.words import percent
 
 _LISTED = 6
 _FIGURE_WORDS = {
@@ -45,10 +47,6 @@ def aligned(rows: Sequence[Sequence[object]]) -> list[str]:
     return ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in cells]
 
 
-def percent(share: float | None) -> str:
-    return "-" if share is None or math.isnan(share) else f"{100 * share:.3f} %"
-
-
 def grid_words(sweep: Sweep) -> str:
     ms = f"m = {sweep.m[0]:.6g}" + (f" to {sweep.m[-1]:.6g} ({len(sweep.m)} values)" if len(sweep.m) > 1 else "")
     ds = ", ".join(map(str, sweep.d))
@@ -63,11 +61,10 @@ def cause(sweep: Sweep, status: Status) -> str:
         return "the search found none; raise starts or budget, or ease the constraints"
     if status == Status.SMOOTHED:
         return "smooth traded cost for fewer jumps"
-    if sweep.weighted:
-        return "no method proves a bound for weighted harmonics"
-    if "lattice" not in sweep.methods:
-        return "the relaxation is not tight there; raise k or p, or add lattice to methods"
-    return "the lattice ran into its work budget, or a limit of size or precision; raise budget or gap"
+    if not all(map(sweep.is_bounded, sweep.d)):
+        return sweep.unbounded_words
+    leaders = [prover for prover in sweep.provers if prover.finds_patterns] or sweep.provers
+    return "; or ".join(dict.fromkeys(prover.remedy(sweep.settings) for prover in leaders))
 
 
 def shortfalls(table: TableData) -> list[str]:
@@ -88,7 +85,9 @@ def _span(values: np.ndarray) -> str:
 
 def table_lines(table: TableData) -> list[str]:
     sweep = table.sweep
-    names = [distortion_name(sweep), *["switching_frequency"] * bool(sweep.machine)]
+    names = [distortion_name(sweep)]
+    if sweep.machine:
+        names.append("switching_frequency")
     rows: list[list[object]] = [
         ["d", "rows", "within gap", "worst gap", "jumps", *(f"{_FIGURE_WORDS[n]} ({MEANINGS[n][0]})" for n in names)]
     ]
@@ -96,7 +95,7 @@ def table_lines(table: TableData) -> list[str]:
         summary = block_summary(block)
         rows.append([summary.d, summary.rows, summary.within_gap, percent(summary.worst_gap), summary.jumps])
         rows[-1] += [_span(block.figures[name]) for name in names]
-    skipped = (relaxed.skipped for block in table.blocks.values() for relaxed in block.relaxations.values())
+    skipped = (proofs.skipped for block in table.blocks.values() for proofs in block.proofs.values())
     notes = [f"Skipped: {reason!r}" for reason in dict.fromkeys(filter(None, skipped))]
     return [sweep.describe(), grid_words(sweep), *aligned(rows), *shortfalls(table), *notes]
 
@@ -133,14 +132,6 @@ def row_lines(sweep: Sweep, block: Block, row: int) -> list[str]:
         ),
         ("branch", str(block.branch[row])),
     ]
-    for method, relaxed in block.relaxations.items():
-        for k, p in np.argwhere(~np.isnan(relaxed.value[row])):
-            value, turns = relaxed.value[row, k, p], " ".join(f"{a / math.tau:.4f}" for a in relaxed.angles[row, k, p])
-            facts.append(
-                (
-                    f"{method} k={relaxed.order[row, k, p]} p={sweep.p[p]}",
-                    f"J_k* >= {value:.8f}, J >= {cost_bound(problem, value):.4e}, "
-                    f"m_e = {relaxed.m_e[row, k, p]:.4f}, turns: {turns}",
-                )
-            )
+    for prover in sweep.provers:
+        facts += prover.facts(problem, sweep.settings, picked(block.proofs[prover.name].values, row))
     return [heading, *(f"  {name:<18}{text}".rstrip() for name, text in facts)]

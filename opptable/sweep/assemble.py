@@ -8,50 +8,41 @@ import numpy as np
 
 from opptable.config.schema import Sweep
 from opptable.errors import OpptableError, UnsoundBoundError
-from opptable.model import exact
-from opptable.proof.certificate import Certificate
-from opptable.proof.relaxation.taylor import cost_bound
-from opptable.sweep.plan import why_not
-from opptable.sweep.records import PointRecord, RelaxationRecord, RowRecord, to_pattern
-from opptable.table.data import Block, Relaxed, status_of
+from opptable.provers.base import Prover, Result
+from opptable.sweep.plan import skipped
+from opptable.sweep.records import RowRecord, to_pattern
+from opptable.table.data import Block, Proofs, best_bound, status_of
 from opptable.table.figures import figure_names, figures
+from opptable.trusted import exact
+from opptable.trusted.certificate import Certificate
 
 
 @dataclass(frozen=True)
 class Results:
-    """The records of one d, by row and by (method, row, k), fetched when asked for. None: no result."""
+    """The records of one d. `of_row` fetches a prover's results at a row, in C order; None where it has none."""
 
     sweep: Sweep
     d: int
     rows: list[RowRecord]
-    point: Callable[[int], PointRecord | None]
-    relaxation: Callable[[str, int, int], RelaxationRecord | None]
+    of_row: Callable[[Prover, int], list[Result | None]]
 
-    def certificates(self, method: str) -> Iterator[Certificate]:
+    def of(self, prover: Prover) -> Iterator[Result | None]:
         """In the order of the table's index."""
-        for row in range(len(self.sweep.m)):
-            if method == "lattice":
-                point = self.point(row)
-                yield Certificate.of(*point["certificate"]) if point else Certificate()
-                continue
-            for k in self.sweep.k:
-                record = self.relaxation(method, row, k)
-                for level in range(len(self.sweep.p)):
-                    yield Certificate.of(*record["certificates"][level]) if record else Certificate()
+        for row in range(len(self.rows)):
+            yield from self.of_row(prover, row)
+
+    def certificates(self, prover: Prover) -> Iterator[Certificate]:
+        return (result.certificate if result else Certificate() for result in self.of(prover))
 
 
-def _relaxed(results: Results, method: str) -> Relaxed:
+def _proofs(results: Results, prover: Prover) -> Proofs:
     sweep, d = results.sweep, results.d
-    shape = len(sweep.m), len(sweep.k), len(sweep.p)
-    skipped = "; ".join(dict.fromkeys(filter(None, (why_not(sweep, method, d, k) for k in sweep.k))))
-    found = Relaxed(
-        np.full(shape, np.nan), np.zeros(shape, int), np.full((*shape, d), np.nan), np.full(shape, np.nan), skipped
-    )
-    for index in np.ndindex(shape[:2]):
-        if record := results.relaxation(method, index[0], sweep.k[index[1]]):
-            found.value[index], found.order[index] = record["values"], record["order"]
-            found.angles[index], found.m_e[index] = record["angles"], record["m_e"]
-    return found
+    shape = len(sweep.m), *prover.shape(sweep.settings)
+    values = {f.name: np.full((*shape, *f.shape), f.absent, f.dtype) for f in prover.fields(sweep.problem(d))}
+    for index, result in zip(np.ndindex(shape), results.of(prover), strict=True):
+        for name, value in result.values.items() if result else ():
+            values[name][index] = value
+    return Proofs(values, "; ".join(skipped(sweep, d, prover.name)) if prover.graded else "")
 
 
 def block_of(results: Results) -> Block:
@@ -63,18 +54,15 @@ def block_of(results: Results) -> Block:
         np.zeros((count, width + 1), np.int8),
         np.full(count, np.nan),
         np.zeros(count),
-        np.zeros(count),
         np.concatenate([[0], np.isnan(errors[:-1]).cumsum()]),
         errors,
         np.zeros(count, np.int8),
         {name: np.zeros(count) for name in figure_names(sweep)},
-        {method: _relaxed(results, method) for method in sweep.relaxations},
+        {prover.name: _proofs(results, prover) for prover in sweep.stored_provers},
     )
     for row, (m, record) in enumerate(zip(sweep.m, results.rows, strict=True)):
-        problem, point, cost = sweep.problem(d, m), results.point(row), math.nan
-        bound = block.lattice_bound[row] = point["bound"] if point else 0.0
-        for relaxed in block.relaxations.values():
-            bound = max(bound, cost_bound(problem, float(np.nan_to_num(relaxed.value[row]).max())))
+        problem, cost = sweep.problem(d, m), math.nan
+        bound = best_bound(problem, block, row)
         pattern = to_pattern(record["pattern"]) if record["pattern"] else None
         if pattern:
             if faults := exact.faults(problem, pattern):

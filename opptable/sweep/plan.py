@@ -1,29 +1,24 @@
 """Which method runs where."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from opptable.config.schema import Sweep
 from opptable.errors import InputError
-from opptable.proof.relaxation import cells, taylor
-
-
-def why_not(sweep: Sweep, method: str, d: int, k: int) -> str:
-    """Why a relaxation cannot reach these rows; empty if it can."""
-    if not taylor.is_paper_converter(sweep.problem(d)):
-        return f"{method} covers only three levels, unipolar, quarter-wave, without weights"
-    if sweep.three_phase and d > cells.MOST_THREE_PHASE_D:
-        return f"three-phase {method} reaches d = {cells.MOST_THREE_PHASE_D} only"
-    if sweep.three_phase and k > cells.MOST_ORDER:
-        return f"three-phase {method} reaches k = {cells.MOST_ORDER} only"
-    return ""
+from opptable.provers import PROVERS
+from opptable.provers.base import Settings
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`runs` holds each (method, d, k) that is relaxed at every m. `notices` are said once, before the start."""
+    """For each d, `leading` holds the settings of a row's search, and `later` those of each task that follows it.
+
+    Each has only the keys that its task depends on, so that a change of the others leaves its result reusable.
+    `notices` are said once, before the start.
+    """
 
     sweep: Sweep
-    runs: tuple[tuple[str, int, int], ...]
+    leading: dict[int, Settings]
+    later: dict[int, list[Settings]]
     notices: tuple[str, ...]
 
     @property
@@ -31,31 +26,56 @@ class Plan:
         return len(self.sweep.m) * len(self.sweep.d)
 
     @property
-    def relaxations(self) -> int:
-        return len(self.runs) * len(self.sweep.m)
+    def later_tasks(self) -> int:
+        return sum(map(len, self.later.values())) * len(self.sweep.m)
+
+
+def _runs(sweep: Sweep, d: int, name: str) -> list[tuple[Settings, str]]:
+    """The settings of each run of a method at one row, with the reason if it cannot take place."""
+    prover, problem, settings = PROVERS[name], sweep.problem(d), sweep.settings
+    runs = [settings]
+    if not prover.leads(problem, settings):
+        alone = replace(settings, methods=(name,), budget=Settings.budget, starts=Settings.starts, seed=Settings.seed)
+        runs = [replace(alone, k=(k,)) for k in settings.k]
+    return [(run, prover.why_not(problem, run)) for run in runs]
+
+
+def skipped(sweep: Sweep, d: int, name: str) -> list[str]:
+    """Why a method leaves out some or all results at this d."""
+    return list(dict.fromkeys(reason for _, reason in _runs(sweep, d, name) if reason))
+
+
+def _leading(sweep: Sweep, d: int) -> Settings:
+    settings = sweep.settings
+    methods = tuple(name for name in settings.methods if PROVERS[name].leads(sweep.problem(d), settings))
+    if any(PROVERS[name].graded for name in methods):
+        return replace(settings, methods=methods)
+    return Settings(methods, settings.gap, settings.budget, settings.starts, settings.seed)
+
+
+def _refuse_unproved(sweep: Sweep, d: int, source: str) -> None:
+    """Methods that find patterns are of use even where they prove nothing."""
+    reasons = [reason for name in sweep.methods for _, reason in _runs(sweep, d, name)]
+    if all(reasons) and not any(PROVERS[name].finds_patterns for name in sweep.methods):
+        finders = " or ".join(name for name, prover in PROVERS.items() if prover.finds_patterns)
+        raise InputError(f"{source}: methods: none of them can prove d = {d}: {reasons[0]}. Add {finders} to methods.")
 
 
 def plan_for(sweep: Sweep, source: str) -> Plan:
-    """Raises InputError if no chosen method reaches some row, or the chosen solver is absent."""
-    runs, skipped = [], dict[str, list[int]]()
+    """Raises InputError if no chosen method reaches some row, or one that does lacks its solver."""
+    leading, later, left_out = {}, dict[int, list[Settings]](), dict[str, list[int]]()
     for d in sweep.d:
-        reasons = {(method, d, k): why_not(sweep, method, d, k) for method in sweep.relaxations for k in sweep.k}
-        if "lattice" not in sweep.methods and all(reasons.values()):
-            raise InputError(
-                f"{source}: methods: none of them can prove d = {d}: {next(iter(reasons.values()))}. "
-                "Add lattice to methods."
-            )
-        runs += [run for run, reason in reasons.items() if not reason]
-        for reason in dict.fromkeys(filter(None, reasons.values())):
-            skipped.setdefault(reason, []).append(d)
-    notices = [f"{reason}, so it is skipped for d = {', '.join(map(str, ds))}." for reason, ds in skipped.items()]
-    if sweep.weighted:
-        notices.append("no method proves a bound for weighted harmonics, so the rows will have the status 'no bound'.")
-    if runs and sweep.solver == "mosek":
-        import cvxpy
-
-        if "MOSEK" not in cvxpy.installed_solvers():
-            raise InputError(
-                f"{source}: solver: MOSEK is not installed. Install it, or remove the key to use Clarabel."
-            )
-    return Plan(sweep, tuple(runs), tuple(notices))
+        _refuse_unproved(sweep, d, source)
+        leading[d], later[d] = _leading(sweep, d), []
+        for name in sweep.methods:
+            runs = [run for run, reason in _runs(sweep, d, name) if not reason]
+            if runs and (lack := PROVERS[name].unavailable(sweep.settings)):
+                raise InputError(f"{source}: {lack}")
+            if name not in leading[d].methods:
+                later[d] += runs
+            for reason in skipped(sweep, d, name) if sweep.is_bounded(d) else ():
+                left_out.setdefault(reason, []).append(d)
+    notices = [f"{reason}, so it is skipped for d = {', '.join(map(str, ds))}." for reason, ds in left_out.items()]
+    if not all(map(sweep.is_bounded, sweep.d)):
+        notices.append(f"{sweep.unbounded_words}, so the rows will have the status 'no bound'.")
+    return Plan(sweep, leading, later, tuple(notices))

@@ -1,33 +1,28 @@
 """The results of tasks, as the plain data that the journal stores in JSON. Floats survive that exactly."""
 
-from typing import TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
 
-from opptable.model.problem import Pattern
-from opptable.proof.certificate import Certificate
+from opptable.provers.base import Result
+from opptable.trusted.certificate import Certificate
+from opptable.trusted.problem import Pattern
 
 PatternRecord = tuple[list[float], list[int]]
-CertificateRecord = tuple[list[int], list[float]]
+
+
+class ResultRecord(TypedDict):
+    values: dict[str, Any]
+    integers: list[int]
+    reals: list[float]
 
 
 class PointRecord(TypedDict):
-    """The best patterns found at one point, the best first, and the lattice's proof."""
+    """The best patterns found at one point, the best first; each prover's results, and the best bound among them."""
 
     patterns: list[PatternRecord]
     bound: float
-    certificate: CertificateRecord
-
-
-class RelaxationRecord(TypedDict):
-    """One method at one point and order k: a value and a certificate for each level p."""
-
-    order: int
-    sufficient_order: int
-    angles: list[float]
-    m_e: float
-    values: list[float]
-    certificates: list[CertificateRecord]
+    results: dict[str, list[ResultRecord]]
 
 
 class RowRecord(TypedDict):
@@ -45,5 +40,14 @@ def to_pattern(record: PatternRecord) -> Pattern:
     return Pattern(np.array(record[0], dtype=float), np.array(record[1], dtype=np.int64))
 
 
-def certificate_record(certificate: Certificate) -> CertificateRecord:
-    return certificate.integers.tolist(), certificate.reals.tolist()
+def result_record(result: Result) -> ResultRecord:
+    certificate = result.certificate
+    return {
+        "values": dict(result.values),
+        "integers": certificate.integers.tolist(),
+        "reals": certificate.reals.tolist(),
+    }
+
+
+def to_result(record: ResultRecord) -> Result:
+    return Result(record["values"], Certificate.of(record["integers"], record["reals"]))

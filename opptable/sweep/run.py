@@ -1,4 +1,4 @@
-"""A sweep from start to end: points, branches, relaxations, table."""
+"""A sweep from start to end: points, branches, later proofs, table."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -11,10 +11,11 @@ from opptable.errors import InputError, OpptableError
 from opptable.execute.executors import Executor, executor_for
 from opptable.execute.progress import with_progress
 from opptable.execute.worker import Call, Failure
+from opptable.provers.base import Prover, Result, Settings
 from opptable.sweep.assemble import Results, block_of
 from opptable.sweep.journal import Journal, key_of, opened_journal
 from opptable.sweep.plan import Plan
-from opptable.sweep.records import PatternRecord, PointRecord, RelaxationRecord
+from opptable.sweep.records import PatternRecord, PointRecord, to_result
 from opptable.table.data import TableData
 from opptable.table.read import is_table
 from opptable.table.write import writing_table
@@ -22,13 +23,12 @@ from opptable.table.write import writing_table
 
 @dataclass
 class Outcome:
-    """The table, how many of its tasks were reused, the tasks that failed, and the k that weak rows (d, m) need."""
+    """The table, how many of its tasks were reused, and the tasks that failed."""
 
     table: TableData
     tasks: int = 0
     reused: int = 0
     failures: list[str] = field(default_factory=list)
-    needed_orders: dict[tuple[int, float], int] = field(default_factory=dict)
 
     @property
     def complete(self) -> bool:
@@ -36,22 +36,23 @@ class Outcome:
         return not self.failures and not any(math.isnan(block.cost.sum()) for block in self.table.blocks.values())
 
 
+def _place_words(d: int, m: float | None = None, later: Settings | None = None) -> str:
+    words = f"d = {d}" if m is None else f"d = {d}, m = {m}"
+    return f"{words}, method = {later.methods[0]}, k = {later.k[0]}" if later else words
+
+
 class _Run:
     """A task is built from the config and from earlier results, and looked up in the journal by what it is."""
 
     def __init__(self, plan: Plan, journal: Journal, quiet: bool) -> None:
         self.plan, self.sweep, self.journal, self.quiet = plan, plan.sweep, journal, quiet
-        self.work = self.sweep.budget if "lattice" in self.sweep.methods else 0.0
         self.outcome = Outcome(TableData(self.sweep, {}))
 
     def result(self, call: Call | None) -> Any:
         return self.journal.get(key_of(call)) if call else None
 
     def point_call(self, d: int, m: float) -> Call:
-        sweep = self.sweep
-        return Call(
-            "opptable.sweep.tasks:solve_point", (sweep.problem(d, m), sweep.starts, sweep.seed, sweep.gap, self.work)
-        )
+        return Call("opptable.sweep.tasks:solve_point", (self.sweep.problem(d, m), self.plan.leading[d]))
 
     def point(self, d: int, m: float) -> PointRecord | None:
         return self.result(self.point_call(d, m))
@@ -64,7 +65,7 @@ class _Run:
         sweep = self.sweep
         if not sweep.smooth:
             return None
-        arguments = sweep.problem(d, m), self.patterns(d, m), sweep.smooth, sweep.seed, self.work
+        arguments = sweep.problem(d, m), self.patterns(d, m), sweep.smooth, self.plan.leading[d]
         return Call("opptable.sweep.tasks:find_basins", arguments)
 
     def rows_call(self, d: int) -> Call:
@@ -72,12 +73,10 @@ class _Run:
         patterns = [self.result(self.basins_call(d, m)) or self.patterns(d, m) for m in sweep.m]
         return Call("opptable.sweep.tasks:choose_rows", (sweep.problem(d), sweep.m, patterns, sweep.smooth))
 
-    def relax_call(self, d: int, m: float, method: str, k: int) -> Call | None:
-        sweep = self.sweep
-        if (method, d, k) not in self.plan.runs or not (patterns := self.patterns(d, m)):
+    def later_call(self, d: int, m: float, settings: Settings) -> Call | None:
+        if not (patterns := self.patterns(d, m)):
             return None
-        arguments = sweep.problem(d, m), patterns[0], method, k, sweep.p, sweep.gap, sweep.solver, sweep.subdivide
-        return Call("opptable.sweep.relax:relax_point", arguments)
+        return Call("opptable.sweep.tasks:prove_point", (self.sweep.problem(d, m), patterns[0], settings))
 
     def stage(self, executor: Executor, label: str, build: Callable[..., Call | None], places: Sequence[tuple]) -> None:
         """Run the tasks at `places`, which start with d and perhaps m, that the journal does not hold."""
@@ -88,10 +87,7 @@ class _Run:
         finished = executor.run((entry, call) for entry in missing if (call := build(*entry[0])))
         for (place, key), result in with_progress(finished, label, len(keyed), len(keyed) - len(missing), self.quiet):
             if isinstance(result, Failure):
-                where = ", ".join(
-                    f"{name} = {value}" for name, value in zip(("d", "m", "method", "k"), place, strict=False)
-                )
-                self.outcome.failures.append(f"{where}: {result.reason}")
+                self.outcome.failures.append(f"{_place_words(*place)}: {result.reason}")
             else:
                 self.journal.put(key, result)
 
@@ -102,24 +98,33 @@ class _Run:
         self.stage(executor, "points", self.point_call, points)
         self.stage(executor, "basins", self.basins_call, points)
         self.stage(executor, "branches", self.rows_call, [(d,) for d in longest_first])
-        relaxed = [(d, m, method, k) for method, d, k in self.plan.runs[::-1] for m in sweep.m]
-        self.stage(executor, "relaxations", self.relax_call, relaxed)
+        later = [(d, m, settings) for d in longest_first for settings in self.plan.later[d][::-1] for m in sweep.m]
+        self.stage(executor, "proofs", self.later_call, later)
         self.outcome.failures.sort()
 
     def results(self, d: int) -> Results:
         ms = self.sweep.m
 
-        def relaxation(method: str, row: int, k: int) -> RelaxationRecord | None:
-            record = self.result(self.relax_call(d, ms[row], method, k))
-            if record and self.sweep.k[-1] == k and 0 < k < record["sufficient_order"]:
-                self.outcome.needed_orders[d, ms[row]] = record["sufficient_order"]
-            return record
+        def of_row(prover: Prover, row: int) -> list[Result | None]:
+            records = [self.point(d, ms[row])]
+            if prover.graded and prover.name not in self.plan.leading[d].methods:
+                runs = {run.k[0]: run for run in self.plan.later[d] if prover.name in run.methods}
+                records = [
+                    self.result(self.later_call(d, ms[row], runs[k])) if k in runs else None for k in self.sweep.k
+                ]
+            found: list[Result | None] = []
+            for record in records:
+                if record and prover.name in record["results"]:
+                    found += map(to_result, record["results"][prover.name])
+                else:
+                    found += [None] * (math.prod(prover.shape(self.sweep.settings)) // len(records))
+            return found
 
         # If choosing the branches failed, each row keeps its own best pattern, with a jump after it.
         rows = self.result(self.rows_call(d)) or [
             {"pattern": next(iter(self.patterns(d, m)), None), "error": math.nan} for m in ms
         ]
-        return Results(self.sweep, d, rows, lambda row: self.point(d, ms[row]), relaxation)
+        return Results(self.sweep, d, rows, of_row)
 
     def write(self, output: Path) -> None:
         with writing_table(output, self.sweep) as writer:
@@ -127,8 +132,8 @@ class _Run:
                 results = self.results(d)
                 block = self.outcome.table.blocks[d] = block_of(results)
                 writer.add_block(block)
-                for method in ("lattice", *self.sweep.relaxations):
-                    writer.add_certificates(d, method, partial(results.certificates, method))
+                for prover in self.sweep.stored_provers:
+                    writer.add_certificates(d, prover, partial(results.certificates, prover))
 
 
 def check_output(output: Path, force: bool) -> None:
@@ -161,7 +166,7 @@ def run_plan(
         ) from None
     with opened_journal(output, fresh) as journal:
         run = _Run(plan, journal, quiet)
-        with executor_for(jobs, scheduler, max(plan.rows, plan.relaxations)) as executor:
+        with executor_for(jobs, scheduler, max(plan.rows, plan.later_tasks)) as executor:
             run.solve(executor)
         if len(run.outcome.failures) >= plan.rows and not any(
             run.point(d, m) for d in plan.sweep.d for m in plan.sweep.m

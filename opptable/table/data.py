@@ -2,15 +2,18 @@
 
 import enum
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from opptable.config.schema import Sweep
 from opptable.errors import InputError
-from opptable.model.numeric import Floats, Ints
-from opptable.model.problem import Pattern, Problem, relative_gap
-from opptable.proof.reach import cost_ceiling, out_of_reach
+from opptable.provers import PROVERS
+from opptable.provers.base import Values, picked
+from opptable.trusted.numeric import Floats, Ints
+from opptable.trusted.problem import Pattern, Problem, relative_gap
+from opptable.trusted.reach import cost_ceiling, out_of_reach
 
 
 class Status(enum.IntEnum):
@@ -47,13 +50,10 @@ def status_of(sweep: Sweep, problem: Problem, cost: float, bound: float) -> Stat
 
 
 @dataclass(frozen=True, eq=False)
-class Relaxed:
-    """One method's results [M, K, P] on the paper's Taylor problem; NaN, and order 0, where it did not run."""
+class Proofs:
+    """One prover's fields, each [M] or [M, K, P] and then its own shape, and why it left out any."""
 
-    value: Floats
-    order: Ints
-    angles: Floats
-    m_e: Floats
+    values: Values
     skipped: str = ""
 
 
@@ -66,12 +66,11 @@ class Block:
     levels: Ints
     cost: Floats
     lower_bound: Floats
-    lattice_bound: Floats
     branch: Ints
     interpolation_error: Floats
     status: Ints
     figures: dict[str, Floats] = field(default_factory=dict)
-    relaxations: dict[str, Relaxed] = field(default_factory=dict)
+    proofs: dict[str, Proofs] = field(default_factory=dict)
 
     def pattern(self, row: int) -> Pattern | None:
         """The row's pattern without its padding."""
@@ -88,6 +87,19 @@ class Block:
         """The rows after which a pattern gives way to one of another branch."""
         present = ~np.isnan(self.cost)
         return np.flatnonzero((np.diff(self.branch) != 0) & present[1:] & present[:-1])
+
+
+def results_at(block: Block, name: str, row: int) -> Iterator[tuple[tuple[int, ...], Values]]:
+    """Each of a prover's results at a row, with its index there."""
+    values = picked(block.proofs[name].values, row)
+    return ((index, picked(values, index)) for index in np.ndindex(values[PROVERS[name].claim].shape))
+
+
+def best_bound(problem: Problem, block: Block, row: int) -> float:
+    """The highest bound that follows from the row's results."""
+    return max(
+        PROVERS[name].bound(problem, result) for name in block.proofs for _, result in results_at(block, name, row)
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from opptable.table.data import Block, Status, TableData
+from opptable.trusted.objective import Objective
+from opptable.words import placed
 
 _DEFINING_KEYS = ("load", "levels", "polarity", "symmetry", "min_pulse_radians", "harmonic_limits", "smooth", "machine")
 _BOUND_TOLERANCE = 1e-3
@@ -22,7 +24,7 @@ class Difference:
     m: float | None = None
 
     def __str__(self) -> str:
-        return self.message if self.d is None else f"d = {self.d}, m = {self.m:.12g}: {self.message}"
+        return placed(self.message, self.d, self.m)
 
 
 def _setup(old: TableData, new: TableData) -> Iterator[Difference]:
@@ -37,10 +39,8 @@ def _setup(old: TableData, new: TableData) -> Iterator[Difference]:
         if not (math.isclose(one, other, rel_tol=1e-12) if isinstance(one, float) else one == other):
             change = "" if key == "machine" else f" from {one} to {other}"
             yield Difference("constraint", f"{key} changed{change}")
-    if (old.sweep.weights, old.sweep.lcl) != (new.sweep.weights, new.sweep.lcl) or (
-        old.sweep.lcl and old.sweep.frequency != new.sweep.frequency
-    ):
-        yield Difference("constraint", "the harmonic weights changed")
+    if old.sweep.objective != new.sweep.objective:
+        yield Difference("constraint", "the objective changed: its weights or load")
 
 
 def _row(
@@ -51,7 +51,7 @@ def _row(
         if before is not after or (old.status[i], new.status[j]) == (Status.INFEASIBLE, Status.NO_PATTERN):
             yield "pattern", f"'{Status(old.status[i]).words}' became '{Status(new.status[j]).words}'"
         return
-    name = "weighted_cost" if "weighted_cost" in old.figures.keys() & new.figures.keys() else "cost"
+    name = Objective.name if Objective.name in old.figures.keys() & new.figures.keys() else "cost"
     was, now = (block.figures.get(name, block.cost)[row] for block, row in ((old, i), (new, j)))
     if not now <= was * (1 + tolerances[0]) + 1e-24:
         yield "cost", f"{name} rose from {was:.9g} to {now:.9g}"

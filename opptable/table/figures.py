@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from opptable.config.schema import Sweep
-from opptable.model import exact
-from opptable.model.problem import Pattern, Problem
-from opptable.model.waveform import unfolded
+from opptable.trusted import exact
+from opptable.trusted.objective import RIPPLE
+from opptable.trusted.problem import Pattern, Problem
+from opptable.trusted.waveform import unfolded
 
 MEANINGS = {
     "wthd": ("%", "weighted THD of the voltage: sqrt(sum (amplitude_n / n)^2) / m; NaN at m = 0"),
@@ -24,8 +25,12 @@ def distortion_name(sweep: Sweep) -> str:
 
 
 def figure_names(sweep: Sweep) -> list[str]:
-    name = distortion_name(sweep)
-    return [name, f"{name}_floor", *["switching_frequency"] * bool(sweep.machine), *["weighted_cost"] * sweep.weighted]
+    names = [distortion_name(sweep), f"{distortion_name(sweep)}_floor"]
+    if sweep.machine:
+        names.append("switching_frequency")
+    if sweep.objective != RIPPLE:
+        names.append(sweep.objective.name)
+    return names
 
 
 def wthd(m: float, cost: float) -> float:
@@ -33,12 +38,12 @@ def wthd(m: float, cost: float) -> float:
 
 
 def figures(sweep: Sweep, problem: Problem, pattern: Pattern | None, cost: float, bound: float) -> dict[str, float]:
-    """The values of `figure_names`. With weights, the distortion is that of the weighted objective."""
+    """The values of `figure_names`. The distortion is that of the objective."""
     if pattern is None:
         return dict.fromkeys(figure_names(sweep), math.nan)
     found = {}
-    if sweep.weighted:
-        cost = found["weighted_cost"] = exact.weighted_cost(problem, pattern)
+    if problem.objective != RIPPLE:
+        cost = found[problem.objective.name] = exact.objective(problem, pattern)
     per_root = sweep.machine.tdd_per_root_cost(sweep.three_phase) if sweep.machine else wthd(problem.m, 1.0)
     name = distortion_name(sweep)
     # The floor gives up more than the few roundings on its way can add.

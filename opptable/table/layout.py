@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 
 from opptable.config.schema import Sweep
+from opptable.provers.base import Prover
 from opptable.table.data import Status
 from opptable.table.figures import MEANINGS, figure_names
 
@@ -63,7 +64,6 @@ def block_columns(sweep: Sweep, d: int) -> list[Column]:
             f"J = (pi^2/16) sum (amplitude_n / n)^2 over all harmonics of a {sweep.load} load",
         ),
         ("lower_bound", _REAL, (rows,), "1", "best proved bound on J over all allowed patterns; 0 where there is none"),
-        ("lattice_bound", _REAL, (rows,), "1", "the bound on J that the lattice certificate proves"),
         ("branch", _INT, (rows,), "1", "neighbouring rows with one number may be interpolated linearly in m"),
         (
             "interpolation_error",
@@ -81,24 +81,13 @@ def figure_columns(sweep: Sweep, d: int) -> list[Column]:
     return [Column(name, f"d{d}/{name}", _REAL, (len(sweep.m),), *MEANINGS[name]) for name in figure_names(sweep)]
 
 
-def result_shape(sweep: Sweep, method: str) -> tuple[int, ...]:
-    return (len(sweep.m),) if method == "lattice" else (len(sweep.m), len(sweep.k), len(sweep.p))
-
-
-def relaxation_columns(sweep: Sweep, d: int, method: str) -> list[Column]:
-    shape, group = result_shape(sweep, method), f"d{d}/{method}"
+def prover_columns(sweep: Sweep, d: int, prover: Prover) -> list[Column]:
+    shape = len(sweep.m), *prover.shape(sweep.settings)
     return [
         Column(
-            "value",
-            f"{group}/value",
-            _REAL,
-            shape,
-            "1",
-            "proved bound on the Taylor problem's mean square flux, m^2/2 + 8 J/pi^2; NaN where not run",
-        ),
-        Column("order", f"{group}/k", _INT, shape, "1", "the Taylor order used; 0 where not run"),
-        Column("angles", f"{group}/angles", _REAL, (*shape, d), "rad", "minimiser of the Taylor problem; not for use"),
-        Column("m_e", f"{group}/m_e", _REAL, shape, "half the DC-link voltage", "true fundamental of that minimiser"),
+            field.name, f"d{d}/{field.path}", np.dtype(field.dtype), shape + field.shape, field.unit, field.convention
+        )
+        for field in prover.fields(sweep.problem(d))
     ]
 
 
@@ -106,12 +95,12 @@ def certificate_group(d: int, method: str) -> str:
     return f"d{d}/certificates/{method}"
 
 
-def certificate_index(sweep: Sweep, d: int, method: str) -> Column:
+def certificate_index(sweep: Sweep, d: int, prover: Prover) -> Column:
     return Column(
         "index",
-        f"{certificate_group(d, method)}/index",
+        f"{certificate_group(d, prover.name)}/index",
         np.dtype("<i8"),
-        (*result_shape(sweep, method), 4),
+        (len(sweep.m), *prover.shape(sweep.settings), 4),
         "1",
         "start and end of each certificate in integers, then in reals",
     )

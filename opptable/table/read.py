@@ -11,10 +11,11 @@ import numpy as np
 
 from opptable.config.load import MOST_BYTES, parse_config
 from opptable.errors import InputError
-from opptable.proof.certificate import MOST_NUMBERS, Certificate, CertificateError
+from opptable.provers.base import Prover
 from opptable.table import layout
-from opptable.table.data import Block, Relaxed, Status, TableData
+from opptable.table.data import Block, Proofs, Status, TableData
 from opptable.table.layout import Column
+from opptable.trusted.certificate import MOST_NUMBERS, Certificate, CertificateError
 
 _HDF5_ERRORS = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError)
 """What h5py raises on a damaged file."""
@@ -93,25 +94,24 @@ class TableFile:
     def _columns(self, columns: list[Column]) -> dict[str, np.ndarray]:
         return {column.name: self._read(column) for column in columns}
 
+    def _proofs(self, d: int, prover: Prover) -> Proofs:
+        skipped = _attribute(self._object(f"d{d}/{prover.name}"), "skipped") if prover.graded else ""
+        return Proofs(self._columns(layout.prover_columns(self.sweep, d, prover)), str(skipped or ""))
+
     def block(self, d: int) -> Block:
-        relaxations = {}
-        for method in self.sweep.relaxations:
-            skipped = str(_attribute(self._object(f"d{d}/{method}"), "skipped") or "")
-            relaxations[method] = Relaxed(
-                **self._columns(layout.relaxation_columns(self.sweep, d, method)), skipped=skipped
-            )
+        proofs = {prover.name: self._proofs(d, prover) for prover in self.sweep.stored_provers}
         columns = self._columns(layout.block_columns(self.sweep, d))
         if not np.isin(columns["status"], list(Status)).all():
             raise _LayoutError(f"/d{d}/status holds an unknown value")
-        return Block(d, **columns, figures=self._columns(layout.figure_columns(self.sweep, d)), relaxations=relaxations)
+        return Block(d, **columns, figures=self._columns(layout.figure_columns(self.sweep, d)), proofs=proofs)
 
-    def certificate(self, d: int, method: str, index: tuple[int, ...]) -> Certificate:
+    def certificate(self, d: int, prover: Prover, index: tuple[int, ...]) -> Certificate:
         """Raises CertificateError if the file does not hold it."""
-        column, parts = layout.certificate_index(self.sweep, d, method), []
+        column, parts = layout.certificate_index(self.sweep, d, prover), []
         try:
             spans = self._dataset(column.path, column.dtype, column.shape)[index].reshape(2, 2).tolist()
             for (name, dtype), (start, end) in zip(layout.CERTIFICATE_TYPES.items(), spans, strict=True):
-                dataset = self._dataset(f"{layout.certificate_group(d, method)}/{name}", dtype, None)
+                dataset = self._dataset(f"{layout.certificate_group(d, prover.name)}/{name}", dtype, None)
                 if not 0 <= start <= end <= min(dataset.size, start + MOST_NUMBERS):
                     raise _LayoutError("its place in the file is out of range")
                 parts.append(dataset[start:end])

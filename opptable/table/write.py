@@ -11,10 +11,11 @@ import numpy as np
 
 from opptable.config.schema import Sweep
 from opptable.files import replacing
-from opptable.proof.certificate import Certificate
+from opptable.provers.base import Prover
 from opptable.table import layout
 from opptable.table.data import Block
 from opptable.table.layout import Column
+from opptable.trusted.certificate import Certificate
 
 
 class _QuietFile(io.FileIO):
@@ -58,19 +59,21 @@ class TableWriter:
             self._put(column, getattr(block, column.name))
         for column in layout.figure_columns(self._sweep, block.d):
             self._put(column, block.figures[column.name])
-        for method, relaxed in block.relaxations.items():
-            for column in layout.relaxation_columns(self._sweep, block.d, method):
-                self._put(column, getattr(relaxed, column.name))
-            self._file[f"d{block.d}/{method}"].attrs["skipped"] = relaxed.skipped
+        for prover in self._sweep.stored_provers:
+            proofs = block.proofs[prover.name]
+            for column in layout.prover_columns(self._sweep, block.d, prover):
+                self._put(column, proofs.values[column.name])
+            if prover.graded:
+                self._file[f"d{block.d}/{prover.name}"].attrs["skipped"] = proofs.skipped
 
-    def add_certificates(self, d: int, method: str, certificates: Callable[[], Iterable[Certificate]]) -> None:
+    def add_certificates(self, d: int, prover: Prover, certificates: Callable[[], Iterable[Certificate]]) -> None:
         """`certificates` yields one for each result, in C order. It is called twice, so that none need be held."""
         sizes = np.array([(len(c.integers), len(c.reals)) for c in certificates()])
         ends = sizes.cumsum(axis=0)
         spans = np.stack([ends - sizes, ends], axis=2)
-        index = layout.certificate_index(self._sweep, d, method)
+        index = layout.certificate_index(self._sweep, d, prover)
         self._put(index, spans.reshape(index.shape))
-        group, datasets = layout.certificate_group(d, method), []
+        group, datasets = layout.certificate_group(d, prover.name), []
         for (name, dtype), total in zip(layout.CERTIFICATE_TYPES.items(), ends[-1].tolist(), strict=True):
             datasets.append(self._put(Column(name, f"{group}/{name}", dtype, (total,), "1", "read by opptable verify")))
         for certificate, span in zip(certificates(), spans, strict=True):

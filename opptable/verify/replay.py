@@ -1,18 +1,14 @@
 """The task that checks one certificate."""
 
-from opptable.model.problem import Problem
-from opptable.proof.certificate import Certificate, CertificateError
-from opptable.proof.lattice import replay as lattice
-from opptable.proof.relaxation import replay as relaxation
+from opptable.provers import PROVERS
+from opptable.provers.base import Values
+from opptable.trusted.certificate import Certificate, CertificateError
+from opptable.trusted.problem import Problem
 
 
-def proved_by(problem: Problem, certificate: Certificate, order: int, work: float) -> float | str:
-    """The lattice's bound on J (order 0), a relaxation's bound on J_k*, or why the certificate proves nothing."""
+def proved_by(method: str, problem: Problem, values: Values, certificate: Certificate, work: float) -> float | str:
+    """The claim that the certificate proves, or why it proves nothing."""
     try:
-        if order:
-            return relaxation.replay(problem, order, certificate)
-        if problem.weights and certificate:
-            return "the lattice does not cover weighted harmonics"
-        return lattice.replay(problem, certificate, work)
+        return PROVERS[method].replay(problem, values, certificate, work)
     except CertificateError as error:
         return str(error)

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opptable.config.schema import AUTO, Sweep
-from opptable.model import exact
-from opptable.model.interpolation import MOST_BULGE, MOST_ERROR, between, interpolation_error
-from opptable.model.problem import COST_ZERO, Pattern, Problem
-from opptable.model.waveform import phasors
-from opptable.proof.relaxation import taylor
-from opptable.table.data import Block, Relaxed, Status, TableData, status_of
+from opptable.config.schema import Sweep
+from opptable.table.data import Block, Status, TableData, status_of
 from opptable.table.figures import figures
+from opptable.trusted import exact
+from opptable.trusted.interpolation import MOST_BULGE, MOST_ERROR, between, interpolation_error
+from opptable.trusted.problem import COST_ZERO, Pattern, Problem
+from opptable.words import placed
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,7 @@ class Fault:
     m: float | None = None
 
     def __str__(self) -> str:
-        return self.message if self.d is None else f"d = {self.d}, m = {self.m:.12g}: {self.message}"
+        return placed(self.message, self.d, self.m)
 
 
 def agree(stored: float, found: float, tolerance: float = 1e-12) -> bool:
@@ -92,21 +91,3 @@ def pattern_faults(table: TableData) -> list[Fault]:
             messages = list(_pattern_faults(problem, block, row)) or list(_derived_faults(sweep, problem, block, row))
             found += [Fault(message, d, m) for message in [*messages, *_branch_faults(sweep, block, row)]]
     return found
-
-
-def minimiser_faults(sweep: Sweep, problem: Problem, relaxed: Relaxed, index: tuple[int, ...]) -> Iterator[str]:
-    """The checks on one result of a relaxation, but for its certificate."""
-    value, order, k = float(relaxed.value[index]), int(relaxed.order[index]), sweep.k[index[1]]
-    if math.isnan(value):
-        if order or not np.isnan(relaxed.angles[index]).all() or not math.isnan(relaxed.m_e[index]):
-            yield "it has results but no value"
-        return
-    minimiser = Pattern(relaxed.angles[index], np.arange(problem.d + 1) % 2)
-    if not 1 <= order <= taylor.MOST_ORDER or k not in (AUTO, order):
-        yield f"it was run at k = {order}"
-    elif exact.form_fault(problem, minimiser) or not taylor.band_excess(problem, order, minimiser.angles) <= 1e-9:
-        yield "its angles are not feasible for the Taylor problem"
-    elif not abs(phasors(problem, minimiser, [1])[0].real - relaxed.m_e[index]) <= 1e-12:
-        yield "m_e is not the fundamental of its angles"
-    if index[2] and not value >= relaxed.value[index[0], index[1], index[2] - 1]:
-        yield "its value falls as p rises"

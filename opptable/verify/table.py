@@ -9,11 +9,11 @@ import numpy as np
 from opptable.execute.executors import executor_for
 from opptable.execute.progress import with_progress
 from opptable.execute.worker import Call, Failure
-from opptable.proof.certificate import CertificateError
-from opptable.proof.relaxation.taylor import MOST_ORDER, cost_bound
-from opptable.table.data import Status, TableData
+from opptable.provers.base import Prover, Values, picked
+from opptable.table.data import Status, TableData, best_bound, results_at
 from opptable.table.read import TableFile, opened_table
-from opptable.verify.rows import Fault, agree, minimiser_faults, pattern_faults
+from opptable.trusted.certificate import CertificateError
+from opptable.verify.rows import Fault, agree, pattern_faults
 
 
 @dataclass(frozen=True)
@@ -31,15 +31,18 @@ class Verdict:
 
 @dataclass(frozen=True)
 class _Claim:
-    """A stored number that a certificate has to prove; `order` is 0 for the lattice."""
+    """A result whose claimed `value` its certificate has to prove. `index` starts with the row."""
 
     d: int
     m: float
-    method: str
+    prover: Prover
     index: tuple[int, ...]
-    order: int
-    value: float
+    values: Values
     name: str
+
+    @property
+    def value(self) -> float:
+        return float(self.values[self.prover.claim])
 
     def fault(self, message: str) -> Fault:
         return Fault(f"{self.name}: {message}", self.d, self.m)
@@ -50,16 +53,15 @@ def _claims(table: TableData, faults: list[Fault]) -> Iterator[_Claim]:
     sweep = table.sweep
     for d, block in table.blocks.items():
         for row, m in enumerate(sweep.m):
-            problem, best = sweep.problem(d, m), float(block.lattice_bound[row])
-            yield _Claim(d, m, "lattice", (row,), 0, best, "lattice")
-            for method, relaxed in block.relaxations.items():
-                for k, p in np.ndindex(relaxed.value.shape[1:]):
-                    index, name = (row, k, p), f"{method} at k = {sweep.k[k] or 'auto'}, p = {sweep.p[p]}"
-                    claim = _Claim(d, m, method, index, int(relaxed.order[index]), float(relaxed.value[index]), name)
-                    faults += map(claim.fault, minimiser_faults(sweep, problem, relaxed, index))
-                    if 1 <= claim.order <= MOST_ORDER and not np.isnan(claim.value):
-                        best = max(best, cost_bound(problem, claim.value))
+            problem = sweep.problem(d, m)
+            for prover in sweep.stored_provers:
+                stored = picked(block.proofs[prover.name].values, row)
+                for index, values in results_at(block, prover.name, row):
+                    claim = _Claim(d, m, prover, (row, *index), values, prover.label(sweep.settings, index))
+                    faults += map(claim.fault, prover.faults(problem, sweep.settings, stored, index))
+                    if not (prover.graded and np.isnan(claim.value)):
                         yield claim
+            best = best_bound(problem, block, row)
             if not _supports(best, bound := float(block.lower_bound[row])):
                 faults.append(Fault(f"lower_bound is {bound!r}, but its methods give {best!r}", d, m))
 
@@ -72,11 +74,17 @@ def _supports(proved: float, stored: float) -> bool:
 def _calls(file: TableFile, claims: list[_Claim], faults: list[Fault]) -> Iterator[tuple[_Claim, Call]]:
     for claim in claims:
         try:
-            certificate = file.certificate(claim.d, claim.method, claim.index)
+            certificate = file.certificate(claim.d, claim.prover, claim.index)
         except CertificateError as error:
             faults.append(claim.fault(f"the certificate cannot be read: {error}"))
         else:
-            arguments = file.sweep.problem(claim.d, claim.m), certificate, claim.order, file.sweep.budget
+            arguments = (
+                claim.prover.name,
+                file.sweep.problem(claim.d, claim.m),
+                claim.values,
+                certificate,
+                file.sweep.budget,
+            )
             yield claim, Call("opptable.verify.replay:proved_by", arguments)
 
 

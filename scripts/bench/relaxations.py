@@ -1,20 +1,20 @@
 """SAGE and SOS on their own."""
 
-from opptable.proof.relaxation.taylor import cost_bound
+from opptable.trusted.relaxation.taylor import cost_bound
 from scripts.baseline import slsqp_multistart
 from scripts.measure import print_table, sweep
 
 
 def _row(method: str, load: str, d: int, k: int | str, m: float = 0.55) -> list[object]:
     run = sweep(m=m, d=d, k=k, load=load, methods=method)
-    baseline, relaxed = slsqp_multistart(m, d, three_phase=load == "three-phase"), run.block.relaxations[method]
+    baseline, relaxed = slsqp_multistart(m, d, three_phase=load == "three-phase"), run.block.proofs[method].values
     return [
         method,
         load,
         m,
         d,
-        relaxed.order.item(),
-        f"{relaxed.value.item():.7f}",
+        relaxed["order"].item(),
+        f"{relaxed['value'].item():.7f}",
         100 * run.block.gap[0],
         run.seconds,
         run.seconds / baseline.seconds,
@@ -55,9 +55,9 @@ def reach() -> None:
             method,
             *(
                 100 * (1 - cost_bound(bare.table.sweep.problem(3, 0.55), value) / cost)
-                for value in relaxed.value.ravel().tolist()
+                for value in relaxed["value"].ravel().tolist()
             ),
         ]
-        for method, relaxed in bare.block.relaxations.items()
+        for method, relaxed in ((method, bare.block.proofs[method].values) for method in ("sage", "sos"))
     ]
     print_table("Bare levels: gap on J (%)", ["method", "p = 1", "p = 2", "p = 3", "p = 4"], rows)

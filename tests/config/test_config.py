@@ -6,11 +6,11 @@ import oracles
 import pytest
 from scipy.linalg import expm
 
-from opptable import InputError
+from opptable import InputError, signals
 from opptable.config.load import load_config, parse_config
-from opptable.model import exact, waveform
-from opptable.model.problem import M_MAX, Pattern
 from opptable.table.figures import figures
+from opptable.trusted import exact
+from opptable.trusted.problem import M_MAX, Pattern
 
 CLEAN = "m: [0.1, 0.2, 0.3]\nd: [3, 5]\ngap: 0.01\nload: single-phase\nmin_pulse: 50 us\nfrequency: 50 Hz\n"
 
@@ -166,7 +166,7 @@ PATTERN = Pattern(np.array([0.3011, 0.8542, 0.9694, 1.3707, 1.5291]), np.arange(
 
 def load_voltage(problem, samples=3 * 2**15):
     theta = (np.arange(samples) + 0.5) * math.tau / samples
-    phases = [waveform.output(problem, PATTERN, theta - shift * math.tau / 3) for shift in range(3)]
+    phases = [signals.output(problem, PATTERN, theta - shift * math.tau / 3) for shift in range(3)]
     return phases[0] - np.mean(phases, axis=0) * problem.three_phase
 
 
@@ -214,7 +214,7 @@ def test_lcl_weights_against_a_simulation_of_the_circuit(root):
 
     steady = np.linalg.solve(np.eye(3) - np.linalg.matrix_power(step[:, :3], len(volts)), period(np.zeros(3))[0])
     amplitudes = np.abs(np.fft.rfft(period(steady)[1])) * 2 / len(volts) * 100 * math.pi * (l1 + l2)
-    for order, weight in problem.weights[:8]:
+    for order, weight in problem.objective.weights[:8]:
         assert amplitudes[order] == pytest.approx(
             weight * abs(oracles.fourier(problem, PATTERN, [order])[0]) / order, rel=0.02
         )

@@ -11,8 +11,8 @@ import pytest
 
 from opptable import open_table
 from opptable.export.quantise import TURN, quantised
-from opptable.model.problem import Problem
 from opptable.table.read import checksum, read_table
+from opptable.trusted.problem import Problem
 
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror"]
 ONE = 2**30

@@ -3,12 +3,12 @@ import math
 
 import numpy as np
 
-from opptable.model.problem import Problem
 from opptable.search import branches
 from opptable.search.multistart import generator, multistart
 from opptable.search.pool import Pool
 from opptable.table.data import Status
 from opptable.table.read import read_table
+from opptable.trusted.problem import Problem
 
 
 def pools_for(ms, d, starts):

@@ -6,13 +6,15 @@ import h5py
 import numpy as np
 import pytest
 
-from opptable.model import exact
-from opptable.model.problem import Problem
-from opptable.proof.certificate import Certificate
+from opptable.provers.base import Settings
+from opptable.search.lattice import descent
 from opptable.sweep import tasks
 from opptable.sweep.records import to_pattern
 from opptable.table.data import Status
 from opptable.table.read import read_table
+from opptable.trusted import exact
+from opptable.trusted.certificate import Certificate
+from opptable.trusted.problem import Problem
 
 SMALL = {"m": [0.5, 0.9], "d": 3}
 
@@ -88,8 +90,8 @@ def test_one_failing_point_does_not_end_the_sweep_and_is_tried_again(sweep, cli,
 
 def test_a_bound_above_a_feasible_cost_stops_the_sweep(sweep, tmp_path, monkeypatch):
     sweep(**SMALL)
-    before, real = (tmp_path / "lut.h5").read_bytes(), tasks.prove
-    monkeypatch.setattr(tasks, "prove", lambda pool, *rest: (real(pool, *rest)[0] * 1.02, Certificate()))
+    before, real = (tmp_path / "lut.h5").read_bytes(), descent.prove
+    monkeypatch.setattr(descent, "prove", lambda pool, *rest: (real(pool, *rest)[0] * 1.02, Certificate()))
     result = sweep("--fresh", **SMALL)
     assert result.exit_code == 1 and "exceeds the feasible cost" in result.stderr
     assert (tmp_path / "lut.h5").read_bytes() == before
@@ -121,8 +123,8 @@ def test_a_method_out_of_reach_is_announced_once_and_recorded(sweep, tmp_path):
     result = sweep(m=[0.8, 0.9], d=[1, 5], k=9)
     assert result.exit_code == 0 and result.stderr.count("reaches d = 3") == 1 and "mosek" not in result.output.lower()
     blocks = read_table(tmp_path / "lut.h5").blocks
-    assert np.isnan(blocks[5].relaxations["sage"].value).all() and "d = 3" in blocks[5].relaxations["sage"].skipped
-    assert np.all(blocks[1].relaxations["sage"].value > 0)
+    assert np.isnan(blocks[5].proofs["sage"].values["value"]).all() and "d = 3" in blocks[5].proofs["sage"].skipped
+    assert np.all(blocks[1].proofs["sage"].values["value"] > 0)
     refused = sweep(m=0.9, d=5, methods=["sage"])
     assert refused.exit_code == 2 and "Add lattice" in refused.stderr
 
@@ -136,8 +138,6 @@ def test_a_useless_k_is_named_with_the_one_that_would_do(sweep, tmp_path):
 
 def test_weighted_rows_beat_the_plain_optimum_on_their_own_objective_and_claim_no_bound(made):
     table = read_table(made("weighted"))
-    block, plain = table.blocks[4], tasks.solve_point(Problem(1.0, 4), 4, 0, 0.01, 1e11)["patterns"][0]
-    assert block.figures["weighted_cost"][0] < 0.95 * exact.weighted_cost(
-        table.sweep.problem(4, 1.0), to_pattern(plain)
-    )
+    block, plain = table.blocks[4], tasks.solve_point(Problem(1.0, 4), Settings())["patterns"][0]
+    assert block.figures["weighted_cost"][0] < 0.95 * exact.objective(table.sweep.problem(4, 1.0), to_pattern(plain))
     assert np.all(block.status == Status.NO_BOUND) and not block.lower_bound.any()

@@ -135,6 +135,6 @@ def test_verify_imports_no_optimiser(made):
         "import sys; from pathlib import Path; from opptable.verify.table import verify_file;"
         f"assert verify_file(Path({str(made('paper'))!r}), jobs=1).passed;"
         "print([m for m in sys.modules if m.startswith(("
-        "'cvxpy', 'sageopt', 'scipy.optimize', 'opptable.search', 'opptable.bounds'))])"
+        "'cvxpy', 'sageopt', 'scipy.optimize', 'opptable.search'))])"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"

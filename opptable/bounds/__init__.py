@@ -1,1 +1,0 @@
-"""Provers: they search for certificates, and take every bound from `opptable.proof`."""

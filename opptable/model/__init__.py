@@ -1,1 +1,0 @@
-"""The problem, its patterns and their cost. Imports nothing else of opptable."""

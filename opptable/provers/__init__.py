@@ -1,0 +1,16 @@
+"""The methods that prove bounds, behind the interface of `base.Prover`. Nothing else names them."""
+
+from opptable.provers.base import Prover
+from opptable.provers.lattice import LatticeProver
+from opptable.provers.relaxation import RelaxationProver
+from opptable.trusted.problem import Problem
+
+PROVERS: dict[str, Prover] = {
+    prover.name: prover for prover in (LatticeProver(), RelaxationProver("sage"), RelaxationProver("sos"))
+}
+"""In the order in which they run and are stored."""
+
+
+def default_methods(problem: Problem, graded: bool) -> tuple[str, ...]:
+    """For a config without `methods`; `graded` if it sets k or p."""
+    return ("lattice", "sage") if graded or not problem.three_phase else ("lattice",)

@@ -1,0 +1,39 @@
+"""The lattice as a prover (docs/lattice.md)."""
+
+from typing import TYPE_CHECKING
+
+from opptable.provers.base import Field, Prover, Result, Settings, Values
+from opptable.trusted.certificate import Certificate
+from opptable.trusted.objective import RIPPLE
+from opptable.trusted.problem import Problem
+
+if TYPE_CHECKING:
+    from opptable.search.attempt import Attempt
+
+
+class LatticeProver(Prover):
+    name, claim = "lattice", "bound"
+    finds_patterns = always_stored = True
+
+    def why_not(self, problem: Problem, settings: Settings) -> str:
+        return "" if problem.objective == RIPPLE else f"the lattice does not cover {problem.objective.words}"
+
+    def fields(self, problem: Problem) -> list[Field]:
+        return [Field("bound", "lattice_bound", "1", "the bound on J that the lattice certificate proves", absent=0.0)]
+
+    def prove(self, attempt: "Attempt") -> list[Result]:
+        from opptable.search.lattice.descent import prove
+
+        bound, certificate = prove(attempt.pool, attempt.settings.gap, attempt.settings.budget, attempt.margin)
+        return [Result({"bound": bound}, certificate)]
+
+    def replay(self, problem: Problem, values: Values, certificate: Certificate, work: float) -> float:
+        from opptable.trusted.lattice.replay import replay  # loads Numba, which most commands do without
+
+        return replay(problem, certificate, work)
+
+    def effort(self, settings: Settings) -> str:
+        return f"at most {settings.budget:g} lattice updates"
+
+    def remedy(self, settings: Settings) -> str:
+        return "the lattice ran into its work budget, or a limit of size or precision; raise budget or gap"

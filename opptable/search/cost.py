@@ -1,0 +1,142 @@
+"""The objective and its exact derivatives in floating point, over all harmonics.
+
+The functions take the edges of half a period: `angles` [n], in any order, and the output's `steps` [n] there.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from opptable.trusted.jit import compiled
+from opptable.trusted.numeric import Floats
+from opptable.trusted.objective import Objective, Ripple, Weighted
+from opptable.trusted.problem import Pattern, Problem
+from opptable.trusted.waveform import edges
+
+_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)
+_LONGEST_PIECE = 0.3
+"""On pieces this short, five Gauss points integrate a line minus a sine, squared, to rounding error."""
+
+
+@compiled
+def _load_edges(angles: Floats, steps: Floats, three_phase: bool) -> tuple[Floats, Floats]:
+    """Edges in [0, pi] of the load's voltage; three-phase, that is (2 u(x) + u(x + pi/3) - u(x + 2 pi/3)) / 3."""
+    count = len(angles)
+    copies = 3 if three_phase else 1
+    at, by = np.empty(copies * count), np.empty(copies * count)
+    for copy in range(copies):
+        share = (2 / 3, 1 / 3, -1 / 3)[copy] if three_phase else 1.0
+        for i in range(count):
+            angle = angles[i] - copy * math.pi / 3
+            turns = math.floor(angle / math.pi)
+            at[copy * count + i] = angle - turns * math.pi
+            by[copy * count + i] = steps[i] * share * (1 - 2 * (turns % 2))
+    return at, by
+
+
+@compiled
+def ripple(angles: Floats, steps: Floats, three_phase: bool) -> tuple[float, Floats]:
+    """J and its gradient, from the flux ripple over time, which avoids the closed form's cancellation."""
+    at, by = _load_edges(angles, steps, three_phase)
+    sine = cosine = voltage = flux = 0.0
+    for i in range(len(angles)):
+        sine += steps[i] * math.cos(angles[i]) * 2 / math.pi
+        cosine -= steps[i] * math.sin(angles[i]) * 2 / math.pi
+    amplitude, phase = math.hypot(sine, cosine), math.atan2(cosine, sine)
+    for i in range(len(at)):  # voltage and flux both end the half period at minus their start
+        voltage -= by[i] / 2
+        flux += by[i] * (at[i] - math.pi / 2) / 2
+    order = np.argsort(at)
+    area_at = np.empty(len(at))
+    here = area = square = 0.0
+    for rank in range(len(at) + 1):
+        there = at[order[rank]] if rank < len(at) else math.pi
+        pieces = int((there - here) / _LONGEST_PIECE) + 1
+        half = (there - here) / pieces / 2
+        for piece in range(pieces):
+            for point in range(len(_GAUSS_NODES)):
+                offset = half * (2 * piece + 1 + _GAUSS_NODES[point])
+                error = flux + voltage * offset + amplitude * math.cos(here + offset + phase)
+                area += error * half * _GAUSS_WEIGHTS[point]
+                square += error * error * half * _GAUSS_WEIGHTS[point]
+        flux += voltage * (there - here)
+        here = there
+        if rank < len(at):
+            area_at[order[rank]] = area
+            voltage += by[order[rank]]
+    gradient = np.empty(len(angles))
+    for i in range(len(angles)):
+        gradient[i] = by[i] * (1.5 if three_phase else 1.0) * (area_at[i] - area / 2) * math.pi / 4
+    return square * math.pi / 8, gradient
+
+
+@compiled
+def _triangle(x: float) -> float:
+    """The sum of cos(n x) / n^2 over odd n."""
+    return math.pi / 4 * (math.pi / 2 - abs(x - 2 * math.pi * math.floor(x / (2 * math.pi) + 0.5)))
+
+
+@compiled
+def ripple_hessian(angles: Floats, steps: Floats, three_phase: bool) -> Floats:
+    """The Hessian of J = sum_ij step_i step_j kappa(angle_i - angle_j) / 4."""
+    hessian = np.zeros((len(angles), len(angles)))
+    for i in range(len(angles)):
+        for j in range(i):
+            x = angles[i] - angles[j]
+            bend = _triangle(x) - math.cos(x) - (_triangle(3 * x) / 9 if three_phase else 0.0)
+            hessian[i, j] = hessian[j, i] = steps[i] * steps[j] * bend / 2
+            hessian[i, i] -= hessian[i, j]
+            hessian[j, j] -= hessian[i, j]
+    return hessian
+
+
+class Smooth(Protocol):
+    """An objective as a function of the edges."""
+
+    def value_and_gradient(self, angles: Floats, steps: Floats) -> tuple[float, Floats]: ...
+
+    def hessian(self, angles: Floats, steps: Floats) -> Floats: ...
+
+
+class _SmoothRipple:
+    def __init__(self, objective: Ripple, three_phase: bool) -> None:
+        self._three_phase = three_phase
+
+    def value_and_gradient(self, angles: Floats, steps: Floats) -> tuple[float, Floats]:
+        return ripple(angles, steps, self._three_phase)
+
+    def hessian(self, angles: Floats, steps: Floats) -> Floats:
+        return ripple_hessian(angles, steps, self._three_phase)
+
+
+class _SmoothWeighted:
+    def __init__(self, objective: Weighted, three_phase: bool) -> None:
+        self._orders = np.array([order for order, _ in objective.weights], dtype=float)
+        self._factors = np.array([weight / (2 * order**2) for order, weight in objective.weights])
+
+    def _terms(self, angles: Floats, steps: Floats) -> np.ndarray:
+        return np.exp(1j * np.outer(self._orders, angles)) * np.outer(self._factors, steps)
+
+    def value_and_gradient(self, angles: Floats, steps: Floats) -> tuple[float, Floats]:
+        terms = self._terms(angles, steps)
+        sums = terms.sum(axis=1)
+        return float(np.vdot(sums, sums).real), -2 * ((self._orders * sums.conj()) @ terms).imag
+
+    def hessian(self, angles: Floats, steps: Floats) -> Floats:
+        slopes = self._terms(angles, steps) * self._orders[:, None]
+        products = 2 * (slopes.conj().T @ slopes).real
+        return products - np.diag(products.sum(axis=1))
+
+
+_FORMS: dict[type[Objective], Callable[[Any, bool], Smooth]] = {Ripple: _SmoothRipple, Weighted: _SmoothWeighted}
+
+
+def smooth_form(problem: Problem) -> Smooth:
+    return _FORMS[type(problem.objective)](problem.objective, problem.three_phase)
+
+
+def objective(problem: Problem, pattern: Pattern) -> float:
+    """The value that `problem` minimises, at `pattern`."""
+    return smooth_form(problem).value_and_gradient(*edges(problem, pattern))[0]

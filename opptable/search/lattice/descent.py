@@ -1,0 +1,182 @@
+"""Branch and bound over lattice passes: always work on the part of the tube with the lowest bound."""
+
+import heapq
+import itertools
+import math
+
+import numpy as np
+
+from opptable.search.lattice.grids import first_cells, lost_width, next_ratio
+from opptable.search.lattice.losses import integer_loss, rounding_loss
+from opptable.search.lattice.paths import pattern_of
+from opptable.search.lattice.runner import Runner
+from opptable.search.lattice.shifts import Cut, propose, shifts_from
+from opptable.search.lattice.splits import Place, is_near, open_seam, parting, short_seam, widest
+from opptable.search.lattice.tree import Part, refine_step, split_step
+from opptable.search.pool import Pool
+from opptable.signals import narrowest_pulse
+from opptable.trusted.certificate import BudgetError, Certificate, CertificateError
+from opptable.trusted.lattice.ends import timing_of
+from opptable.trusted.lattice.passes import open_stage
+from opptable.trusted.lattice.reference import Reference
+from opptable.trusted.lattice.replay import MOST_DEPTH, MOST_PASSES
+from opptable.trusted.lattice.tube import RUNG, halves
+from opptable.trusted.numeric import Complexes
+from opptable.trusted.problem import COST_ZERO
+
+_SMALL_PASS, _SPLITTABLE_PASS = 2e6, 5e8
+_MOST_CUTS, _MOST_RESHIFTS = 60, 5
+_WIDTH_LEVER = 4.0
+"""About the share of J that is gained per share by which all the narrowest pulses are shortened."""
+
+
+def _inherit(child: Part, cuts: list[Cut]) -> None:
+    if child.kept is not None:
+        child.cuts = (child.cuts + [cut for cut in cuts if is_near(cut, child.kept)])[:_MOST_CUTS]
+
+
+class _Search:
+    def __init__(self, runner: Runner) -> None:
+        self.runner, self.pool, self.problem, self.gap = runner, runner.pool, runner.pool.problem, runner.gap
+        self.no_shifts = np.zeros(len(self.problem.orders), complex)
+
+    def best_shifts(self) -> Complexes:
+        return shifts_from(self.problem, self.pool.best.prices) if self.pool.best else self.no_shifts
+
+    def pulse_binds(self) -> bool:
+        best, width = self.pool.best, self.problem.min_pulse
+        return width > 0 and (best is None or narrowest_pulse(self.problem, best.pattern) < width * 1.001)
+
+    def pulse_shortfall(self, part: Part) -> float:
+        """By what share the best path's narrowest pulse falls short of the minimum."""
+        if part.best is None or not self.problem.min_pulse:
+            return 0.0
+        pattern = pattern_of(self.problem, part.best)
+        return max(0.0, 1 - 1e-6 - narrowest_pulse(self.problem, pattern) / self.problem.min_pulse)
+
+    def root(self) -> Part:
+        """The first pass has no shifts, which keeps its window small."""
+        ceiling = self.runner.ceiling
+        cells = first_cells(self.problem, ceiling, self.gap)
+        root = self.runner.run(*open_stage(self.problem, None, cells, self.no_shifts, ceiling, False), 0)
+        root.follows_best = True
+        return root
+
+    def restage(self, part: Part, ratio: int, shifts: Complexes, timed: bool) -> Part:
+        cells = part.stage.reference.cells * ratio
+        timed = timed and 2 <= Reference(self.problem, cells, shifts).pulse_cells() < cells
+
+        def run(ceiling: float) -> Part:
+            return self.runner.run(*open_stage(self.problem, part.kept, cells, shifts, ceiling, timed), part.depth + 1)
+
+        if timed and not part.stage.timed and part.work > _SMALL_PASS:
+            # A timed pass is slow under a ceiling far above the optimum, so first look for patterns far below it.
+            run(self.runner.ceiling / 3)
+        child = run(self.runner.ceiling)
+        if ratio == 1 and timed == part.stage.timed:
+            _inherit(child, part.cuts)
+        part.step, part.children = refine_step(child.stage), [child]
+        return child
+
+    def refine(self, part: Part, shifts: Complexes, timed: bool) -> None:
+        """Go to a finer grid. If following the pulses there does not fit, do without them or halve the tube first."""
+        stage, ceiling = part.stage, self.runner.ceiling
+        ratio = next_ratio(self.problem, stage.reference.cells, ceiling, self.gap)
+        try:
+            self.restage(part, ratio, shifts, timed)
+        except BudgetError:
+            if not timed or part.kept is None:
+                raise
+            if part.work < _SPLITTABLE_PASS:
+                self.split(part, widest(part.kept))
+            elif rounding_loss(part.stage) > 0.2 * (ceiling - part.bound):
+                self.restage(part, ratio, shifts, False)
+            else:
+                raise
+
+    def split(self, part: Part, place: Place) -> None:
+        assert part.kept is not None
+        node, axis, value = place
+        children = [self.runner.run(part.stage, tube, part.depth + 1) for tube in halves(part.kept, *place)]
+        for upper, child in enumerate(children):
+            child.follows_best = part.follows_best and node == 0
+            _inherit(child, [cut for cut in part.cuts if axis < RUNG and (cut.positions[node, axis] > value) == upper])
+        part.step, part.children = split_step(*place), children
+
+    def seam_fault(self, part: Part) -> Place | None:
+        """Where to split if the best half-wave path gains from what a pass leaves free at its ends."""
+        assert part.best is not None and part.kept is not None
+        worth = min((cut.worth(self.problem, part.stage.reference.shifts) for cut in part.cuts), default=math.inf)
+        if worth < (part.least + self.runner.goal) / 2:
+            return None  # a whole pattern is nearly as cheap, so the ends are not what holds the bound down
+        if (place := open_seam(self.problem, part.best)) or not part.stage.timed:
+            return place
+        timing = timing_of(self.problem, part.stage.reference.pulse_cells(), part.kept.seam)
+        return short_seam(self.problem, part.best, timing)
+
+    def expand(self, part: Part) -> None:
+        """Take the step that attacks the largest share of the part's shortfall."""
+        stage, problem, ceiling = part.stage, self.problem, self.runner.ceiling
+        shifts = self.best_shifts() if part.follows_best else stage.reference.shifts
+        loss, shortfall = rounding_loss(part.stage), ceiling - part.bound
+        too_narrow, timed = self.pulse_shortfall(part), stage.timed or self.pulse_binds()
+        if problem.half_wave and part.best and loss <= 0.4 * shortfall and (place := self.seam_fault(part)):
+            self.split(part, place)
+            return
+        if too_narrow and stage.timed:  # a finer grid wins back only what rounding takes off a pulse
+            rounded_off = lost_width(problem, stage.reference.cells, stairs=problem.levels > 2 or problem.half_wave)
+            loss += _WIDTH_LEVER * ceiling * min(too_narrow, rounded_off)
+        elif too_narrow and loss < 0.8 * shortfall:
+            loss, timed = math.inf, True
+        stale = not np.array_equal(shifts, stage.reference.shifts) and part.depth < 2
+        # After a small pass a finer grid comes almost free, and widening then undoes less of each step.
+        free = part.work < _SMALL_PASS and loss > 0.1 * self.gap * ceiling
+        if part.best is None or stale or free or loss > 0.4 * shortfall:
+            self.refine(part, shifts, timed)
+            for child in part.children:
+                child.follows_best = part.follows_best
+        else:
+            self.close_duality_gap(part)
+
+    def close_duality_gap(self, part: Part) -> None:
+        """Try other shifts while they promise enough; then part the paths that need different ones."""
+        assert part.kept is not None
+        shifts, timed, ceiling = part.stage.reference.shifts, part.stage.timed, self.runner.ceiling
+        proposal = propose(self.problem, part.cuts, shifts, ceiling * (1 + self.gap)) if part.cuts else None
+        hopeful = proposal is not None and proposal.value - part.least > 0.3 * (ceiling - part.least)
+        if proposal and (hopeful or len(proposal.holding) < 2) and part.reshifts < _MOST_RESHIFTS:
+            self.restage(part, 1, proposal.shifts, timed).reshifts = part.reshifts + 1
+        elif place := parting(proposal.holding if proposal and len(proposal.holding) > 1 else part.cuts, part.kept):
+            self.split(part, place)
+        else:
+            self.refine(part, proposal.shifts if proposal else shifts, timed)
+
+
+def prove(pool: Pool, gap: float, work: float, margin: float = 0.0) -> tuple[float, Certificate]:
+    """A bound within `gap` of the pool's best pattern, or the best that `work` state updates give.
+
+    The pool gains the patterns found on the way; the search for them reaches `margin` above the best.
+    """
+    if pool.value < COST_ZERO:
+        return 0.0, Certificate()
+    search = _Search(Runner(pool, gap, work, margin))
+    try:
+        root = search.root()
+    except CertificateError:
+        return 0.0, Certificate()
+    order = itertools.count()
+    queue = [(root.bound, next(order), root)]
+    while pool.value >= COST_ZERO:
+        bound, serial, part = heapq.heappop(queue)
+        if bound >= search.runner.goal or part.kept is None or part.depth >= MOST_DEPTH or serial >= MOST_PASSES // 2:
+            break
+        if integer_loss(part.stage) > max(gap * part.stage.ceiling, rounding_loss(part.stage)):
+            break
+        try:
+            search.expand(part)
+        except CertificateError:
+            break
+        part.kept, part.best, part.cuts = None, None, []
+        for child in part.children:
+            heapq.heappush(queue, (max(bound, child.bound), next(order), child))
+    return root.proved(), root.certificate()

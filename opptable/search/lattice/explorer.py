@@ -1,0 +1,161 @@
+"""A pass whose backward run also notes the cheapest paths. It takes the trusted steps, and only reads their values."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from opptable.trusted.jit import compiled
+from opptable.trusted.lattice.kernel import CAP, Lattice, Survey, layout, rungs_of, step_back, survey_node
+from opptable.trusted.lattice.passes import Pass
+from opptable.trusted.lattice.timed import COST, MOST_LABELS, SOURCE, STATE, Timing, Workspace, visit
+from opptable.trusted.lattice.tube import Tube
+from opptable.trusted.numeric import Ints
+
+NODE, INDEX, FORWARD, BACKWARD, THROUGH = range(5)
+"""The columns of a listed state."""
+_USED, _CUTOFF, _LEAST = range(3)
+NO_SWITCHING, TRAIL_LOST = 0, -1
+_MOST_TRAIL = 2**24
+_RUNG_BITS, _NODE_BITS = 5, 21
+_u = np.uint64
+
+
+class Listing(NamedTuple):
+    """The states on a path of cost at most `tally[_CUTOFF]` are the first `tally[_USED]` rows of `states` [room, 5]."""
+
+    states: Ints
+    tally: Ints
+
+
+class Trail(NamedTuple):
+    """The switchings of a timed run. Entry 0 of `entries` counts the others; `unpacked` reads one.
+
+    For the labels of an even and an odd node, `latest` [2, labels] holds their newest entry, and `rungs` their rungs.
+    """
+
+    entries: Ints
+    latest: Ints
+    rungs: Ints
+
+
+def unpacked(entry: int) -> tuple[int, int, list[int]]:
+    """The entry before, the node, and the rungs from that node on."""
+    rest, rungs = divmod(entry, 1 << 3 * _RUNG_BITS)
+    fields = [rungs >> _RUNG_BITS * track & (1 << _RUNG_BITS) - 1 for track in range(3)]
+    return *divmod(rest, 1 << _NODE_BITS), [field - (1 << _RUNG_BITS - 1) for field in fields]
+
+
+@compiled
+def _thin(listing: Listing) -> None:
+    """Make room in a full list by halving the margin above the best path."""
+    states, tally = listing
+    margin, kept = tally[_CUTOFF] - tally[_LEAST], 0
+    tally[_CUTOFF] = tally[_LEAST] + margin // 2 if margin > 0 else -CAP
+    for row in range(tally[_USED]):
+        if states[row, THROUGH] <= tally[_CUTOFF]:
+            for column in range(5):
+                states[kept, column] = states[row, column]
+            kept += 1
+    tally[_USED] = kept
+
+
+@compiled
+def _survey_and_list(
+    lattice: Lattice, node: int, forward: Ints, backward: Ints, survey: Survey, listing: Listing
+) -> None:
+    costs, by_plane = survey_node(lattice, node, forward, backward, survey)
+    states, tally = listing
+    cutoff = tally[_CUTOFF]
+    for plane in range(len(by_plane)):
+        base = _u(plane * len(costs))
+        for p in range(_u(len(costs) if by_plane[plane] <= cutoff else 0)):
+            through = forward[base + p] + backward[base + p] - costs[p]
+            if through <= cutoff:
+                row = tally[_USED]
+                states[row, NODE], states[row, INDEX], states[row, THROUGH] = node, base + p, through
+                states[row, FORWARD], states[row, BACKWARD] = forward[base + p], backward[base + p]
+                tally[_USED] += 1
+                while tally[_USED] == len(states):
+                    _thin(listing)
+                cutoff = tally[_CUTOFF]
+
+
+@compiled
+def _run_listing(
+    lattice: Lattice, last: int, first: int, store: Ints, starts: Ints, scratch: Ints, survey: Survey, listing: Listing
+) -> None:
+    for node in range(last - 1, first - 1, -1):
+        forward = store[starts[node - first] :]
+        _survey_and_list(lattice, node, forward, step_back(lattice, node, scratch), survey, listing)
+
+
+@compiled
+def _extend(lattice: Lattice, node: int, labels: Ints, trail: Trail) -> None:
+    """Give an entry to each of the node's labels whose rungs are not those of its source."""
+    triples, positions = layout(lattice, node)
+    entries, middle = trail.entries, 1 << _RUNG_BITS - 1
+    packed = np.empty(lattice.sizes[node] // positions, np.int32)
+    for plane in range(len(packed)):
+        a, b, c = rungs_of(lattice.boxes, node, plane % triples)
+        packed[plane] = a + middle | b + middle << _RUNG_BITS | c + middle << 2 * _RUNG_BITS
+    own, other, opening = node % 2, 1 - node % 2, node == len(lattice.boxes) - 1
+    for label in range(len(labels)):
+        if labels[label, COST] == CAP:
+            continue
+        source = labels[label, SOURCE]
+        rungs = packed[source // positions] if opening else trail.rungs[other, source]
+        latest = np.int64(NO_SWITCHING if opening else trail.latest[other, source])
+        trail.rungs[own, label] = packed[np.uint32(labels[label, STATE]) // np.uint32(positions)]
+        if trail.rungs[own, label] != rungs and latest != TRAIL_LOST:
+            if entries[0] + 1 < len(entries):
+                entries[0] += 1
+                entries[entries[0]] = (latest << _NODE_BITS | node) << 3 * _RUNG_BITS | rungs
+                latest = entries[0]
+            else:
+                latest = np.int64(TRAIL_LOST)
+        trail.latest[own, label] = latest
+
+
+@compiled
+def _run_trailing(
+    listing: Listing,
+    trail: Trail,
+    lattice: Lattice,
+    timing: Timing,
+    way: int,
+    ends: tuple[Ints, Ints],
+    store: Ints,
+    starts: Ints,
+    survey: Survey,
+    space: Workspace,
+    most_work: int,
+) -> tuple[Ints, int]:
+    """`timed.run_timed`, backward."""
+    used = work = 0
+    for node in range(len(lattice.boxes) - 1, -1, -1):
+        used, spent = visit(lattice, timing, way, ends, node, store[starts[node] :], survey.limit, space, used)
+        work += spent
+        if used == MOST_LABELS or work > most_work:
+            return space.labels[0][:0], most_work + 1
+        _survey_and_list(lattice, node, store[starts[node] :], space.values, survey, listing)
+        _extend(lattice, node, space.labels[node % 2][:used], trail)
+    return space.labels[0][:used], work
+
+
+class Explorer(Pass):
+    """After `explore`, a timed pass also has the `labels` at node 0 and their `trail`."""
+
+    def explore(self, margin: int = 0, room: int = 0) -> tuple[Tube, Ints]:
+        """The result of `narrow`, and at most `room` states of the paths within `margin` of the best."""
+        cutoff = min(self.least + margin, self.stage.limit) if room else -CAP
+        self._listing = Listing(np.empty((room + 1, 5), np.int32), np.array([0, cutoff, self.least]))
+        return self.narrow(), self._listing.states[: self._listing.tally[_USED]]
+
+    def _survey_block(self, last: int, first: int, store: Ints, starts: Ints, scratch: Ints, survey: Survey) -> None:
+        _run_listing(self.lattice, last, first, store, starts, scratch, survey, self._listing)
+
+    def _survey_timed(self, survey: Survey) -> None:
+        latest, rungs = np.empty((2, 2, MOST_LABELS), np.int32)
+        self.trail = Trail(np.zeros(_MOST_TRAIL, np.int64), latest, rungs)
+        self.labels = self._run_timed(partial(_run_trailing, self._listing, self.trail), -1, survey)

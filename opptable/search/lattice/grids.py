@@ -1,0 +1,53 @@
+"""Which grids to use. Any choice is valid; a good one is fast."""
+
+import math
+
+from opptable.trusted.lattice.fold import fold_of
+from opptable.trusted.lattice.reference import WIDTH_SLACK
+from opptable.trusted.problem import Problem
+
+_FEWEST_CELLS = 16
+_SHARE_OF_GAP = 0.9
+"""The rounding loss of the last grid. The rest is left for the smaller error terms."""
+
+
+def cells_for(problem: Problem, cost: float, loss: float) -> float:
+    """The grid on which rounding loses the share `loss` of `cost`."""
+    fold = fold_of(problem)
+    flux_step = math.sqrt(8 * cost / math.pi**2 * loss * fold.tracks / fold.variance)
+    return math.pi / fold.parts * problem.step * problem.level_scale / flux_step
+
+
+def last_cells(problem: Problem, cost: float, gap: float) -> float:
+    """The coarsest grid that is likely to reach `gap`."""
+    return cells_for(problem, cost, gap * _SHARE_OF_GAP)
+
+
+def first_cells(problem: Problem, cost: float, gap: float) -> int:
+    """A coarse grid that repeated halving of the cell takes to the one that reaches `gap`.
+
+    A minimum pulse is made as nearly a whole number of cells as possible.
+    """
+    # Random starts miss the optimum by more as d grows.
+    cells, ratio = last_cells(problem, cost / (1 + 0.01 * problem.d), gap), 1
+    while cells / ratio >= 2 * _FEWEST_CELLS:
+        ratio *= 2
+    first = max(math.ceil(cells / ratio), _FEWEST_CELLS)
+    if not problem.min_pulse:
+        return first
+    fine = max(ratio // 2, 1)
+    return min(range(first, 3 * first), key=lambda trial: lost_width(problem, trial * fine) + gap / 6 * trial / first)
+
+
+def next_ratio(problem: Problem, cells: int, cost: float, gap: float) -> int:
+    """How much finer the next grid is."""
+    if problem.min_pulse:
+        return 3 if lost_width(problem, 2 * cells) > max(gap / 8, 2.5 * lost_width(problem, 3 * cells)) else 2
+    # One last step of three is cheaper than two of two.
+    return 3 if 2 < last_cells(problem, cost, gap) / cells <= 3 else 2
+
+
+def lost_width(problem: Problem, cells: int, stairs: bool = False) -> float:
+    """The share of the minimum pulse that rounding may take off. A stair between two steps loses a cell more."""
+    width = problem.min_pulse / math.pi * fold_of(problem).parts * cells
+    return max(0.0, 1 - (math.floor(width + WIDTH_SLACK) - stairs) / width)

@@ -1,0 +1,195 @@
+"""Near-best grid paths, traced through the states that a backward run listed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from opptable.search.lattice.explorer import (
+    BACKWARD,
+    FORWARD,
+    INDEX,
+    NO_SWITCHING,
+    NODE,
+    THROUGH,
+    TRAIL_LOST,
+    Trail,
+    unpacked,
+)
+from opptable.trusted.jit import compiled
+from opptable.trusted.lattice import timed
+from opptable.trusted.lattice.fold import fold_of
+from opptable.trusted.lattice.kernel import (
+    CAP,
+    Lattice,
+    cell_credit,
+    extent,
+    layout,
+    motion,
+    rungs_of,
+    triple_of,
+)
+from opptable.trusted.lattice.tube import COUNT, HIGH, LOW, X, Z
+from opptable.trusted.numeric import Ints
+from opptable.trusted.problem import Pattern, Problem
+
+_APART = 3
+"""A path is traced through a state only if no earlier path comes this close to it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """`positions` [cells + 1, 2] at the nodes, and `rungs` [cells + 2, 3]: at the start, in each cell, at the end."""
+
+    positions: Ints
+    rungs: Ints
+
+
+@compiled
+def _state(lattice: Lattice, node: int, index: int) -> tuple[int, int, tuple[int, int, int], int]:
+    boxes = lattice.boxes
+    triples, positions = layout(lattice, node)
+    plane, position = divmod(index, positions)
+    z, x = divmod(position, lattice.strides[node])
+    count, triple = divmod(plane, triples)
+    return (
+        x + boxes[node, X, LOW],
+        z + boxes[node, Z, LOW],
+        rungs_of(boxes, node, triple),
+        count + boxes[node, COUNT, LOW],
+    )
+
+
+@compiled
+def _find(
+    lattice: Lattice, states: Ints, firsts: Ints, node: int, x: int, z: int, rungs: tuple[int, int, int], count: int
+) -> int:
+    """The row of a state in the list, or -1. Nodes descend in the list, and indices ascend within a node."""
+    boxes = lattice.boxes
+    triple = triple_of(boxes, node, rungs)
+    x, z, count = x - boxes[node, X, LOW], z - boxes[node, Z, LOW], count - boxes[node, COUNT, LOW]
+    if triple < 0 or count < 0 or not (0 <= x < extent(boxes, node, X) and 0 <= z < extent(boxes, node, Z)):
+        return -1
+    triples, positions = layout(lattice, node)
+    index = (count * triples + triple) * positions + z * lattice.strides[node] + x
+    low, high = firsts[node + 1], firsts[node]
+    while low < high:
+        middle = (low + high) // 2
+        if states[middle, INDEX] < index:
+            low = middle + 1
+        else:
+            high = middle
+    return low if low < firsts[node] and states[low, INDEX] == index else -1
+
+
+@compiled
+def _walk(
+    lattice: Lattice, states: Ints, firsts: Ints, row: int, way: int, pulse: int, positions: Ints, rungs: Ints
+) -> bool:
+    """Follow the cheapest way from a listed state to one end, holding each new rung for `pulse` cells if it can."""
+    boxes, cells = lattice.boxes, len(lattice.boxes) - 1
+    column, free_at = BACKWARD if way > 0 else FORWARD, np.zeros(3, np.int64)
+    travelled = 0
+    while True:
+        node = states[row, NODE]
+        x, z, here, count = _state(lattice, node, states[row, INDEX])
+        positions[node, X], positions[node, Z] = x, z
+        slot, last = node + 1 if way > 0 else node, node == (cells if way > 0 else 0)
+        rungs[slot, 0], rungs[slot, 1], rungs[slot, 2] = here
+        onward, exact = -1, False
+        if not last:
+            dx, dz = motion(lattice.velocity, here)
+            spent = max(count, boxes[node + 1, COUNT, LOW]) if way > 0 else min(count, boxes[node - 1, COUNT, HIGH])
+            onward = _find(lattice, states, firsts, node + way, x + way * dx, z + way * dz, here, spent)
+            if onward >= 0:
+                own = states[row, FORWARD] + states[row, BACKWARD] - states[row, THROUGH]
+                exact = (
+                    states[onward, column] + own - cell_credit(lattice, min(node, node + way), dx, dz)
+                    <= states[row, column]
+                )
+        switched, track = -1, -1
+        for move in range(0 if exact else 7):
+            a, b, c = here
+            step = 2 * (move % 2) - 1
+            near = (a + step * (move // 2 == 0), b + step * (move // 2 == 1), c + step * (move // 2 == 2))
+            other = _find(lattice, states, firsts, node, x, z, near, count + way)
+            held = move < 6 and onward >= 0 and travelled < free_at[move // 2]
+            if other >= 0 and not held and states[other, column] <= states[row if switched < 0 else switched, column]:
+                switched, track = other, move // 2
+        if switched >= 0:
+            row = switched
+            if track < 3:
+                free_at[track] = travelled + pulse
+        elif onward >= 0:
+            row, travelled = onward, travelled + 1
+        else:
+            return last
+
+
+@compiled
+def _trace(lattice: Lattice, states: Ints, firsts: Ints, pulse: int, positions: Ints, rungs: Ints) -> int:
+    """Fill `positions` and `rungs` with paths, each the cheapest through a state away from the earlier ones."""
+    open_rows = np.arange(len(states))
+    where = np.empty((len(states), 2), np.int32)
+    for row in open_rows:
+        where[row, X], where[row, Z], _, _ = _state(lattice, states[row, NODE], states[row, INDEX])
+    found, left = 0, len(states)
+    for _ in range(2 * len(positions)):
+        best, least = -1, CAP
+        for row in open_rows[:left]:
+            if states[row, THROUGH] < least:
+                best, least = row, states[row, THROUGH]
+        if best < 0 or found == len(positions):
+            break
+        path = positions[found]
+        whole = _walk(lattice, states, firsts, best, 1, pulse, path, rungs[found])
+        whole &= _walk(lattice, states, firsts, best, -1, pulse, path, rungs[found])
+        kept = 0
+        for row in open_rows[:left]:
+            node = states[row, NODE]
+            if row != best and max(abs(where[row, X] - path[node, X]), abs(where[row, Z] - path[node, Z])) >= _APART:
+                open_rows[kept] = row
+                kept += 1
+        found, left = found + whole, kept
+    return found
+
+
+def trace(lattice: Lattice, states: Ints, pulse: int, most: int) -> list[Path]:
+    """At most `most` different paths, the cheapest first."""
+    cells = len(lattice.boxes) - 1
+    firsts = np.append(np.cumsum(np.bincount(states[:, NODE], minlength=cells + 1)[::-1])[::-1], 0)
+    positions, rungs = np.zeros((most, cells + 1, 2), np.int64), np.zeros((most, cells + 2, 3), np.int8)
+    found = _trace(lattice, states, firsts, pulse, positions, rungs)
+    return [Path(positions[i], rungs[i]) for i in range(found)]
+
+
+def timed_paths(lattice: Lattice, labels: Ints, trail: Trail, limit: int, most: int) -> list[Path]:
+    """The cheapest paths of a timed backward run. Unlike traced ones, they are sure to keep its pulse widths."""
+    latest, paths = trail.latest[0, : len(labels)], []
+    rows = np.flatnonzero((labels[:, timed.COST] <= limit) & (latest != TRAIL_LOST))
+    for row in rows[np.argsort(labels[rows, timed.COST], kind="stable")[:most]]:
+        x, z, first, _ = _state(lattice, 0, labels[row, timed.STATE])
+        rungs, entry = np.tile(first, (len(lattice.boxes) + 1, 1)), int(latest[row])
+        while entry != NO_SWITCHING:
+            entry, node, later = unpacked(int(trail.entries[entry]))
+            rungs[node + 1 :] = later
+        paths.append(Path(np.cumsum([[x, z], *(rungs[1:-1] @ lattice.velocity.T)], axis=0), rungs))
+    return paths
+
+
+def pattern_of(problem: Problem, path: Path) -> Pattern:
+    """The waveform of a path. It has too many switchings if the path is a half wave that does not close."""
+    fold, cells = fold_of(problem), len(path.positions) - 1
+    tracks = sorted(range(fold.tracks), key=lambda track: 2 * fold.origins[track] + fold.directions[track])
+    rungs = np.concatenate([path.rungs[1:-1, track][:: fold.directions[track]] for track in tracks]).astype(np.int64)
+    levels = problem.step * rungs + 1 - problem.step
+    if problem.half_wave:
+        first = 0 if problem.lowest == 0 else -levels[-1]
+        levels = np.concatenate([[first], levels, [-first]])
+    else:
+        levels = np.concatenate([[levels[0] if problem.levels == 2 else 0], levels])
+    jumps = np.diff(levels) // problem.step
+    nodes = np.flatnonzero(jumps)
+    sizes = np.abs(jumps[nodes])
+    angles = np.repeat(nodes, sizes) * (np.pi / (fold.parts * cells))
+    steps = np.repeat(np.sign(jumps[nodes]), sizes) * problem.step
+    return Pattern(angles, levels[0] + np.concatenate([[0], np.cumsum(steps)]))

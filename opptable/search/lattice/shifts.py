@@ -1,0 +1,86 @@
+"""Better shifts for one part of the tube, by cutting planes.
+
+Under any shifts, a part's bound is at most the value of each path in it, and that value is concave in the shifts.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linprog
+
+from opptable.search.cost import objective
+from opptable.trusted.lattice.replay import MOST_SHIFT
+from opptable.trusted.numeric import Complexes, Ints
+from opptable.trusted.problem import FLUX_SQUARE_PER_COST, Pattern, Problem
+from opptable.trusted.waveform import phasors
+
+
+def shifts_from(problem: Problem, prices: Complexes) -> Complexes:
+    """The shifts under which a local optimum with these prices is stationary."""
+    return _limited(problem, prices * np.array(problem.orders) ** 2 * FLUX_SQUARE_PER_COST)
+
+
+def _limited(problem: Problem, shifts: Complexes) -> Complexes:
+    real, imag = (np.clip(part, -MOST_SHIFT, MOST_SHIFT) for part in (shifts.real, shifts.imag))
+    return real + 1j * imag * problem.half_wave
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """A path's `positions` [cells + 1, 2], its `value` in J without shifts, and its constrained phasors less m."""
+
+    positions: Ints
+    value: float
+    misses: Complexes
+
+    @staticmethod
+    def of(problem: Problem, positions: Ints, pattern: Pattern) -> "Cut":
+        misses = phasors(problem, pattern, problem.orders)
+        misses[0] -= problem.m
+        return Cut(positions, objective(problem, pattern) + abs(misses[0]) ** 2 / 2 / FLUX_SQUARE_PER_COST, misses)
+
+    def worth(self, problem: Problem, shifts: Complexes) -> float:
+        """The value under these shifts."""
+        limits = np.array([0.0, *(limit for _, limit in problem.harmonic_limits)])
+        terms = ((shifts.conj() * self.misses).real + np.abs(shifts) * limits) / np.array(problem.orders) ** 2
+        return self.value - float(terms.sum()) / FLUX_SQUARE_PER_COST
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """`shifts` under which all known paths are worth at least `value`; `holding` are those that keep it down."""
+
+    shifts: Complexes
+    value: float
+    holding: list[Cut]
+
+
+def propose(problem: Problem, cuts: list[Cut], shifts: Complexes, wanted: float) -> Proposal | None:
+    """The nearest shifts that lift all cuts to `wanted`, or as near to it as a bounded step can."""
+    orders, ripple = np.array(problem.orders), math.sqrt(wanted * FLUX_SQUARE_PER_COST)
+    units = np.tile(orders * ripple, 2)
+    now = np.concatenate([shifts.real, shifts.imag]) / units
+    limits = np.tile([0.0, *(limit for _, limit in problem.harmonic_limits)], 2) / np.tile(orders**2, 2) * units
+    slopes = (
+        np.array([np.concatenate([cut.misses.real, cut.misses.imag]) for cut in cuts]) / np.tile(orders**2, 2) * units
+    )
+    count, eye, zero = len(now), np.eye(len(now)), np.zeros((len(now), len(now)))
+    # Unknowns: the lowest value over `wanted`, the scaled shifts, their sizes, and their distances from now.
+    rows = np.block(
+        [
+            [np.ones((len(cuts), 1)), slopes / ripple**2, np.tile(limits / ripple**2, (len(cuts), 1)), 0 * slopes],
+            *([zero[:, :1], sign * eye, -eye, zero] for sign in (1, -1)),
+            *([zero[:, :1], sign * eye, zero, -eye] for sign in (1, -1)),
+        ]
+    )
+    sides = np.concatenate([[cut.value / wanted for cut in cuts], 0 * now, 0 * now, now, -now])
+    radius = (3 + np.abs(now)) * np.repeat([1, problem.half_wave], count // 2)
+    bounds = [(None, 1), *zip(now - radius, now + radius, strict=True), *[(0, None)] * (2 * count)]
+    result = linprog(np.concatenate([[-1], np.zeros(2 * count), np.full(count, 1e-5)]), rows, sides, bounds=bounds)
+    if not result.success:
+        return None
+    moved = result.x[1 : count + 1] * units
+    weights = -result.ineqlin.marginals[: len(cuts)]
+    holding = [cuts[i] for i in np.argsort(-weights, kind="stable") if weights[i] > 1e-9]
+    return Proposal(_limited(problem, moved[: count // 2] + 1j * moved[count // 2 :]), result.x[0] * wanted, holding)

@@ -1,0 +1,63 @@
+"""Where to cut a tube in two."""
+
+import numpy as np
+
+from opptable.search.lattice.paths import Path
+from opptable.search.lattice.shifts import Cut
+from opptable.trusted.lattice.ends import seam_cells, turned
+from opptable.trusted.lattice.fold import fold_of
+from opptable.trusted.lattice.timed import Timing
+from opptable.trusted.lattice.tube import FIRST_SWITCHING, HIGH, LOW, RUNG, Tube
+from opptable.trusted.problem import Problem
+
+Place = tuple[int, int, int]
+"""The node, axis and value of a split."""
+_CLEAR_SPLIT = 12
+"""Paths that are closer than this many cells soon fall into both halves again, as the tube is widened."""
+
+
+def open_seam(problem: Problem, path: Path) -> Place | None:
+    """For a half-wave path that does not close: between its start and the start that its end belongs to."""
+    start, rungs, (x, z) = [*path.positions[0], *path.rungs[0]], list(path.rungs[-1]), path.positions[-1]
+    for _ in range(2 * fold_of(problem).tracks - 1):  # a whole period of turns is the identity
+        rungs, x, z = turned(problem, rungs, x, z)
+    apart = np.abs(np.subtract(start, [x, z, *rungs])) * [1, 1, 100, 100, 100]  # rungs first
+    axis = int(apart.argmax())
+    return (0, axis, int(start[axis] + [x, z, *rungs][axis]) // 2) if apart[axis] else None
+
+
+def short_seam(problem: Problem, path: Path, timing: Timing) -> Place | None:
+    """For a half-wave path with a pulse across a seam that is too short: within the cells that it lacks."""
+    tracks, places = fold_of(problem).tracks, []
+    for track in range(tracks):
+        firsts, lasts = (np.flatnonzero(np.diff(path.rungs[:, each])) for each in (track, (track - 1) % tracks))
+        if len(firsts) and len(lasts):
+            lacking = seam_cells(timing, track) - firsts[0] - (len(path.positions) - 1 - lasts[-1])
+            places.append((int(lacking), (0, FIRST_SWITCHING + track, int(firsts[0] + (lacking - 1) // 2))))
+    lacking, place = max(places, default=(0, None))
+    return place if lacking > 0 else None
+
+
+def parting(cuts: list[Cut], tube: Tube) -> Place | None:
+    """Where the first path lies farthest from the next one that is clearly apart from it."""
+    boxes = tube.boxes[:, :RUNG]
+    paths = [np.clip(cut.positions, boxes[..., LOW], boxes[..., HIGH]) for cut in cuts]
+    for other in paths[1:]:
+        apart = np.abs(other - paths[0])
+        node, axis = np.unravel_index(apart.argmax(), apart.shape)
+        if apart[node, axis] >= _CLEAR_SPLIT:
+            return int(node), int(axis), int(paths[0][node, axis] + other[node, axis]) // 2
+    return None
+
+
+def widest(tube: Tube) -> Place:
+    """Through the middle of the tube, where it is widest."""
+    boxes = tube.boxes[:, :RUNG]
+    node, axis = np.unravel_index((boxes[..., HIGH] - boxes[..., LOW]).argmax(), boxes.shape[:2])
+    return int(node), int(axis), int(boxes[node, axis].sum()) // 2
+
+
+def is_near(cut: Cut, tube: Tube) -> bool:
+    """Whether a path could be in the tube once that is widened."""
+    boxes = tube.boxes[:, :RUNG]
+    return bool(np.all((cut.positions >= boxes[..., LOW] - 2) & (cut.positions <= boxes[..., HIGH] + 2)))

@@ -1,0 +1,90 @@
+"""The levels of the SAGE or SOS hierarchy at one point."""
+
+import math
+
+import numpy as np
+
+from opptable.errors import UnsoundBoundError
+from opptable.provers.base import Settings
+from opptable.search.relaxation.local import TaylorOptimum, solve_taylor
+from opptable.search.relaxation.potentials import choose_potentials
+from opptable.search.relaxation.subdivide import Effort, subdivide
+from opptable.trusted import exact
+from opptable.trusted.certificate import Certificate
+from opptable.trusted.problem import COST_ZERO, FLUX_SQUARE_PER_COST, Pattern, Problem
+from opptable.trusted.relaxation import cells, chain
+from opptable.trusted.relaxation.replay import CELLS, CHAIN, has_cells, most_degree, replay
+
+_LINK_DEGREE, _CELL_DEGREE = 4, 3
+"""The degree of the pieces' forms at p = 1."""
+_LINK_BISECTIONS, _CELL_BISECTIONS = 150, 6000
+_WINDOWS = np.geomspace(1e-5, chain.MOST_WINDOW, 200).tolist()
+_SHARE_OF_GAP = 0.85
+"""Of the gap, what the relaxation may lose; a tenth is left for the Taylor band."""
+
+
+class Relaxation:
+    """Bounds on the paper's J_k* at rising levels p. `value` is the best so far, and `certificate` proves it."""
+
+    def __init__(self, problem: Problem, k: int, optimum: TaylorOptimum, cost: float, gap: float) -> None:
+        self._problem, self._k, self._optimum = problem, k, optimum
+        self._ripple = cost * FLUX_SQUARE_PER_COST
+        self._tolerance = _SHARE_OF_GAP * gap * self._ripple
+        self.value, self.certificate = 0.0, Certificate()
+
+    @property
+    def _done(self) -> bool:
+        return self._ripple < COST_ZERO or self.value >= self._optimum.value - self._tolerance
+
+    def raise_to(self, p: int, method: str, solver: str, divide: bool) -> None:
+        """Try level p, unless a lower one already came within the gap."""
+        if not self._done and not self._problem.three_phase:
+            degree = min(_LINK_DEGREE + p - 1, most_degree(3))
+            self._keep(self._chain(Effort(method, degree, solver, _LINK_BISECTIONS * divide)))
+        # Where the chain is loose, at high m, a single-phase problem with few angles is one exact cell.
+        if not self._done and has_cells(self._problem, self._k) and (divide or self._problem.three_phase):
+            degree = min(_CELL_DEGREE + p - 1, most_degree(self._problem.d + 1))
+            self._keep(self._cells(Effort(method, degree, solver, _CELL_BISECTIONS * divide)))
+
+    def _keep(self, certificate: Certificate) -> None:
+        value = replay(self._problem, self._k, certificate)
+        if value > self.value:
+            self.value, self.certificate = value, certificate
+
+    def _chain(self, effort: Effort) -> Certificate:
+        problem, optimum, count = self._problem, self._optimum, self._problem.d + 1
+        multiplier = float(np.clip(optimum.multiplier, -chain.MOST_MULTIPLIER, chain.MOST_MULTIPLIER))
+        lagrangian = chain.Chain(problem, self._k, multiplier)
+        window = next((w for w in _WINDOWS if lagrangian.beyond(w) >= optimum.value), chain.MOST_WINDOW)
+        links = lagrangian.links(window)
+        times = 1 - optimum.angles[::-1] * 2 / math.pi
+        potentials, least = choose_potentials(links, times, self._ripple / count, self._tolerance / count)
+        lost = optimum.value - float(lagrangian.constant) - least.sum()
+        tolerance = max(0.9 * (self._tolerance - lost), 0.2 * self._tolerance, lost / 20) / count
+        subdivisions = [
+            subdivide(link, floor, tolerance, 0.0, effort)
+            for link, floor in zip(chain.with_potentials(links, potentials), least, strict=True)
+        ]
+        return Certificate.join(
+            [Certificate.of([CHAIN, effort.degree], [multiplier, window, *potentials.ravel()]), *subdivisions]
+        )
+
+    def _cells(self, effort: Effort) -> Certificate:
+        patches, optimum = cells.cells(self._problem, self._k), self._optimum
+        pieces = subdivide(patches, optimum.value, 0.99 * self._tolerance, optimum.multiplier, effort)
+        return Certificate.join([Certificate.of([CELLS, effort.degree]), pieces])
+
+
+def relax(
+    problem: Problem, start: Pattern, method: str, k: int, settings: Settings
+) -> tuple[Pattern, list[tuple[float, Certificate]]]:
+    """A local minimiser of the Taylor problem near `start`, and for each level p a value with its certificate."""
+    optimum = solve_taylor(problem, k, start)
+    relaxation, levels = Relaxation(problem, k, optimum, exact.cost(problem, start), settings.gap), []
+    for p in settings.p:
+        relaxation.raise_to(p, method, settings.solver, settings.subdivide)
+        levels.append((relaxation.value, relaxation.certificate))
+    minimiser = Pattern(optimum.angles, np.arange(problem.d + 1) % 2)
+    where = f"d = {problem.d}, m = {problem.m!r}, {method} at k = {k}"
+    UnsoundBoundError.check(relaxation.value, exact.flux_square(problem, minimiser) + 1e-11, where)
+    return minimiser, levels

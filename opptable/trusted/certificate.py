@@ -1,0 +1,63 @@
+"""A certificate of any method: two flat arrays, read front to back."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from opptable.trusted.numeric import Floats, Ints
+
+MOST_NUMBERS = 2**21
+"""The most integers, and the most reals, in one certificate."""
+
+
+class CertificateError(Exception):
+    """The certificate is malformed, or does not prove what it should."""
+
+
+class BudgetError(CertificateError):
+    """The next step would take more work or memory than is allowed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """The empty certificate proves nothing."""
+
+    integers: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    reals: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def __bool__(self) -> bool:
+        return bool(len(self.integers) or len(self.reals))
+
+    @staticmethod
+    def of(integers: object = (), reals: object = ()) -> "Certificate":
+        return Certificate(np.array(integers, dtype=np.int64).ravel(), np.array(reals, dtype=float).ravel())
+
+    @staticmethod
+    def join(parts: "list[Certificate]") -> "Certificate":
+        return Certificate(np.concatenate([p.integers for p in parts]), np.concatenate([p.reals for p in parts]))
+
+
+class Reader:
+    """Hands out a certificate's numbers in order, each checked against its allowed range."""
+
+    def __init__(self, certificate: Certificate) -> None:
+        self._integers, self._reals = certificate.integers, certificate.reals
+
+    def integers(self, count: int, low: int, high: int) -> Ints:
+        taken, self._integers = self._integers[:count], self._integers[count:]
+        if len(taken) < count or (count and not low <= taken.min() <= taken.max() <= high):
+            raise CertificateError(f"an integer is missing or outside {low} to {high}")
+        return taken
+
+    def integer(self, low: int, high: int) -> int:
+        return int(self.integers(1, low, high)[0])
+
+    def reals(self, count: int, largest: float) -> Floats:
+        taken, self._reals = self._reals[:count], self._reals[count:]
+        if len(taken) < count or not np.all(np.abs(taken) <= largest):
+            raise CertificateError(f"a number is missing or beyond {largest:g}")
+        return taken
+
+    def finish(self) -> None:
+        if len(self._integers) or len(self._reals):
+            raise CertificateError("numbers are left over")

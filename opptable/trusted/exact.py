@@ -1,0 +1,77 @@
+"""A pattern's cost, harmonics and constraints in ball arithmetic. Stored floats count as exact numbers."""
+
+from dataclasses import replace
+
+import numpy as np
+from flint import arb
+
+from opptable.trusted.numeric import rigorous
+from opptable.trusted.objective import RIPPLE, Edges, load_flux_square, phasor
+from opptable.trusted.problem import TOLERANCE, Pattern, Problem
+
+
+def _edges(problem: Problem, pattern: Pattern) -> Edges:
+    levels = [int(level) for level in pattern.levels]
+    found = [
+        (arb(float(angle)), arb(after - before) / problem.highest)
+        for angle, before, after in zip(pattern.angles, levels, levels[1:], strict=False)
+    ]
+    if problem.half_wave:
+        return found
+    first = [(arb(0), arb(2 * levels[0]) / problem.highest)] if levels[0] else []
+    return first + found + [(arb.pi() - angle, -step) for angle, step in reversed(found)]
+
+
+@rigorous
+def flux_square(problem: Problem, pattern: Pattern) -> float:
+    """The paper's objective: the mean square of the load's flux, fundamental included."""
+    return float(load_flux_square(_edges(problem, pattern), problem.three_phase))
+
+
+@rigorous
+def objective(problem: Problem, pattern: Pattern) -> float:
+    """What the problem minimises, for a well-formed pattern, to the last bit."""
+    return max(0.0, float(problem.objective.ball(_edges(problem, pattern), problem.three_phase)))
+
+
+def cost(problem: Problem, pattern: Pattern) -> float:
+    """J, whatever the problem minimises."""
+    return objective(replace(problem, objective=RIPPLE), pattern)
+
+
+def form_fault(problem: Problem, pattern: Pattern) -> str | None:
+    """What is wrong with the order of the angles or the sequence of the levels, if anything."""
+    angles, levels = pattern.angles, pattern.levels.astype(np.int64)
+    if len(angles) > problem.angle_count:
+        return f"it has more than {problem.angle_count} switchings"
+    if not np.all(np.diff(angles, prepend=0.0, append=problem.span) >= 0):
+        return f"the angles do not ascend within [0, {problem.span:.6f}]"
+    if levels.min() < problem.lowest or levels.max() > problem.highest:
+        return f"a level lies outside {problem.lowest} to {problem.highest}"
+    if levels[0] not in problem.first_levels:
+        return f"the first level is {levels[0]}"
+    if np.any(np.abs(np.diff(levels)) != problem.step):
+        return "a switching does not go to a neighbouring level"
+    if problem.half_wave and levels[-1] != -levels[0]:
+        return "the last level is not minus the first"
+    return None
+
+
+@rigorous
+def faults(problem: Problem, pattern: Pattern) -> list[str]:
+    """Every constraint that the (unpadded) pattern is not proved to meet."""
+    if fault := form_fault(problem, pattern):
+        return [fault]
+    found = []
+    edges = _edges(problem, pattern)
+    if not (miss := abs(phasor(edges, 1) - problem.m)) <= TOLERANCE:
+        found.append(f"the fundamental misses m by {float(miss):.3g}")
+    for order, limit in problem.harmonic_limits:
+        if not (amplitude := abs(phasor(edges, order))) <= arb(limit) + TOLERANCE:
+            found.append(f"harmonic {order} is {float(amplitude):.9g}, above its limit {limit:g}")
+    if problem.min_pulse and edges:
+        angles = [angle for angle, _ in edges]
+        widths = [later - angle for angle, later in zip(angles, [*angles[1:], angles[0] + arb.pi()], strict=True)]
+        if not all(width >= problem.min_pulse for width in widths):
+            found.append(f"a pulse of {min(map(float, widths)):.9g} rad is below min_pulse")
+    return found

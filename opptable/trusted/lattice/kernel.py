@@ -1,0 +1,312 @@
+"""The dynamic programme, in 32-bit integers that never exceed the true costs (step "Integers").
+
+A node's values form one flat array [count, rungs, z, x]. A forward value is the least cost up to and including
+the node, with at most `count` switchings used. A backward value is the least cost from the node on, with `count`
+switchings spent before. Both include any switching at the node itself.
+
+A cell between the errors e and e' costs (q(e) + q(e')) / 2 - q(e' - e) / 6, with q the fold's form. So a path
+pays `node_costs` at each node and is credited `cell_credit` in each cell.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from opptable.trusted.jit import compiled
+from opptable.trusted.lattice.tube import COUNT, HIGH, LOW, RUNG, X, Z
+from opptable.trusted.numeric import Bools, Floats, Ints
+
+CAP = 2**30 - 1
+"""Stands for infinity. Capping only lowers a value, and the sum of two values still fits."""
+_FLOAT_GUARD = 1e-12
+_u = np.uint64  # unsigned indices skip Numba's wrap-around test, which lets the loops vectorise
+
+
+class Lattice(NamedTuple):
+    """A tube with its costs. `strides` [nodes] is the length of a row of x, `sizes` that of a node's values."""
+
+    boxes: Ints
+    strides: Ints
+    sizes: Ints
+    mask_index: Ints
+    corners: Ints
+    masks: Bools
+    reference: Floats
+    velocity: Ints
+    form: Floats
+
+
+class Survey(NamedTuple):
+    """What a backward run finds: the states on a path of cost at most `limit` go into `boxes` and `masks`."""
+
+    limit: int
+    boxes: Ints
+    mask_index: Ints
+    masks: Bools
+
+
+@compiled
+def extent(boxes: Ints, node: int, axis: int) -> int:
+    return boxes[node, axis, HIGH] - boxes[node, axis, LOW] + 1
+
+
+@compiled
+def layout(lattice: Lattice, node: int) -> tuple[int, int]:
+    """The number of rung triples and of positions at a node."""
+    boxes = lattice.boxes
+    triples = extent(boxes, node, RUNG) * extent(boxes, node, RUNG + 1) * extent(boxes, node, RUNG + 2)
+    return triples, extent(boxes, node, Z) * lattice.strides[node]
+
+
+@compiled
+def rungs_of(boxes: Ints, node: int, triple: int) -> tuple[int, int, int]:
+    rest, c = divmod(triple, extent(boxes, node, RUNG + 2))
+    a, b = divmod(rest, extent(boxes, node, RUNG + 1))
+    return a + boxes[node, RUNG, LOW], b + boxes[node, RUNG + 1, LOW], c + boxes[node, RUNG + 2, LOW]
+
+
+@compiled
+def triple_of(boxes: Ints, node: int, rungs: tuple[int, int, int]) -> int:
+    """The inverse of `rungs_of`; -1 outside the box."""
+    triple = 0
+    for track in range(3):
+        if not boxes[node, RUNG + track, LOW] <= rungs[track] <= boxes[node, RUNG + track, HIGH]:
+            return -1
+        triple = triple * extent(boxes, node, RUNG + track) + rungs[track] - boxes[node, RUNG + track, LOW]
+    return triple
+
+
+@compiled
+def neighbours(boxes: Ints, node: int, triples: int) -> Ints:
+    """[triples, 6]: the triple after one step down (2 track) or up (2 track + 1); -1 outside the box."""
+    found = np.empty((triples, 6), np.int64)
+    for triple in range(triples):
+        a, b, c = rungs_of(boxes, node, triple)
+        for up in range(2):
+            found[triple, up] = triple_of(boxes, node, (a + 2 * up - 1, b, c))
+            found[triple, 2 + up] = triple_of(boxes, node, (a, b + 2 * up - 1, c))
+            found[triple, 4 + up] = triple_of(boxes, node, (a, b, c + 2 * up - 1))
+    return found
+
+
+@compiled
+def motion(velocity: Ints, rungs: tuple[int, int, int]) -> tuple[int, int]:
+    a, b, c = rungs
+    return (
+        velocity[X, 0] * a + velocity[X, 1] * b + velocity[X, 2] * c,
+        velocity[Z, 0] * a + velocity[Z, 1] * b + velocity[Z, 2] * c,
+    )
+
+
+@compiled
+def cell_credit(lattice: Lattice, cell: int, dx: int, dz: int) -> int:
+    """q(e' - e) / 6, rounded up."""
+    x = dx - (lattice.reference[cell + 1, X] - lattice.reference[cell, X])
+    z = dz - (lattice.reference[cell + 1, Z] - lattice.reference[cell, Z])
+    form = lattice.form
+    return int((form[0] * x * x + form[1] * x * z + form[2] * z * z) / 6 * (1 + _FLOAT_GUARD)) + 1
+
+
+@compiled
+def node_costs(lattice: Lattice, node: int) -> Ints:
+    """q(e) at each position, halved at the two ends and rounded down; CAP outside the tube."""
+    boxes, stride = lattice.boxes, lattice.strides[node]
+    width, height = extent(boxes, node, X), extent(boxes, node, Z)
+    weight = (0.5 if node == 0 or node == len(boxes) - 1 else 1.0) * (1 - _FLOAT_GUARD)
+    xx, xz, zz = lattice.form[0] * weight, lattice.form[1] * weight, lattice.form[2] * weight
+    costs = np.full(height * stride, CAP, np.int32)
+    left = boxes[node, X, LOW] - lattice.reference[node, X]
+    for row in range(height):
+        z = boxes[node, Z, LOW] + row - lattice.reference[node, Z]
+        for column in range(width):
+            x = left + column
+            cost = xx * x * x + xz * x * z + zz * z * z
+            costs[_u(row * stride + column)] = np.int32(cost if cost < CAP else CAP)
+    mask = lattice.mask_index[node]
+    if mask >= 0:
+        masks = lattice.masks
+        first_i, first_j = (
+            boxes[node, Z, LOW] - lattice.corners[mask, Z],
+            boxes[node, X, LOW] - lattice.corners[mask, X],
+        )
+        for row in range(height):
+            for column in range(width):
+                i, j = first_i + row, first_j + column
+                if not (0 <= i < masks.shape[1] and 0 <= j < masks.shape[2] and masks[mask, i, j]):
+                    costs[row * stride + column] = CAP
+    return costs
+
+
+@compiled
+def _moves(lattice: Lattice, node: int, way: int) -> tuple[Ints, Ints]:
+    """For each triple at `node`: (triple, column, row) offsets of its source, and the cost of arriving [positions]."""
+    boxes, source, stride = lattice.boxes, node - way, lattice.strides[node]
+    triples, positions = layout(lattice, node)
+    costs = node_costs(lattice, node)
+    offsets = np.empty((triples, 3), np.int64)
+    arrival = np.empty(triples * positions, np.int32)
+    width, source_width = extent(boxes, node, X), extent(boxes, source, X)
+    for triple in range(triples):
+        rungs = rungs_of(boxes, node, triple)
+        dx, dz = motion(lattice.velocity, rungs)
+        shift = boxes[node, X, LOW] - way * dx - boxes[source, X, LOW]
+        offsets[triple, 0] = triple_of(boxes, source, rungs)
+        offsets[triple, 1] = shift
+        offsets[triple, 2] = boxes[node, Z, LOW] - way * dz - boxes[source, Z, LOW]
+        credit, base = np.int32(cell_credit(lattice, min(node, source), dx, dz)), triple * positions
+        for p in range(positions):
+            arrival[_u(base) + _u(p)] = costs[_u(p)] - credit
+        # A flat shift would carry these columns over from the next row.
+        for first, last in ((0, min(-shift, width)), (max(source_width - shift, 0), width)):
+            for column in range(first, last):
+                for p in range(column, positions, stride):
+                    arrival[_u(base + p)] = CAP
+    return offsets, arrival
+
+
+@compiled
+def close(lattice: Lattice, node: int, way: int, values: Ints) -> None:
+    """Allow any number of switchings at the node, in place."""
+    triples, positions = layout(lattice, node)
+    near, counts = neighbours(lattice.boxes, node, triples), extent(lattice.boxes, node, COUNT)
+    for rank in range(1, counts):
+        count = rank if way > 0 else counts - 1 - rank
+        _switch(values, near, count * triples, (count - way) * triples, positions)
+
+
+@compiled
+def _switch(values: Ints, near: Ints, planes: int, cheaper: int, positions: int) -> None:
+    """Lower the planes from `planes` on to their neighbours among those with one switching less."""
+    for triple in range(len(near)):
+        own = (cheaper + triple) * positions
+        a = b = c = own
+        found = 0
+        for slot in range(6):
+            if near[triple, slot] >= 0:
+                a, b, c = (cheaper + near[triple, slot]) * positions, a, b
+                found += 1
+            if found == 3 or (found and slot == 5):
+                to = _u((planes + triple) * positions)
+                for p in range(_u(positions)):
+                    least = min(min(values[_u(a) + p], values[_u(b) + p]), values[_u(c) + p])
+                    values[to + p] = min(values[to + p], least)
+                found = 0
+
+
+@compiled
+def advance(lattice: Lattice, node: int, way: int, source: Ints, values: Ints) -> None:
+    """Fill the values of `node` from those of the node before it (way = 1) or after it (way = -1)."""
+    boxes, origin = lattice.boxes, node - way
+    triples, positions = layout(lattice, node)
+    source_triples, source_positions = layout(lattice, origin)
+    stride, source_stride = lattice.strides[node], lattice.strides[origin]
+    run = positions if stride == source_stride else stride
+    offsets, arrival = _moves(lattice, node, way)
+    near, counts = neighbours(boxes, node, triples), extent(boxes, node, COUNT)
+    source_counts, count_shift = extent(boxes, origin, COUNT), boxes[node, COUNT, LOW] - boxes[origin, COUNT, LOW]
+    for rank in range(counts):
+        count = rank if way > 0 else counts - 1 - rank
+        spent = min(count + count_shift, source_counts - 1) if way > 0 else max(count + count_shift, 0)
+        for triple in range(triples):
+            reachable = 0 <= spent < source_counts and offsets[triple, 0] >= 0
+            plane = (spent * source_triples + offsets[triple, 0]) * source_positions
+            for row in range(positions // run):
+                shift = (row + offsets[triple, 2]) * source_stride + offsets[triple, 1]
+                first = min(max(-shift, 0), run) if reachable else run
+                last = max(min(source_positions - shift, run), first)
+                to, by = (count * triples + triple) * positions + row * run, triple * positions + row * run
+                for p in range(first):
+                    values[_u(to + p)] = CAP
+                for p in range(_u(last - first)):
+                    total = np.int32(source[_u(plane + shift + first) + p] + arrival[_u(by + first) + p])
+                    values[_u(to + first) + p] = min(total, np.int32(CAP))
+                for p in range(last, run):
+                    values[_u(to + p)] = CAP
+        if rank:
+            _switch(values, near, count * triples, (count - way) * triples, positions)
+
+
+def scratch_for(lattice: Lattice) -> Ints:
+    """Room for the values of two nodes. NumPy's large arrays are much faster to touch first than Numba's."""
+    return np.empty((2, lattice.sizes.max()), np.int32)
+
+
+@compiled
+def run_between(lattice: Lattice, first: int, last: int, values: Ints, scratch: Ints) -> Ints:
+    """From the values of node `first` to those of node `last`, in either direction: a view of `scratch` [2, size]."""
+    way = 1 if last > first else -1
+    for node in range(first + way, last + way, way):
+        advance(lattice, node, way, values, scratch[node % 2])
+        values = scratch[node % 2]
+    return values[: lattice.sizes[last]]
+
+
+@compiled
+def run_stored(lattice: Lattice, first: int, last: int, values: Ints, store: Ints, starts: Ints) -> None:
+    """Like `run_between`, but leaves the values of the i-th lowest node at store[starts[i]:]."""
+    way, lowest = 1 if last > first else -1, min(first, last)
+    for i in range(len(values)):
+        store[starts[first - lowest] + i] = values[i]
+    for node in range(first + way, last + way, way):
+        advance(lattice, node, way, store[starts[node - way - lowest] :], store[starts[node - lowest] :])
+
+
+@compiled
+def _include(boxes: Ints, node: int, axis: int, value: int) -> None:
+    boxes[node, axis, LOW] = min(boxes[node, axis, LOW], value)
+    boxes[node, axis, HIGH] = max(boxes[node, axis, HIGH], value)
+
+
+@compiled
+def survey_node(lattice: Lattice, node: int, forward: Ints, backward: Ints, survey: Survey) -> tuple[Ints, Ints]:
+    """Enter the node's states that lie on a cheap enough path.
+
+    Returns the node's costs [positions], and the least path cost through each plane [count, rungs].
+    """
+    boxes, stride, kept, masks = lattice.boxes, lattice.strides[node], survey.boxes, survey.masks
+    triples, positions = layout(lattice, node)
+    costs = node_costs(lattice, node)
+    cheapest, by_plane = np.full(positions, CAP, np.int32), np.empty(lattice.sizes[node] // positions, np.int32)
+    for plane in range(len(by_plane)):
+        base, least = _u(plane * positions), np.int32(CAP)
+        for p in range(_u(positions)):
+            through = np.int32(forward[base + p] + backward[base + p] - costs[p])
+            cheapest[p] = min(cheapest[p], through)
+            least = min(least, through)
+        by_plane[plane] = least
+        if least <= survey.limit:
+            _include(kept, node, COUNT, boxes[node, COUNT, LOW] + plane // triples)
+            for track, rung in enumerate(rungs_of(boxes, node, plane % triples)):
+                _include(kept, node, RUNG + track, rung)
+    mask, width = survey.mask_index[node], extent(boxes, node, X)
+    for row in range(positions // stride):
+        first, last = 0, width - 1
+        while first <= last and cheapest[_u(row * stride + first)] > survey.limit:
+            first += 1
+        while first <= last and cheapest[_u(row * stride + last)] > survey.limit:
+            last -= 1
+        if first <= last:
+            _include(kept, node, Z, boxes[node, Z, LOW] + row)
+            _include(kept, node, X, boxes[node, X, LOW] + first)
+            _include(kept, node, X, boxes[node, X, LOW] + last)
+        if mask >= 0:
+            for column in range(first, last + 1):
+                masks[mask, row, column] = cheapest[row * stride + column] <= survey.limit
+    return costs, by_plane
+
+
+@compiled
+def step_back(lattice: Lattice, node: int, scratch: Ints) -> Ints:
+    """The backward values of `node`. `scratch` [2, size] holds those of the next node, or the last node's own."""
+    if node < len(lattice.boxes) - 1:
+        advance(lattice, node, -1, scratch[(node + 1) % 2], scratch[node % 2])
+    return scratch[node % 2]
+
+
+@compiled
+def run_surveying(
+    lattice: Lattice, last: int, first: int, store: Ints, starts: Ints, scratch: Ints, survey: Survey
+) -> None:
+    """Run backward over the nodes from `first` to below `last`, whose forward values `run_stored` has left."""
+    for node in range(last - 1, first - 1, -1):
+        survey_node(lattice, node, store[starts[node - first] :], step_back(lattice, node, scratch), survey)

@@ -1,0 +1,245 @@
+"""One pass over a tube: its least path cost, the bound that follows, and the states worth keeping."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from opptable.trusted.certificate import BudgetError, CertificateError
+from opptable.trusted.lattice import ends, kernel, timed
+from opptable.trusted.lattice.fold import fold_of, rung_range
+from opptable.trusted.lattice.kernel import CAP, Lattice, Survey
+from opptable.trusted.lattice.reference import Reference
+from opptable.trusted.lattice.tube import (
+    COUNT,
+    HIGH,
+    LOW,
+    MOST_MASK_BYTES,
+    RUNG,
+    Tube,
+    X,
+    Z,
+    cropped,
+    first_tube,
+    widened,
+)
+from opptable.trusted.numeric import Complexes, Floats, Ints
+from opptable.trusted.problem import Problem
+
+MOST_CELLS = 2**20
+MOST_NODE_STATES = 2**25
+MOST_TIMED_STATES = 2**27
+_BLOCK_STATES = 2**20, 2**25
+"""The least and the most values that one level of checkpoints holds."""
+_PATH_RANGE, _CREDIT_RANGE = 2**28, 2**26
+_MASKS, _STRIDE_RUN = 64, 32
+_NODE_WORK, _LABEL_WORK = 4000, 100
+"""The overhead of a node, and a label of the timed programme, in units of one plain state."""
+
+
+class Budget:
+    """Counts work in state updates, so that where it ends does not depend on the machine."""
+
+    def __init__(self, work: float) -> None:
+        self.left = min(work, 1e15)
+
+    def spend(self, work: float) -> None:
+        if work > self.left:
+            raise BudgetError("it needs more work than the budget allows")
+        self.left -= work
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """A grid and a reference. Each feasible pattern with J <= `ceiling` has a rounding of cost at most `limit`.
+
+    Costs in the kernel are lattice units times `scale`, a power of two.
+    """
+
+    reference: Reference
+    ceiling: float
+    timed: bool
+    positions: Floats
+    loss: float
+    scale: float
+    limit: int
+
+    def bound(self, least: int) -> float:
+        """The bound on J that follows when no path in a tube costs less than `least`."""
+        if least > self.limit:
+            return self.ceiling
+        return min(self.ceiling, self.reference.cost_floor(least / self.scale, self.loss))
+
+
+def _largest_error(problem: Problem, tube: Tube, positions: Floats) -> float:
+    """The most that a track's load flux differs from the reference anywhere in the tube."""
+    fold = fold_of(problem)
+    xx, xz, zz = fold.form_floats
+    errors = tube.boxes[:, :RUNG] - positions[:, :, None]
+    x, z = errors[:, X, :, None], errors[:, Z, None, :]
+    slopes = [(a * xx + b * xz / 2) * x + (a * xz / 2 + b * zz) * z for a, b in fold.mix.T[: fold.tracks]]
+    return float(np.abs(slopes).max()) * (1 + 1e-9) + 1e-6
+
+
+def open_stage(
+    problem: Problem, kept: Tube | None, cells: int, shifts: Complexes, ceiling: float, with_pulses: bool
+) -> tuple[Stage, Tube]:
+    """A stage, and a tube with all roundings of the patterns that `kept` stands for (None: of all patterns)."""
+    fold = fold_of(problem)
+    if cells > MOST_CELLS:
+        raise BudgetError("the grid is too fine")
+    if kept is not None and cells % kept.cells:
+        raise CertificateError("a grid does not refine the one before it")
+    reference = Reference(problem, cells, shifts)
+    if with_pulses and not 2 <= reference.pulse_cells() < cells:
+        raise CertificateError("the grid does not resolve the minimum pulse")
+    positions = reference.positions()
+    if kept is None:
+        tube = first_tube(problem, positions, reference.stray(ceiling))
+    else:
+        tube = widened(kept, fold, cells // kept.cells)
+    loss = reference.loss(ceiling, _largest_error(problem, tube, positions))
+    limit = reference.path_limit(ceiling, loss)
+    fastest = 2 * max(map(abs, rung_range(problem))) + float(np.abs(np.diff(positions, axis=0)).max())
+    room = min(_PATH_RANGE / limit, _CREDIT_RANGE / fastest**2)
+    scale = math.ldexp(1.0, math.frexp(room)[1] - 1)
+    return Stage(reference, ceiling, with_pulses, positions, loss, scale, math.floor(limit * scale)), tube
+
+
+def _index_of(nodes: Ints, cells: int) -> Ints:
+    index = np.full(cells + 1, -1)
+    index[nodes] = np.arange(len(nodes))
+    return index
+
+
+def lattice_of(stage: Stage, tube: Tube) -> Lattice:
+    """The kernel's view of a tube that is not empty."""
+    fold = fold_of(stage.reference.problem)
+    extents = tube.boxes[..., HIGH] - tube.boxes[..., LOW] + 1
+    # Neighbouring nodes share a stride, so that a move is one flat shift.
+    strides = np.maximum.reduceat(extents[:, X], np.arange(0, len(extents), _STRIDE_RUN)).repeat(_STRIDE_RUN)
+    strides = strides[: len(extents)]
+    sizes = extents[:, Z:].prod(axis=1, dtype=float) * strides
+    if sizes.max() > MOST_NODE_STATES:
+        raise BudgetError("the tube is too wide")
+    return Lattice(
+        np.ascontiguousarray(tube.boxes),
+        strides,
+        sizes.astype(np.int64),
+        _index_of(tube.masked, tube.cells),
+        np.ascontiguousarray(tube.corners),
+        np.ascontiguousarray(tube.masks),
+        stage.positions,
+        fold.velocity,
+        fold.form_floats * stage.scale,
+    )
+
+
+def work_of(stage: Stage, lattice: Lattice) -> float:
+    """What a pass is charged before it starts."""
+    runs = 1 + stage.reference.problem.half_wave + stage.timed
+    return runs * (float(lattice.sizes.sum()) + _NODE_WORK * len(lattice.sizes))
+
+
+class Pass:
+    """The forward run over a tube. `least` is at most the cost of any path in it."""
+
+    def __init__(self, stage: Stage, tube: Tube, budget: Budget) -> None:
+        problem = stage.reference.problem
+        self.stage, self.tube, self._budget = stage, tube, budget
+        self.least = CAP
+        if tube.empty:
+            return
+        self.lattice = lattice = lattice_of(stage, tube)
+        self._starts = np.concatenate([[0], np.cumsum(lattice.sizes)])
+        if stage.timed and self._starts[-1] > MOST_TIMED_STATES:
+            raise BudgetError("the tube is too large to follow the pulses")
+        budget.spend(work_of(stage, lattice))
+        if problem.half_wave:
+            self._ends = ends.cycle_ends(problem, lattice, tube.seam, stage.limit)
+        else:
+            self._ends = ends.seam_ends(problem, lattice)
+        if stage.timed:
+            self._store = np.empty(self._starts[-1], np.int32)
+            last = ends.first_values(lattice, -1, self._ends[1])
+            kernel.run_stored(lattice, tube.cells, 0, last, self._store, self._starts)
+            self.least = int(self._run_timed(timed.run_timed, 1, self._blank_survey())[:, timed.COST].min(initial=CAP))
+            return
+        self._scratch = kernel.scratch_for(lattice)
+        self._block = int(np.clip(math.sqrt(self._starts[-1] * float(lattice.sizes.max())), *_BLOCK_STATES))
+        self._checkpoints = self._forward(0, tube.cells, ends.first_values(lattice, 1, self._ends[0]), through=True)
+        closing = self._ends[1]
+        self.least = int((self._checkpoints[-1][1][-len(closing) :] + closing).min())
+
+    @property
+    def bound(self) -> float:
+        return self.stage.bound(self.least)
+
+    def _run_timed(self, run: Callable[..., tuple[Ints, int]], way: int, survey: Survey) -> Ints:
+        """The labels at the far end, from `timed.run_timed` or a function like it."""
+        timing = ends.timing_of(self.stage.reference.problem, self.stage.reference.pulse_cells(), self.tube.seam)
+        most, space = int(self._budget.left / _LABEL_WORK), timed.workspace_for(self.lattice)
+        labels, work = run(self.lattice, timing, way, self._ends, self._store, self._starts, survey, space, most)
+        self._budget.spend(min(work, most) * _LABEL_WORK)
+        if work > most:
+            raise BudgetError("following the pulses needs more labels than the budget allows")
+        return labels
+
+    def _survey_timed(self, survey: Survey) -> None:
+        self._run_timed(timed.run_timed, -1, survey)
+
+    def _survey_block(self, last: int, first: int, store: Ints, starts: Ints, scratch: Ints, survey: Survey) -> None:
+        kernel.run_surveying(self.lattice, last, first, store, starts, scratch, survey)
+
+    def _forward(self, first: int, last: int, values: Ints, through: bool) -> list[tuple[int, Ints]]:
+        """Forward values at evenly filled intervals from `first` on; at `last` too if `through`."""
+        total = int(self._starts[last] - self._starts[first])
+        pieces = min(-(-total // self._block), max(4, self._block // int(self.lattice.sizes[first:last].max())))
+        marks = np.searchsorted(self._starts, self._starts[first] + total * np.arange(1, pieces) // pieces)
+        checkpoints = [(first, values)]
+        for node in sorted({*np.clip(marks, first + 1, last - 1).tolist(), *([last] if through else [])} - {first}):
+            previous, values = checkpoints[-1]
+            checkpoints.append((node, kernel.run_between(self.lattice, previous, node, values, self._scratch).copy()))
+        return checkpoints
+
+    def _backward(
+        self, checkpoints: list[tuple[int, Ints]], last: int, store: Ints, scratch: Ints, survey: Survey
+    ) -> None:
+        """Survey the nodes below `last`, recomputing forward values from the checkpoints, which it uses up."""
+        while checkpoints:
+            first, forward = checkpoints.pop()
+            if self._starts[last] - self._starts[first] > len(store):
+                self._backward(self._forward(first, last, forward, through=False), last, store, scratch, survey)
+            else:
+                starts = self._starts[first:last] - self._starts[first]
+                kernel.run_stored(self.lattice, first, last - 1, forward, store, starts)
+                self._survey_block(last, first, store, starts, scratch, survey)
+            last = first
+
+    def _blank_survey(self) -> Survey:
+        boxes, cells = self.tube.boxes, self.tube.cells
+        height, width = (int((boxes[:, axis, HIGH] - boxes[:, axis, LOW]).max()) + 1 for axis in (Z, X))
+        masked = np.unique(np.arange(_MASKS + 1) * cells // _MASKS)[: MOST_MASK_BYTES // (16 * height * width)]
+        return Survey(
+            self.stage.limit,
+            np.tile([2**40, -(2**40)], (cells + 1, 6, 1)),
+            _index_of(masked, cells),
+            np.zeros((len(masked), height, width), bool),
+        )
+
+    def narrow(self) -> Tube:
+        """The tube of all paths within the stage's limit. Call it once, and only if `least` is within that limit."""
+        cells, survey = self.tube.cells, self._blank_survey()
+        if self.stage.timed:
+            self._survey_timed(survey)
+        else:
+            scratch = kernel.scratch_for(self.lattice)
+            scratch[cells % 2, : self.lattice.sizes[cells]] = ends.first_values(self.lattice, -1, self._ends[1])
+            store = np.empty(min(self._block + self.lattice.sizes.max(), self._starts[-1]), np.int32)
+            self._backward(self._checkpoints, cells + 1, store, scratch, survey)
+        masked = np.flatnonzero(survey.mask_index >= 0)
+        seam, rungs = self.tube.seam.copy(), survey.boxes[0, RUNG:COUNT]
+        seam[:3, LOW], seam[:3, HIGH] = np.maximum(seam[:3], rungs)[:, LOW], np.minimum(seam[:3], rungs)[:, HIGH]
+        kept = Tube(survey.boxes, masked, self.tube.boxes[masked, :RUNG, LOW], survey.masks, seam)
+        return kept if kept.empty else cropped(kept)

@@ -1,0 +1,146 @@
+"""The reference flux on a grid, and every error term between J and the cost of a grid path.
+
+Lattice units: the cell length h for time, and h times the output of one rung for flux.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from flint import arb, fmpq
+
+from opptable.trusted.certificate import CertificateError
+from opptable.trusted.jit import compiled
+from opptable.trusted.lattice.fold import fold_of, rung_range
+from opptable.trusted.numeric import Complexes, Floats, Ints, above, below, rigorous
+from opptable.trusted.problem import Problem
+
+BUMP_AREA = 0.125
+"""The largest area between a flux and its interpolant that one switching causes."""
+BUMP_SQUARE = fmpq(1, 30)
+"""The largest integral of their squared difference in a cell in which the output takes two neighbouring levels."""
+WIDTH_SLACK = 2.0**-30
+"""A minimum pulse this close below a whole number of cells counts as that number (step "Pulses")."""
+_QUANTUM = 2.0**-20
+_FLOAT_ERROR = 1e-13
+
+
+@compiled
+def sines(numerators: Ints, denominator: int) -> Floats:
+    """sin(pi numerators / denominator) within 1e-14, from IEEE operations alone: the same bits on every CPU."""
+    values = np.empty(len(numerators))
+    for i in range(len(numerators)):
+        within = numerators[i] % denominator
+        x = math.pi * min(within, denominator - within) / denominator
+        series = 1.0
+        for n in range(24, 0, -2):
+            series = 1.0 - series * (x * x) * (1.0 / (n * (n + 1)))
+        values[i] = x * series * (1 - 2 * (numerators[i] // denominator % 2))
+    return values
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """The flux of the voltage with phasors m + shifts[0] at order 1 and shifts[1:] at the limited orders."""
+
+    problem: Problem
+    cells: int
+    shifts: Complexes
+
+    def _voltages(self) -> list[tuple[int, complex]]:
+        return [
+            (n, complex(s) + self.problem.m * (n == 1)) for n, s in zip(self.problem.orders, self.shifts, strict=True)
+        ]
+
+    def _moment(self, power: int) -> arb:
+        """At least the sum of order^power |phasor|."""
+        sizes = (arb(n) ** power * (abs(arb(v.real)) + abs(arb(v.imag))) for n, v in self._voltages())
+        return sum(sizes, arb(0)) + _FLOAT_ERROR
+
+    def _cell(self) -> arb:
+        return arb.pi() / (fold_of(self.problem).parts * self.cells)
+
+    def _rung(self) -> arb:
+        return arb(self.problem.step) / self.problem.highest
+
+    def units(self) -> arb:
+        """A path's cost in lattice units per unit of mean square flux."""
+        return fold_of(self.problem).tracks * self.cells / (self._cell() * self._rung()) ** 2
+
+    def offset(self) -> arb:
+        """Step "Shifts": a feasible pattern's squared distance from the reference is at most 8 J / pi^2 plus this."""
+        total = arb(0)
+        for (order, limit), shift in zip(((1, 0.0), *self.problem.harmonic_limits), self.shifts, strict=True):
+            size = (arb(shift.real) ** 2 + arb(shift.imag) ** 2).sqrt()
+            total += size * (size / 2 + limit) / order**2
+        return total
+
+    def _mismatch(self) -> arb:
+        """Step "Reference": how far the broken line through `positions` lies from the true reference."""
+        cell = self._cell()
+        return cell**2 / 8 * self._moment(1) + _QUANTUM * cell * self._rung() + _FLOAT_ERROR * (1 + self._moment(0))
+
+    def _kept_share(self) -> arb:
+        """Step "Pulses": the share of roundings that surely keep the minimum pulse."""
+        return 1 - arb(WIDTH_SLACK) * (self.problem.angle_count + 2)
+
+    def positions(self) -> Floats:
+        """[cells + 1, 2]: the reference's (X, Z), in multiples of 2^-20 so that differences are exact."""
+        problem, fold = self.problem, fold_of(self.problem)
+        half_turn = fold.parts * self.cells
+        positions = np.zeros((self.cells + 1, 2))
+        for track in range(fold.tracks):
+            nodes = fold.origins[track] * self.cells + fold.directions[track] * np.arange(self.cells + 1)
+            flux = np.zeros(self.cells + 1)
+            for order, voltage in self._voltages():
+                flux -= voltage.real / order * sines(half_turn - 2 * order * nodes, 2 * half_turn)
+                if voltage.imag:
+                    flux += voltage.imag / order * sines(order * nodes, half_turn)
+            rungs = flux * (half_turn / math.pi) * problem.highest + (problem.step - 1) * (nodes - half_turn / 2)
+            positions += np.outer(np.rint(rungs / problem.step / _QUANTUM) * _QUANTUM, fold.mix[:, track])
+        if not np.abs(positions).max() < 2**30:
+            raise CertificateError("the shifts are too large for the grid")
+        return positions
+
+    @rigorous
+    def pulse_cells(self) -> int:
+        """The whole cells that every pulse keeps when it is rounded."""
+        return max(0, math.floor(below(self.problem.min_pulse / self._cell() + WIDTH_SLACK)))
+
+    @rigorous
+    def stray(self, ceiling: float) -> float:
+        """Step "Window": the largest |x| or |z| of a pattern with J <= ceiling."""
+        problem, fold = self.problem, fold_of(self.problem)
+        xx, xz, zz = fold.form
+        share = xx - xz * xz / (4 * zz)
+        energy = (8 * arb(ceiling) / arb.pi() ** 2 + self.offset()) * self.units() / fmpq(*share.as_integer_ratio())
+        low, high = rung_range(problem)
+        slope = int(np.abs(fold.mix[0]).sum()) * (max(-low, high) + self._moment(0) / self._rung())
+        error = (3 * slope * energy).root(3).max((3 * energy / self.cells).sqrt())
+        return above(error + 2 * self._mismatch() / (self._cell() * self._rung()))
+
+    def _distance(self, ceiling: float) -> arb:
+        """The root of the cost, in lattice units, of any feasible pattern with J <= ceiling against the broken line."""
+        return ((8 * arb(ceiling) / arb.pi() ** 2 + self.offset()).sqrt() + self._mismatch()) * self.units().sqrt()
+
+    @rigorous
+    def loss(self, ceiling: float, largest_error: float) -> float:
+        """Steps "Interpolation" and "Rounding": what a pattern's roundings cost more than it, on average."""
+        switchings, (low, high) = self.problem.angle_count, rung_range(self.problem)
+        by_window = 2 * arb(largest_error) * BUMP_AREA * switchings
+        bumps = arb(BUMP_SQUARE) * switchings * (high - low)
+        by_norm = 2 * self._distance(ceiling) * bumps.sqrt() + bumps
+        rounding = arb(fmpq(*fold_of(self.problem).variance.as_integer_ratio())) * self.cells
+        return above(rounding + by_window.min(by_norm))
+
+    @rigorous
+    def path_limit(self, ceiling: float, loss: float) -> float:
+        """Every feasible pattern with J <= ceiling has a rounding that costs at most this."""
+        return above((self._distance(ceiling) ** 2 + loss) / self._kept_share())
+
+    @rigorous
+    def cost_floor(self, path_cost: float, loss: float) -> float:
+        """The inverse of `path_limit`: the least J of a pattern none of whose roundings is below `path_cost`."""
+        square = below((path_cost * self._kept_share() - loss) / self.units())
+        distance = max(0.0, below(arb(max(0.0, square)).sqrt() - self._mismatch()))
+        return max(0.0, below((arb(distance) ** 2 - self.offset()) * arb.pi() ** 2 / 8))

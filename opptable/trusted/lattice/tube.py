@@ -1,0 +1,118 @@
+"""The set of states that a pass looks at, and how it is widened and split (steps "Tubes" and "Splits")."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from opptable.trusted.certificate import BudgetError
+from opptable.trusted.lattice.fold import Fold, fold_of, rung_range
+from opptable.trusted.numeric import Bools, Floats, Ints
+from opptable.trusted.problem import Problem
+
+X, Z, RUNG, COUNT = 0, 1, 2, 5
+"""Axes of a state: position, the rungs of three tracks from RUNG on, and the switchings so far."""
+FIRST_SWITCHING = 5
+"""A split has no count axis. From here on it has the node of each track's first switching, NEVER without one."""
+NEVER = 2**31
+LOW, HIGH = 0, 1
+MOST_MASK_BYTES = 2**26
+
+
+@dataclass(frozen=True, eq=False)
+class Tube:
+    """`boxes` [cells + 1, 6, 2] holds each axis' range at each node, ends included.
+
+    At the nodes `masked` [m], `masks` [m, z, x] narrows the positions further; its first entry is the position
+    `corners` [m, 2]. `seam` [6, 2] holds the ranges of the rungs exactly at node 0, and of the first switchings.
+    """
+
+    boxes: Ints
+    masked: Ints
+    corners: Ints
+    masks: Bools
+    seam: Ints
+
+    @property
+    def cells(self) -> int:
+        return len(self.boxes) - 1
+
+    @property
+    def empty(self) -> bool:
+        return bool(
+            np.any(self.boxes[..., LOW] > self.boxes[..., HIGH]) or np.any(self.seam[:, LOW] > self.seam[:, HIGH])
+        )
+
+
+def first_tube(problem: Problem, reference: Floats, stray: float) -> Tube:
+    """Every state within `stray` of the `reference` [cells + 1, 2], plus the reach of a rounding."""
+    fold = fold_of(problem)
+    boxes = np.zeros((len(reference), 6, 2), np.int64)
+    for axis, reach in enumerate(fold.reach):
+        if reach:
+            boxes[:, axis, LOW] = np.floor(reference[:, axis]) - math.ceil(stray) - reach + 1
+            boxes[:, axis, HIGH] = np.ceil(reference[:, axis]) + math.ceil(stray) + reach - 1
+    boxes[:, RUNG : RUNG + fold.tracks] = rung_range(problem)
+    boxes[:, COUNT] = 0, problem.angle_count
+    nothing, seam = np.zeros(0, np.int64), np.array([*boxes[0, RUNG:COUNT], *[(0, NEVER)] * 3])
+    return Tube(boxes, nothing, nothing.reshape(0, 2), np.zeros((0, 1, 1), bool), seam)
+
+
+def _hull(boxes: Ints, *nodes: Ints) -> Ints:
+    picked = [boxes[index] for index in nodes]
+    low, high = np.minimum.reduce(picked)[..., LOW], np.maximum.reduce(picked)[..., HIGH]
+    return np.stack([low, high], axis=-1)
+
+
+def _spread(masks: Bools, axis: int, ratio: int, reach: int) -> Bools:
+    """Each marked entry i marks the entries ratio i to ratio (i + 2 reach) of the finer mask."""
+    shape = list(masks.shape)
+    length = shape[axis]
+    shape[axis] = ratio * (length - 1 + 2 * reach) + 1
+    if math.prod(shape) > MOST_MASK_BYTES:
+        raise BudgetError("the tube is too wide")
+    finer = np.zeros(shape, bool)
+    source, target = np.moveaxis(masks, axis, 0), np.moveaxis(finer, axis, 0)
+    for offset in range(2 * ratio * reach + 1):
+        target[offset : offset + ratio * (length - 1) + 1 : ratio] |= source
+    return finer
+
+
+def widened(kept: Tube, fold: Fold, ratio: int) -> Tube:
+    """From a tube that holds one rounding of a pattern, one on a `ratio` times finer grid that holds them all."""
+    fine = np.arange(kept.cells * ratio + 1)
+    left, right = fine // ratio, -(-fine // ratio)
+    before, after = np.maximum(fine - 1, 0) // ratio, np.minimum(-(-(fine + 1) // ratio), kept.cells)
+    boxes = _hull(kept.boxes, before, left, after)
+    speeds = fold.velocity[None, :, :, None] * boxes[:, None, RUNG:COUNT]
+    slowest, fastest = speeds.min(axis=3).sum(axis=2), speeds.max(axis=3).sum(axis=2)
+    since, until = (fine - left * ratio)[:, None], (right * ratio - fine)[:, None]
+    low = (kept.boxes[:, :RUNG, LOW] - fold.reach) * ratio
+    high = (kept.boxes[:, :RUNG, HIGH] + fold.reach) * ratio
+    boxes[:, :RUNG, LOW] = np.maximum(low[left] + since * slowest, low[right] - until * fastest)
+    boxes[:, :RUNG, HIGH] = np.minimum(high[left] + since * fastest, high[right] - until * slowest)
+    masks = _spread(_spread(kept.masks, 2, ratio, fold.reach[X]), 1, ratio, fold.reach[Z])
+    seam = np.concatenate([kept.seam[:3], np.clip((kept.seam[3:] + [-1, 1]) * ratio, 0, NEVER)])
+    return Tube(boxes, kept.masked * ratio, (kept.corners - fold.reach) * ratio, masks, seam)
+
+
+def halves(tube: Tube, node: int, axis: int, value: int) -> tuple[Tube, Tube]:
+    """The paths whose `axis` is at most `value` at `node`, and the rest. Only a position axis uses `node`."""
+    parts = []
+    for end, bound, pick in ((HIGH, value, min), (LOW, value + 1, max)):
+        boxes, seam = tube.boxes.copy(), tube.seam.copy()
+        span = boxes[node, axis] if axis < RUNG else seam[axis - RUNG]
+        span[end] = pick(span[end], bound)
+        parts.append(replace(tube, boxes=boxes, seam=seam))
+    return parts[0], parts[1]
+
+
+def cropped(tube: Tube) -> Tube:
+    """The same tube, with each mask cut to its node's box."""
+    boxes = tube.boxes[tube.masked, :RUNG]
+    width, height = (boxes[..., HIGH] - boxes[..., LOW] + 1).max(axis=0, initial=1)
+    masks = np.zeros((len(boxes), height, width), bool)
+    for target, mask, (x, z) in zip(masks, tube.masks, (boxes[..., LOW] - tube.corners).tolist(), strict=True):
+        window = mask[z : z + height, x : x + width]
+        target[: window.shape[0], : window.shape[1]] = window
+    return replace(tube, corners=boxes[..., LOW], masks=masks)

@@ -1,0 +1,108 @@
+"""One optimization problem, and a pulse pattern. Angles are in radians."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from opptable.trusted.numeric import Floats, Ints
+from opptable.trusted.objective import RIPPLE, Objective
+
+M_MAX = 4 / math.pi
+FLUX_SQUARE_PER_COST = 8 / math.pi**2
+"""The mean square of the flux ripple is this times J."""
+TOLERANCE = 1e-9
+"""How closely a pattern meets the fundamental and the harmonic limits, in the unit of m."""
+COST_ZERO = 1e-24
+"""A cost below this is zero but for the rounding of the angles."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise `objective` over the patterns with fundamental `m` sin(theta) and at most `d` switchings a quarter wave.
+
+    `harmonic_limits` holds (order, largest amplitude).
+    """
+
+    m: float
+    d: int
+    levels: int = 3
+    unipolar: bool = True
+    three_phase: bool = True
+    half_wave: bool = False
+    min_pulse: float = 0.0
+    harmonic_limits: tuple[tuple[int, float], ...] = ()
+    objective: Objective = RIPPLE
+
+    @property
+    def step(self) -> int:
+        """The change of level at one switching: two levels are numbered -1 and 1."""
+        return 2 if self.levels == 2 else 1
+
+    @property
+    def highest(self) -> int:
+        return self.levels // 2
+
+    @property
+    def lowest(self) -> int:
+        """The lowest level allowed in the positive half wave."""
+        return 0 if self.unipolar and self.levels > 2 else -self.highest
+
+    @property
+    def level_scale(self) -> float:
+        """Output per level, in units of half the DC-link voltage."""
+        return 1 / self.highest
+
+    @property
+    def first_levels(self) -> tuple[int, ...]:
+        """The levels that a pattern may have before its first angle."""
+        if self.levels == 2 or self.half_wave:
+            return tuple(range(self.lowest, 1 - self.lowest, self.step))
+        return (0,)
+
+    @property
+    def span(self) -> float:
+        """Stored angles lie in [0, span]; symmetry gives the rest of the period."""
+        return math.pi if self.half_wave else math.pi / 2
+
+    @property
+    def angle_count(self) -> int:
+        """The most switchings in the span."""
+        return 2 * self.d + (self.levels == 2) if self.half_wave else self.d
+
+    @property
+    def orders(self) -> tuple[int, ...]:
+        """The constrained harmonics: the fundamental, then those with a limit."""
+        return (1, *(order for order, _ in self.harmonic_limits))
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """Ascending `angles` [n], and `levels` [n + 1]: the level before the first angle, then after each."""
+
+    angles: Floats
+    levels: Ints
+
+    def padded(self, problem: Problem) -> "Pattern":
+        """Filled to the table's width with the last allowed angle and a repeated level."""
+        missing = problem.angle_count - len(self.angles)
+        return Pattern(
+            np.concatenate([self.angles, np.full(missing, problem.span)]),
+            np.concatenate([self.levels, np.full(missing, self.levels[-1])]),
+        )
+
+    def trimmed(self) -> "Pattern":
+        """Without the angles at which the level stays."""
+        levels = self.levels.astype(np.int64)
+        switches = np.diff(levels) != 0
+        return Pattern(self.angles[switches], levels[np.concatenate([[True], switches])])
+
+
+def relative_gap(cost: float, bound: float) -> float:
+    """1 - bound / cost; 0 for a cost of zero, NaN for a row without a pattern."""
+    return 0.0 if cost < COST_ZERO else 1 - bound / cost
+
+
+def load_orders(three_phase: bool, highest: int) -> list[int]:
+    """The harmonics up to `highest` that drive current in the load."""
+    return [n for n in range(3, highest + 1, 2) if n % 3 or not three_phase]

@@ -1,0 +1,50 @@
+"""What no pattern can do, in closed form (docs/lattice.md, "Infeasible rows")."""
+
+import itertools
+
+from flint import arb
+
+from opptable.trusted.numeric import above, rigorous
+from opptable.trusted.problem import TOLERANCE, Problem
+
+
+@rigorous
+def out_of_reach(problem: Problem) -> bool:
+    """True only if it is proved that no pattern comes within the tolerance of m."""
+    low, high = arb(problem.m) - TOLERANCE, arb(problem.m) + TOLERANCE
+    width, square_wave = arb(problem.min_pulse), 4 / arb.pi()
+    if problem.levels == 2:
+        # Any pattern but the square wave is at -1 for a whole pulse, which costs least next to the zero crossing.
+        notch = 1 - width.cos() if problem.half_wave else 2 * (1 - width.cos()).min((width / 2).sin())
+        return bool(low > square_wave * (1 - notch) and high < square_wave)
+    # Level j and above can last at most pi - (2j - 1) width of a period, and d switchings climb at most d levels.
+    stairs = range(1, min(problem.d, problem.highest) + 1)
+    largest = sum(((width * (2 * j - 1) / 2).cos().max(0) for j in stairs), arb(0))
+    if low > square_wave * largest / problem.highest:
+        return True
+    # With so few switchings a pattern cannot have pulses of both signs, which could cancel in the fundamental.
+    if not problem.unipolar and problem.d > (1 if problem.half_wave else 2):
+        return False
+    if problem.half_wave:
+        smallest = (1 - width.cos()) / 2
+    else:
+        smallest = (width / 2).sin()
+        if problem.d > 1:
+            smallest = smallest.min((width / 2).cos() - (3 * width / 2).cos())
+    return bool(low > 0 and high < square_wave * smallest / problem.highest)
+
+
+@rigorous
+def cost_ceiling(problem: Problem) -> float:
+    """More than the J of any feasible pattern, so a bound this high proves that there is none.
+
+    The output is at most 1, so the squares of the harmonics' amplitudes sum to at most 2 - m^2.
+    """
+    limits, total = dict(problem.harmonic_limits), arb(0)
+    for order in itertools.count(3, 2):
+        if order in limits:
+            total += (arb(limits[order]).min(2) / order) ** 2
+        elif order % 3 or not problem.three_phase:
+            total += (2 - arb(problem.m) ** 2) / order**2
+            break
+    return above(total * arb.pi() ** 2 / 16 * 1.001)

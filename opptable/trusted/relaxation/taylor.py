@@ -1,0 +1,41 @@
+"""The paper's Taylor problem: three levels, unipolar, quarter-wave, with cos replaced by its Taylor polynomial."""
+
+import math
+
+from flint import arb, arb_poly
+
+from opptable.trusted.numeric import Floats, below, rigorous
+from opptable.trusted.objective import RIPPLE
+from opptable.trusted.problem import Problem
+
+MOST_ORDER = 20
+
+
+def is_paper_converter(problem: Problem) -> bool:
+    return problem.levels == 3 and problem.unipolar and not problem.half_wave and problem.objective == RIPPLE
+
+
+def cosine(k: int) -> arb_poly:
+    """Gamma_k: the Taylor polynomial of cos about pi/4, in radians."""
+    centre = arb.pi() / 4
+    series = arb_poly([(centre + n * arb.pi() / 2).cos() / math.factorial(n) for n in range(k + 1)])
+    return series(arb_poly([-centre, 1]))
+
+
+def slack(d: int, k: int) -> arb:
+    """Delta m_k: the most that the Taylor polynomial moves the fundamental."""
+    return 4 * d / arb.pi() * (arb.pi() / 4) ** (k + 1) / math.factorial(k + 1)
+
+
+@rigorous
+def band_excess(problem: Problem, k: int, angles: Floats) -> float:
+    """How far outside m +- Delta m_k the Taylor fundamental of alternating steps at `angles` lies."""
+    gamma = cosine(k)
+    total = sum((gamma(arb(float(angle))) * (-1) ** i for i, angle in enumerate(angles)), arb(0))
+    return float(abs(total * 4 / arb.pi() - problem.m) - slack(problem.d, k))
+
+
+@rigorous
+def cost_bound(problem: Problem, value: float) -> float:
+    """The bound on J that follows from a bound on the paper's J_k* = m^2 / 2 + 8 J / pi^2."""
+    return max(0.0, below((value - arb(problem.m) ** 2 / 2) * arb.pi() ** 2 / 8))

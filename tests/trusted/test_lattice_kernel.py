@@ -1,0 +1,82 @@
+"""The dynamic programmes against the enumeration of all grid patterns."""
+
+import itertools
+import math
+
+import numpy as np
+import oracles
+import pytest
+from flint import arb
+from grid_patterns import Grid
+
+from opptable.trusted.lattice import passes
+from opptable.trusted.lattice.passes import Budget, Pass, open_stage
+from opptable.trusted.lattice.reference import sines
+from opptable.trusted.problem import Problem
+
+
+def least_grid_cost(problem, cells, shifts):
+    grid, best = Grid(problem, cells), math.inf
+    for count in range(problem.angle_count + 1):
+        for levels in oracles.level_sequences(problem, count):
+            for nodes in itertools.combinations_with_replacement(range(len(grid.nodes)), count):
+                pattern = oracles.Pattern(grid.nodes[list(nodes)], levels)
+                if oracles.widths(problem, pattern).min() >= problem.min_pulse - 1e-12:
+                    best = min(best, grid.path_cost(pattern, shifts))
+    return best
+
+
+def least_path_cost(problem, cells, shifts, timed=False):
+    stage, tube = open_stage(problem, None, cells, np.array(shifts, complex), 0.03, timed)
+    return Pass(stage, tube, Budget(math.inf)).least / stage.scale
+
+
+@pytest.mark.parametrize(("three_phase", "cells"), [(True, 4), (False, 11)])
+@pytest.mark.parametrize(("levels", "unipolar"), [(2, True), (3, True), (3, False), (5, True), (7, False)])
+def test_the_kernel_finds_the_best_grid_pattern(three_phase, cells, levels, unipolar):
+    for m, shifts in ((0.35, [0.02, 0]), (1.0, [-0.05, 0.2])):
+        problem = Problem(m, 3, levels, unipolar, three_phase, harmonic_limits=((5, 0.01),))
+        expected = least_grid_cost(problem, cells, np.array(shifts, complex))
+        assert least_path_cost(problem, cells, shifts) == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize(("three_phase", "cells"), [(True, 6), (False, 18)])
+@pytest.mark.parametrize("levels", [2, 3])
+@pytest.mark.parametrize("degrees", [10, 20])
+def test_the_timed_kernel_finds_the_best_grid_pattern_with_wide_pulses(three_phase, cells, levels, degrees):
+    raised = 0
+    for m in (0.2, 0.6, 1.15):
+        problem = Problem(m, 3, levels, three_phase=three_phase, min_pulse=math.radians(degrees))
+        expected = least_grid_cost(problem, cells, np.zeros(1, complex))
+        assert least_path_cost(problem, cells, [0], timed=True) == pytest.approx(expected, rel=1e-3)
+        raised += expected > 1.01 * least_path_cost(problem, cells, [0])
+    assert raised
+
+
+@pytest.mark.parametrize(("three_phase", "cells"), [(True, 4), (False, 12)])
+@pytest.mark.parametrize(("levels", "unipolar", "d"), [(2, True, 1), (3, True, 2), (3, False, 1)])
+def test_the_half_wave_kernel_never_exceeds_the_best_closed_pattern(three_phase, cells, levels, unipolar, d):
+    problem, shifts = Problem(0.7, d, levels, unipolar, three_phase, True), np.array([0.02 + 0.05j])
+    expected = least_grid_cost(problem, cells, shifts)
+    assert 0.5 * expected < least_path_cost(problem, cells, shifts) <= expected * (1 + 1e-5)
+
+
+def test_checkpoints_change_nothing(monkeypatch):
+    def narrowed():
+        stage, tube = open_stage(Problem(0.9, 6), None, 70, np.zeros(1, complex), 8e-5, False)
+        run = Pass(stage, tube, Budget(math.inf))
+        return run.least, run.narrow()
+
+    monkeypatch.setattr(passes, "_BLOCK_STATES", (2**28, 2**28))
+    least, kept = narrowed()
+    monkeypatch.setattr(passes, "_BLOCK_STATES", (2**10, 2**10))
+    again, same = narrowed()
+    assert least == again and np.array_equal(kept.boxes, same.boxes) and np.array_equal(kept.masks, same.masks)
+    assert not kept.empty
+
+
+def test_our_sine_is_as_close_as_the_proof_assumes():
+    numerators, denominator = np.random.default_rng(0).integers(-(10**9), 10**9, 2000), 6 * 2**20 - 1
+    for numerator, value in zip(numerators.tolist(), sines(numerators, denominator).tolist(), strict=True):
+        turns = arb(numerator % (2 * denominator)) / denominator
+        assert abs(turns.sin_pi() - value) < 1e-14
