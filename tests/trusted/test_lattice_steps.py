@@ -113,7 +113,7 @@ def _no_variance(monkeypatch):
     ("check", "remove"),
     [
         (reference_holds, lambda patch: patch.setattr(Reference, "_mismatch", lambda self: arb(0))),
-        (reference_holds, lambda patch: patch.setattr(Reference, "_offset", lambda self: arb(0))),
+        (reference_holds, lambda patch: patch.setattr(Reference, "offset", lambda self: arb(0))),
         (interpolation_holds, lambda patch: patch.setattr(reference, "BUMP_AREA", 0)),
         (interpolation_holds, lambda patch: patch.setattr(reference, "BUMP_SQUARE", 0)),
         (rounding_holds, _no_variance),

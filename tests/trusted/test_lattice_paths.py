@@ -1,0 +1,218 @@
+"""No pass loses a path that the proof relies on. The tube is pinched round that path, so no other can stand in."""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+import oracles
+import pytest
+from lattice_paths import TICKS, pattern_at, roundings
+
+from opptable.trusted.lattice import ends, passes, tube
+from opptable.trusted.lattice.kernel import CAP
+from opptable.trusted.lattice.passes import Budget, Pass, open_stage
+from opptable.trusted.lattice.reference import Reference
+from opptable.trusted.lattice.tube import FIRST_SWITCHING, NEVER, RUNG
+from opptable.trusted.problem import Problem
+
+KINDS = [
+    Problem(0, 2 if half_wave else 4, levels, unipolar, three_phase, half_wave)
+    for levels, unipolar in ((2, True), (3, True), (3, False), (5, True), (5, False))
+    for three_phase in (True, False)
+    for half_wave in (False, True)
+]
+
+
+class LostPath(AssertionError):
+    pass
+
+
+def require(holds, what):
+    if not holds:
+        raise LostPath(what)
+
+
+def wrapped(ticks, levels):
+    """The half wave whose edges, in any range of one span, are these."""
+    ticks, levels = list(ticks), list(levels)
+    while ticks[-1] >= TICKS:
+        ticks, levels = [ticks[-1] - TICKS, *ticks[:-1]], [-levels[-2], *levels[:-1]]
+    while ticks[0] < 0:
+        ticks, levels = [*ticks[1:], ticks[0] + TICKS], [*levels[1:], -levels[1]]
+    return ticks, levels
+
+
+def feasible_pattern(kind, rng):
+    """A half wave is turned until its fundamental has phase zero, so it has no symmetry of its own."""
+    while True:
+        fewer = replace(kind, d=kind.d - int(rng.integers(2)))
+        pattern = oracles.random_pattern(fewer, rng, rng.choice([0, 0.1, 0.2]))
+        phase = np.angle(oracles.fourier(kind, pattern, [1])[0]) if kind.half_wave else 0
+        ticks = np.rint((pattern.angles + phase) / kind.span * TICKS).astype(np.int64)
+        ticks, levels = wrapped(ticks.tolist(), pattern.levels.tolist())
+        if min(levels) >= kind.lowest:
+            return ticks, levels
+
+
+def narrowed(problem, stage, around, path, rng):
+    """What a pass keeps of the tube `around`, pinched round the path in its states and in its limit."""
+    cost = path.cost(problem, stage)
+    pinched = path.pinch(around, int(rng.integers(3)), int(rng.choice([RUNG, 6])))
+    run = Pass(replace(stage, limit=min(stage.limit, math.ceil(cost))), pinched, Budget(math.inf))
+    require(run.least <= cost * (1 + 1e-13), "the least cost is above that of a path")
+    kept = run.narrow()
+    require(path.lies_in(kept), "a cheap path is not kept")
+    return kept
+
+
+def half_with(path, kept, node, axis, value):
+    own = path.positions[node, axis] if axis < RUNG else path.seam[axis - RUNG]
+    half = tube.halves(kept, node, axis, value)[int(own > value)]
+    require(path.lies_in(half), "a path is in neither half")
+    return half
+
+
+def with_first_switchings(path, kept):
+    """After the splits that leave only the path's own first switchings."""
+    for track, below in itertools.product(range(3), (0, 1)):
+        kept = half_with(path, kept, 0, FIRST_SWITCHING + track, min(path.seam[3 + track], NEVER) - below)
+    return kept
+
+
+def follow(kind, rng):
+    """One feasible pattern through a random chain of grids, shifts, ceilings, timed passes and splits."""
+    ticks, levels = feasible_pattern(kind, rng)
+    pattern = pattern_at(kind, ticks, levels)
+    m, fifth = oracles.fourier(kind, pattern, [1, 5])
+    width = min(oracles.widths(kind, pattern).min(), 0.34)
+    problem = replace(kind, m=m.real, min_pulse=width, harmonic_limits=((5, abs(fifth)),))
+    cost, kept, cells = oracles.fourier_cost(kind, pattern, 4001) * (1 + 1e-6), None, int(rng.integers(3, 12))
+    for ratio in (1, *rng.permutation([1, 2, 3])):
+        cells *= int(ratio)
+        shifts = rng.normal(0, 0.02, 2) + 1j * rng.normal(0, 0.02, 2) * kind.half_wave
+        timed = 2 <= Reference(problem, cells, shifts).pulse_cells() < cells and rng.random() < 0.7
+        stage, around = open_stage(problem, kept, cells, shifts, cost * rng.choice([1, 1.5]), timed)
+        paths = roundings(problem, ticks, levels, cells)
+        require(all(path.lies_in(around) for path in paths), "a rounding is outside the widened tube")
+        costs = np.array([path.cost(problem, stage) for path in paths])
+        own_limit = stage.reference.path_limit(cost, stage.loss) * stage.scale
+        require(costs @ [path.share for path in paths] <= own_limit, "the roundings cost too much on average")
+        good = paths[rng.choice(np.flatnonzero(costs <= own_limit))]
+        require(stage.bound(math.floor(good.cost(problem, stage))) <= cost, "the bound is above the pattern's J")
+        kept = narrowed(problem, stage, around, good, rng)
+        if rng.random() < 0.6:
+            node, axis = int(rng.integers(cells + 1)), int(rng.integers(FIRST_SWITCHING if kind.half_wave else RUNG))
+            own = good.positions[node, axis] if axis < RUNG else good.seam[axis - RUNG]
+            kept = narrowed(problem, stage, half_with(good, kept, node, axis, own - rng.integers(2)), good, rng)
+        if timed and kind.half_wave:
+            kept = narrowed(problem, stage, with_first_switchings(good, kept), good, rng)
+
+
+def follow_random_patterns():
+    rng = np.random.default_rng(0)
+    for kind in KINDS * 5:
+        follow(kind, rng)
+
+
+def seam_patterns(kind, width, rng):
+    """For each seam, patterns with two neighbouring edges, or an edge and its mirror image, `width` apart across it."""
+    tracks, count = 3 if kind.three_phase else 1, kind.angle_count
+    sequences = list(oracles.level_sequences(kind, count))
+    for seam, lead in itertools.product(range(tracks + 1), (0, width, *rng.integers(width, size=2))):
+        if kind.half_wave or 0 < seam < tracks:
+            fixed = [seam * TICKS // tracks - lead, seam * TICKS // tracks - lead + width]
+        else:
+            fixed = [TICKS - width // 2 if seam else width if kind.levels == 2 else width // 2]
+        if kind.half_wave and kind.lowest == 0 and seam in (0, tracks):
+            fixed = [lead, TICKS + lead - width]
+        elif kind.half_wave:
+            fixed = [tick % TICKS for tick in fixed]
+        while True:
+            ticks = sorted([*fixed, *rng.integers(TICKS, size=count - len(fixed))])
+            levels = sequences[rng.integers(len(sequences))]
+            if oracles.widths(kind, pattern_at(kind, ticks, levels)).min() >= width / TICKS * kind.span - 1e-13:
+                yield ticks, levels
+                break
+
+
+def follow_pulses_at_the_minimum():
+    rng = np.random.default_rng(1)
+    for kind in KINDS:
+        cells, whole = (10 if kind.three_phase else 30), int(rng.integers(2, 5))
+        width = whole * TICKS // 30
+        for ticks, levels in seam_patterns(kind, width, rng):
+            pattern = pattern_at(kind, ticks, levels)
+            fundamental = oracles.fourier(kind, pattern, [1])[0]
+            problem = replace(kind, m=fundamental.real, min_pulse=width / TICKS * kind.span)
+            # The phase is not zero here, so the ceiling has to make room for it, and is high enough for all roundings.
+            ceiling = 2 * (oracles.fourier_cost(kind, pattern, 201) + fundamental.imag**2) + 0.05
+            stage, around = open_stage(problem, None, cells, np.zeros(1, complex), ceiling, True)
+            assert stage.reference.pulse_cells() == whole
+            for path in roundings(problem, ticks, levels, cells):
+                narrowed(problem, stage, with_first_switchings(path, around) if kind.half_wave else around, path, rng)
+
+
+def test_random_patterns_survive_random_chains_of_passes():
+    follow_random_patterns()
+
+
+def test_pulses_exactly_at_the_minimum_survive_across_every_seam():
+    follow_pulses_at_the_minimum()
+
+
+def changed(module, name, change):
+    """Plants a defect: `change` gets the function's true result, then its arguments."""
+    real = getattr(module, name)
+    return module, name, lambda *arguments: change(real(*arguments), *arguments)
+
+
+def _unwidened_seam(wider, kept, fold, ratio):
+    return replace(wider, seam=np.concatenate([kept.seam[:3], np.minimum(kept.seam[3:] * ratio, NEVER)]))
+
+
+def _gap_between_halves(halves, kept, node, axis, value, real=tube.halves):
+    return halves[0], real(kept, node, axis, value + 1)[1]
+
+
+def _potential_kept(costs, *_):
+    return costs[0], np.where(costs[1] < CAP, np.maximum(costs[1], 0), CAP).astype(costs[1].dtype)
+
+
+def _short_reach(_, kept, fold, ratio):
+    return tube.widened(kept, replace(fold, reach=(fold.reach[0] - 1, fold.reach[1])), ratio)
+
+
+def _longer_clearance(timing, *_):
+    return timing._replace(clearances=timing.clearances + (timing.clearances > 0))
+
+
+AT_SEAMS, AT_RANDOM = follow_pulses_at_the_minimum, follow_random_patterns
+DEFECTS = {
+    "pulses: a whole pulse at half-wave seams": (AT_SEAMS, (ends, "seam_cells", lambda timing, track: timing.pulse)),
+    "pulses: the same at 180 deg alone": (AT_SEAMS, changed(ends, "seam_cells", lambda n, _, track: n + (not track))),
+    "pulses: a stair as long as a pulse": (
+        AT_SEAMS,
+        changed(ends, "timing_of", lambda t, *_: t._replace(stair=t.pulse)),
+    ),
+    "pulses: a cell more at the ends": (AT_SEAMS, changed(ends, "timing_of", _longer_clearance)),
+    "tubes: too short a reach": (AT_RANDOM, changed(passes, "widened", _short_reach)),
+    "tubes: no hull of rungs": (AT_RANDOM, (tube, "_hull", lambda boxes, before, left, after: boxes[left])),
+    "splits: a value in neither half": (AT_RANDOM, changed(tube, "halves", _gap_between_halves)),
+    "splits: first switchings not widened": (AT_RANDOM, changed(passes, "widened", _unwidened_seam)),
+    "cycles: the potential is not paid back": (AT_RANDOM, changed(ends, "cycle_ends", _potential_kept)),
+    "cycles: the last track is not mirrored": (AT_RANDOM, (ends, "mirrored", lambda problem, rungs: rungs)),
+    "integers: costs a little high": (
+        AT_RANDOM,
+        changed(passes, "lattice_of", lambda g, *_: g._replace(form=g.form * 1.00001)),
+    ),
+    "integers: too large a scale": (AT_RANDOM, (passes, "_PATH_RANGE", 2**31)),
+}
+
+
+@pytest.mark.parametrize("defect", DEFECTS)
+def test_a_planted_defect_is_caught(defect, monkeypatch):
+    check, patch = DEFECTS[defect]
+    monkeypatch.setattr(*patch)
+    with pytest.raises(LostPath):
+        check()
