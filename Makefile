@@ -15,7 +15,7 @@ LUTS := build/luts
 
 table: $(VENV)/.installed
 	$(OPPTABLE) sweep configs/npc3.yaml -o lut.h5
-	$(OPPTABLE) verify lut.h5 --max-gap 0.01
+	$(OPPTABLE) verify lut.h5 --max-gap 1e-8
 
 test: $(VENV)/.installed-dev
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile

@@ -4,7 +4,15 @@ import math
 
 
 def percent(share: float | None) -> str:
-    return "-" if share is None or math.isnan(share) else f"{100 * share:.3f} %"
+    """A share that three decimals would hide is written as itself, such as 3.1e-09."""
+    if share is None or math.isnan(share):
+        return "-"
+    return f"{share:.1e}" if 0 < abs(share) < 1e-4 else f"{100 * share:.3f} %"
+
+
+def wanted(share: float) -> str:
+    """A share as it was typed."""
+    return f"{share:g}" if 0 < share < 1e-4 else f"{100 * share:g} %"
 
 
 def placed(message: str, d: int | None, m: float | None) -> str:

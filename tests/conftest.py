@@ -18,6 +18,7 @@ CONFIGS = {
         "p": [1, 2],
         "methods": ["lattice", "sage", "sos"],
     },
+    "closed": {"m": [0, 0.89, 0.9], "d": [1, 4], "levels": 5, "k": [7, "auto"], "p": [1, 2], "gap": 1e-8},
     "pulses": {"m": [0, 0.001, 0.08, 0.085, 0.09, 1.2, 1.21, "4/pi"], "d": [4, 5], "min_pulse": "1.8 deg"},
     "two-level": {
         "m": {"start": 1.1, "stop": 1.2, "step": 0.01},
@@ -77,7 +78,7 @@ def made(tmp_path_factory):
         folder = tmp_path_factory.mktemp(name)
         (folder / "config.yaml").write_text(json.dumps(CONFIGS[name]))
         result = _run("sweep", folder / "config.yaml", "-o", folder / "lut.h5", "--jobs", 1)
-        assert result.exit_code == (name == "pulses") and "Failed" not in result.stdout, result.output
+        assert result.exit_code == (name in ("pulses", "closed")) and "Failed" not in result.stdout, result.output
         return folder / "lut.h5"
 
     return make

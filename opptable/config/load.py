@@ -69,7 +69,7 @@ _PLAIN_KEYS: dict[str, Callable[[Node], Any]] = {
     "frequency": parse_frequency,
     "smooth": lambda node: values.real(node, 0, 1, " It is a share: 0.15 means 15 %."),
     "methods": _methods,
-    "gap": lambda node: values.real(node, 1e-5, 0.5, " It is a share: 0.01 means 1 %."),
+    "gap": lambda node: values.real(node, 1e-8, 0.5, " It is a share: 0.01 means 1 %."),
     "starts": lambda node: values.integer(node, 1, 100_000),
     "seed": lambda node: values.integer(node, 0, 2**32 - 1),
     "budget": lambda node: values.real(node, 0, MOST_BUDGET),

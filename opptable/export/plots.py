@@ -58,9 +58,14 @@ def over_m(sweep: Sweep, block: Block) -> Figure:
     panels["b"].plot(m, distortion, color=_INK, label="this table", **dots)
     panels["b"].set(ylabel=_distortion_label(sweep), ylim=(0, None))
     panels["b"].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
-    panels["c"].plot(m, 100 * block.gap, ".", color=_INK, markersize=3)
-    panels["c"].axhline(100 * sweep.gap, color=_ACCENT, linewidth=1, label="wanted gap")
-    panels["c"].set(xlabel="m", ylabel="proved gap in J (%)", ylim=(0, None))
+    tiny = block.gap[block.gap > 0].min(initial=sweep.gap) < 1e-4
+    scale = 1 if tiny else 100
+    panels["c"].plot(m, scale * block.gap, ".", color=_INK, markersize=3)
+    panels["c"].axhline(scale * sweep.gap, color=_ACCENT, linewidth=1, label="wanted gap")
+    if tiny:
+        panels["c"].set(xlabel="m", ylabel="proved gap (share)", yscale="log")
+    else:
+        panels["c"].set(xlabel="m", ylabel="proved gap (%)", ylim=(0, None))
     panels["c"].legend(loc="lower right", bbox_to_anchor=(1, 1), borderpad=0, frameon=False)
     return figure
 

@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 from opptable.export import plots
 from opptable.export.source import Source
 from opptable.files import write_file
-from opptable.summary.tables import block_summary, shortfalls
+from opptable.summary.tables import block_summary, prover_notes, shortfalls
+from opptable.words import percent, wanted
 
 
 def _image(figure: Figure) -> str:
@@ -39,7 +40,9 @@ def write_report(source: Source, path: Path, d: int | None, m: float | None) -> 
         .render(
             source=source,
             sweep=sweep,
-            shortfalls=shortfalls(table),
+            notes=shortfalls(table) + prover_notes(table),
+            percent=percent,
+            wanted=wanted(sweep.gap),
             chosen={"d": block.d, "m": sweep.m[row]},
             blocks=[(block_summary(each), _image(plots.over_m(sweep, each))) for each in table.blocks.values()],
             against_d=_image(plots.against_d(table, rows)),

@@ -2,13 +2,11 @@
 
 from opptable.provers.base import Prover
 from opptable.provers.lattice import LatticeProver
-from opptable.provers.relaxation import RelaxationProver
+from opptable.provers.relaxation import SageProver, SosProver
 from opptable.trusted.problem import Problem
 
-PROVERS: dict[str, Prover] = {
-    prover.name: prover for prover in (LatticeProver(), RelaxationProver("sage"), RelaxationProver("sos"))
-}
-"""In the order in which they run and are stored."""
+PROVERS: dict[str, Prover] = {prover.name: prover for prover in (SageProver(), LatticeProver(), SosProver())}
+"""In the order in which they run. One may leave a later one's result too, as SAGE does for the lattice."""
 
 
 def default_methods(problem: Problem, graded: bool) -> tuple[str, ...]:

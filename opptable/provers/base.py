@@ -35,7 +35,10 @@ class Settings:
 
 @dataclass(frozen=True)
 class Field:
-    """A dataset at `path` below the group of its d. One result has the `shape`, and is `absent` where there is none."""
+    """A dataset at `path` below the group of its d. One result has the `shape`, and is `absent` where there is none.
+
+    Tables of earlier releases lack the `optional` ones.
+    """
 
     name: str
     path: str
@@ -44,6 +47,7 @@ class Field:
     dtype: str = "<f8"
     shape: tuple[int, ...] = ()
     absent: float = math.nan
+    optional: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +82,7 @@ class Prover(ABC):
 
     @abstractmethod
     def prove(self, attempt: "Attempt") -> list[Result]:
-        """Its results for one row, with p running fastest."""
+        """Its results for one row, with p running fastest; none if it needs a pattern and there is none."""
 
     @abstractmethod
     def replay(self, problem: Problem, values: Values, certificate: Certificate, work: float) -> float:
@@ -117,6 +121,10 @@ class Prover(ABC):
     def facts(self, problem: Problem, settings: Settings, row: Values) -> Iterator[tuple[str, str]]:
         """Names and texts for `show`."""
         return iter(())
+
+    def notes(self, values: Values) -> list[str]:
+        """Lines on all rows of one d, for the summaries."""
+        return []
 
     def advice(self, problem: Problem, settings: Settings, row: Values, cost: float) -> tuple[float, str] | None:
         """A setting that holds the row's bound back, in words, after a rank: of each d the highest is shown."""

@@ -1,4 +1,4 @@
-"""SAGE and SOS as provers (docs/relaxations.md)."""
+"""SAGE and SOS as provers (docs/relaxations.md, docs/closure.md)."""
 
 import math
 from collections.abc import Iterator
@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from opptable.provers.base import AUTO, Field, Prover, Result, Settings, Values, picked
+from opptable.provers.orders import price_shown, sufficient_order
+from opptable.provers.outcome import Outcome
 from opptable.trusted import exact
 from opptable.trusted.certificate import Certificate
-from opptable.trusted.numeric import rigorous
-from opptable.trusted.problem import FLUX_SQUARE_PER_COST, Pattern, Problem, relative_gap
+from opptable.trusted.objective import RIPPLE
+from opptable.trusted.problem import Pattern, Problem, relative_gap
 from opptable.trusted.relaxation import cells, taylor
-from opptable.trusted.relaxation.replay import replay
+from opptable.trusted.relaxation.replay import CLOSURE, replay
 from opptable.trusted.waveform import phasors
 from opptable.words import percent
 
@@ -20,19 +22,14 @@ if TYPE_CHECKING:
     from opptable.search.attempt import Attempt
 
 
-@rigorous
-def sufficient_order(problem: Problem, cost: float, gap: float) -> int:
-    """The lowest k whose slack uses a tenth of `gap`. The band lets the true fundamental fall by twice the slack."""
-    allowed = gap / 10 * cost * FLUX_SQUARE_PER_COST
-    orders = range(1, taylor.MOST_ORDER + 1)
-    return next((k for k in orders if 2 * problem.m * float(taylor.slack(problem.d, k)) <= allowed), taylor.MOST_ORDER)
+_SIMPLEX_GAP = 1e-5
+"""The chain and the cells are not asked for less."""
 
 
-class RelaxationProver(Prover):
-    claim, graded = "value", True
+class SosProver(Prover):
+    """The paper's relaxations, on simplices."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+    name, claim, graded = "sos", "value", True
 
     def why_not(self, problem: Problem, settings: Settings) -> str:
         if not taylor.is_paper_converter(problem):
@@ -54,29 +51,23 @@ class RelaxationProver(Prover):
     def fields(self, problem: Problem) -> list[Field]:
         name = self.name
         value = "proved bound on the Taylor problem's mean square flux, m^2/2 + 8 J/pi^2; NaN where not run"
+        outcomes = "; ".join(f"{int(outcome)}: {outcome.words}" for outcome in Outcome)
         return [
             Field("value", f"{name}/value", "1", value),
+            Field("bound", f"{name}/bound", "1", "the bound on J that follows from value", optional=True),
             Field("order", f"{name}/k", "1", "the Taylor order used; 0 where not run", "<i4", absent=0),
             Field(
                 "angles", f"{name}/angles", "rad", "minimiser of the Taylor problem; not for use", shape=(problem.d,)
             ),
+            Field("levels", f"{name}/levels", "level", "the levels of that minimiser", "i1", (problem.d + 1,), 0, True),
+            Field("outcome", f"{name}/outcome", "1", outcomes, "i1", absent=0, optional=True),
             Field("m_e", f"{name}/m_e", "half the DC-link voltage", "true fundamental of that minimiser"),
         ]
 
     def prove(self, attempt: "Attempt") -> list[Result]:
-        from opptable.search.relaxation.levels import relax
+        from opptable.search.relaxation.rows import relax
 
-        problem, settings, results = attempt.problem, attempt.settings, []
-        assert attempt.pool.best is not None
-        start = attempt.pool.best.pattern
-        for k in settings.k:
-            if k == AUTO:
-                k = sufficient_order(problem, exact.cost(problem, start), settings.gap)
-                k = min(k, cells.MOST_ORDER) if problem.three_phase else k
-            minimiser, levels = relax(problem, start, self.name, k, settings)
-            shared = {"order": k, "angles": minimiser.angles.tolist(), "m_e": _fundamental(problem, minimiser)}
-            results += [Result({"value": value, **shared}, certificate) for value, certificate in levels]
-        return results
+        return relax(attempt, self.name)
 
     def replay(self, problem: Problem, values: Values, certificate: Certificate, work: float) -> float:
         return replay(problem, int(values["order"]), certificate)
@@ -86,17 +77,22 @@ class RelaxationProver(Prover):
 
     def faults(self, problem: Problem, settings: Settings, row: Values, index: tuple[int, ...]) -> Iterator[str]:
         result = picked(row, index)
-        order, minimiser = int(result["order"]), Pattern(result["angles"], np.arange(problem.d + 1) % 2)
+        order, bound = int(result["order"]), float(result.get("bound", math.nan))
+        minimiser = Pattern(result["angles"], result.get("levels", np.arange(problem.d + 1) % 2)).trimmed()
         if math.isnan(result["value"]):
-            if order or not np.isnan(minimiser.angles).all() or not math.isnan(result["m_e"]):
+            if order or not np.isnan([*result["angles"], result["m_e"], bound]).all():
                 yield "it has results but no value"
             return
         if not 1 <= order <= taylor.MOST_ORDER or settings.k[index[0]] not in (AUTO, order):
             yield f"it was run at k = {order}"
-        elif exact.form_fault(problem, minimiser) or not taylor.band_excess(problem, order, minimiser.angles) <= 1e-9:
+        elif exact.form_fault(problem, minimiser) or not taylor.band_excess(problem, order, minimiser) <= 1e-9:
             yield "its angles are not feasible for the Taylor problem"
-        elif not abs(_fundamental(problem, minimiser) - result["m_e"]) <= 1e-12:
+        elif not abs(phasors(problem, minimiser, [1])[0].real - result["m_e"]) <= 1e-12:
             yield "m_e is not the fundamental of its angles"
+        if "bound" in result and bound != self.bound(problem, result):
+            yield f"its bound is {bound!r}, but its value gives {self.bound(problem, result)!r}"
+        if result.get("outcome", 0) not in list(Outcome):
+            yield "its outcome is unknown"
         if index[1] and not result["value"] >= row["value"][index[0], index[1] - 1]:
             yield "its value falls as p rises"
 
@@ -106,16 +102,21 @@ class RelaxationProver(Prover):
             turns = " ".join(f"{angle / math.tau:.4f}" for angle in result["angles"])
             yield (
                 f"{self.name} k={result['order']} p={settings.p[p]}",
-                f"J_k* >= {result['value']:.8f}, J >= {self.bound(problem, result):.4e}, "
+                f"J_k* >= {result['value']:.8f}, J >= {self.bound(problem, result):.9e}, "
                 f"m_e = {result['m_e']:.4f}, turns: {turns}",
             )
+            if outcome := _outcome(result):
+                yield "", outcome.words
 
     def advice(self, problem: Problem, settings: Settings, row: Values, cost: float) -> tuple[float, str] | None:
         """The k that would do, where the highest k leaves this method's own bound short of the gap."""
         if settings.k[-1] == AUTO or np.isnan(row["value"][-1]).all():
             return None
+        best, price = picked(row, (len(settings.k) - 1, len(settings.p) - 1)), problem.m
         gap = relative_gap(cost, taylor.cost_bound(problem, float(np.nanmax(row["value"]))))
-        if gap <= settings.gap or (needed := sufficient_order(problem, cost, settings.gap)) <= settings.k[-1]:
+        if _outcome(best) in (Outcome.CLOSED_FORM, Outcome.SOLVER):
+            price = max(price, price_shown(problem, settings.k[-1], cost, float(best["value"])))
+        if gap <= settings.gap or (needed := sufficient_order(problem, cost, settings.gap, price)) <= settings.k[-1]:
             return None
         effect = "proves nothing about J" if gap >= 1 else f"leaves a gap of {percent(gap)} on J"
         return needed, f"the relaxation with k = {settings.k[-1]} {effect}; k = {needed} or k: auto would do."
@@ -124,8 +125,48 @@ class RelaxationProver(Prover):
         return f"{self.name} at p = {', '.join(map(str, settings.p))}"
 
     def remedy(self, settings: Settings) -> str:
-        return "the relaxation is not tight there; raise k or p, or add lattice to methods"
+        return "the relaxation is not tight there; raise k, p or budget, or add lattice to methods"
 
 
-def _fundamental(problem: Problem, pattern: Pattern) -> float:
-    return float(phasors(problem, pattern, [1])[0].real)
+def _outcome(result: Values) -> Outcome:
+    number = int(result.get("outcome", 0))
+    return Outcome(number) if number in list(Outcome) else Outcome.OTHER
+
+
+class SageProver(SosProver):
+    """The paper's relaxations where they are the better way, and a closure of the lattice's boxes elsewhere."""
+
+    name = "sage"
+
+    def leads(self, problem: Problem, settings: Settings) -> bool:
+        """Whether it closes the lattice's boxes."""
+        if problem.half_wave or problem.objective != RIPPLE:
+            return False
+        if not problem.three_phase:
+            return settings.gap < _SIMPLEX_GAP
+        alone = "lattice" not in settings.methods and settings.gap >= _SIMPLEX_GAP
+        return bool(super().why_not(problem, settings)) or (settings.subdivide and not alone)
+
+    def why_not(self, problem: Problem, settings: Settings) -> str:
+        if self.leads(problem, settings) or not super().why_not(problem, settings):
+            return ""
+        if problem.half_wave or problem.objective != RIPPLE:
+            return "sage covers only quarter-wave symmetry, without weights"
+        return f"single-phase sage covers only three levels, unipolar, unless gap is below {_SIMPLEX_GAP:g}"
+
+    def prove(self, attempt: "Attempt") -> list[Result]:
+        from opptable.search.relaxation.rows import close
+
+        return close(attempt) if self.leads(attempt.problem, attempt.settings) else super().prove(attempt)
+
+    def replay(self, problem: Problem, values: Values, certificate: Certificate, work: float) -> float:
+        if certificate.integers[:1].tolist() != [CLOSURE]:
+            return super().replay(problem, values, certificate, work) if certificate else 0.0
+        from opptable.trusted.closure import replay as closure  # loads Numba
+
+        return closure.replay(problem, int(values["order"]), certificate, work)
+
+    def notes(self, values: Values) -> list[str]:
+        """How many rows got how far, at the highest k and p."""
+        outcomes = [_outcome({"outcome": each}) for each in values["outcome"][:, -1, -1]] if "outcome" in values else []
+        return [f"{outcomes.count(each)} row(s) {each.words}" for each in sorted(set(outcomes) - {Outcome.OTHER})]

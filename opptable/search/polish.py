@@ -116,6 +116,15 @@ def _restore(program: Program, x: Floats) -> tuple[Floats, Floats]:
     return x, multipliers
 
 
+def solve_locally(program: Program, x: Floats, thorough: bool = True) -> tuple[Floats, Floats] | None:
+    """A local minimum near x and its multipliers. It may break constraints that cannot be met."""
+    with np.errstate(all="ignore"):
+        if (solved := _newton(program, x)) or not thorough:
+            return solved
+        x = slsqp(program, x)
+        return _newton(program, x) or _restore(program, x) if np.all(np.abs(x) < 10) else None
+
+
 def tidied(problem: Problem, pattern: Pattern) -> Pattern:
     """The same waveform with its angles in the span, and without pulses of no width."""
     angles, levels = pattern.angles.tolist(), pattern.levels.tolist()
@@ -159,15 +168,8 @@ def polish(problem: Problem, pattern: Pattern, thorough: bool = True) -> Candida
     program = Program(problem, pattern.levels)
     if program.equalities > len(pattern.angles):
         return accept(problem, pattern)
-    with np.errstate(all="ignore"):
-        solved = _newton(program, pattern.angles)
-        if solved is None:
-            if not thorough:
-                return None
-            x = slsqp(program, pattern.angles)
-            if not np.all(np.abs(x) < 10):
-                return None
-            solved = _newton(program, x) or _restore(program, x)
+    if (solved := solve_locally(program, pattern.angles, thorough)) is None:
+        return None
     result = tidied(problem, Pattern(solved[0], pattern.levels))
     if len(result.angles) < len(pattern.angles):
         return polish(problem, result)

@@ -12,7 +12,7 @@ from opptable.signals import narrowest_pulse
 from opptable.table.data import Block, Status, TableData
 from opptable.table.figures import MEANINGS, distortion_name
 from opptable.trusted.waveform import phasors
-from opptable.words import percent
+from opptable.words import percent, wanted
 
 _LISTED = 6
 _FIGURE_WORDS = {
@@ -50,7 +50,7 @@ def aligned(rows: Sequence[Sequence[object]]) -> list[str]:
 def grid_words(sweep: Sweep) -> str:
     ms = f"m = {sweep.m[0]:.6g}" + (f" to {sweep.m[-1]:.6g} ({len(sweep.m)} values)" if len(sweep.m) > 1 else "")
     ds = ", ".join(map(str, sweep.d))
-    return f"{ms}; d = {ds}; methods: {', '.join(sweep.methods)}; wanted gap {100 * sweep.gap:g} %"
+    return f"{ms}; d = {ds}; methods: {', '.join(sweep.methods)}; wanted gap {wanted(sweep.gap)}"
 
 
 def cause(sweep: Sweep, status: Status) -> str:
@@ -78,6 +78,15 @@ def shortfalls(table: TableData) -> list[str]:
     return lines
 
 
+def prover_notes(table: TableData) -> list[str]:
+    found = (
+        (prover.name, d, prover.notes(block.proofs[prover.name].values))
+        for prover in table.sweep.provers
+        for d, block in table.blocks.items()
+    )
+    return [f"{name}, d = {d}: {'; '.join(notes)}" for name, d, notes in found if notes]
+
+
 def _span(values: np.ndarray) -> str:
     values = values[~np.isnan(values)]
     return " to ".join(dict.fromkeys(f"{value:.4g}" for value in (values.min(), values.max()))) if len(values) else "-"
@@ -97,7 +106,7 @@ def table_lines(table: TableData) -> list[str]:
         rows[-1] += [_span(block.figures[name]) for name in names]
     skipped = (proofs.skipped for block in table.blocks.values() for proofs in block.proofs.values())
     notes = [f"Skipped: {reason!r}" for reason in dict.fromkeys(filter(None, skipped))]
-    return [sweep.describe(), grid_words(sweep), *aligned(rows), *shortfalls(table), *notes]
+    return [sweep.describe(), grid_words(sweep), *aligned(rows), *shortfalls(table), *prover_notes(table), *notes]
 
 
 def block_lines(sweep: Sweep, block: Block) -> list[str]:
@@ -119,8 +128,8 @@ def row_lines(sweep: Sweep, block: Block, row: int) -> list[str]:
         ("angles (deg)", " ".join(f"{angle:.6f}" for angle in np.degrees(pattern.angles))),
         ("angles (rad)", " ".join(f"{angle:.9f}" for angle in pattern.angles)),
         ("levels", " ".join(map(str, pattern.levels))),
-        ("cost J", f"{block.cost[row]:.8e}"),
-        ("lower bound", f"{block.lower_bound[row]:.8e} (gap {percent(block.gap[row])})"),
+        ("cost J", f"{block.cost[row]:.10e}"),
+        ("lower bound", f"{block.lower_bound[row]:.10e} (gap {percent(block.gap[row])})"),
         *(
             (_FIGURE_WORDS[name], f"{values[row]:.6g} {MEANINGS[name][0].strip('1')}")
             for name, values in block.figures.items()

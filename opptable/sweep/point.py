@@ -24,9 +24,10 @@ def run_provers(attempt: Attempt) -> None:
     """Each of the methods that takes the problem, in turn."""
     problem, settings = attempt.problem, attempt.settings
     for name, prover in PROVERS.items():
-        if name in settings.methods and not prover.why_not(problem, settings):
-            attempt.results[name] = results = prover.prove(attempt)
-            attempt.bound = max([attempt.bound, *(prover.bound(problem, result.values) for result in results)])
+        if name in settings.methods and name not in attempt.results and not prover.why_not(problem, settings):
+            attempt.results[name] = prover.prove(attempt)
+        for result in attempt.results.get(name, ()):
+            attempt.bound = max(attempt.bound, prover.bound(problem, result.values))
 
 
 def _finders(settings: Settings) -> Settings:

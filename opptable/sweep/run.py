@@ -114,7 +114,7 @@ class _Run:
                 ]
             found: list[Result | None] = []
             for record in records:
-                if record and prover.name in record["results"]:
+                if record and record["results"].get(prover.name):
                     found += map(to_result, record["results"][prover.name])
                 else:
                     found += [None] * (math.prod(prover.shape(self.sweep.settings)) // len(records))

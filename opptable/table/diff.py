@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from opptable.provers import PROVERS
 from opptable.table.data import Block, Status, TableData
 from opptable.trusted.objective import Objective
 from opptable.words import placed
@@ -43,6 +44,10 @@ def _setup(old: TableData, new: TableData) -> Iterator[Difference]:
         yield Difference("constraint", "the objective changed: its weights or load")
 
 
+def _has_result(block: Block, name: str, row: int) -> bool:
+    return name in block.proofs and not np.isnan(block.proofs[name].values[PROVERS[name].claim][row]).all()
+
+
 def _row(
     old: Block, i: int, new: Block, j: int, gap: float, tolerances: tuple[float, float]
 ) -> Iterator[tuple[str, str]]:
@@ -56,9 +61,12 @@ def _row(
     if not now <= was * (1 + tolerances[0]) + 1e-24:
         yield "cost", f"{name} rose from {was:.9g} to {now:.9g}"
     # Another CPU may choose other grids, so a bound is free to move while it stays within the wanted gap.
-    fell = not new.lower_bound[j] >= old.lower_bound[i] * (1 - _BOUND_TOLERANCE)
+    fell = not new.lower_bound[j] >= old.lower_bound[i] * (1 - min(_BOUND_TOLERANCE, gap))
     if fell and not new.lower_bound[j] >= new.cost[j] * (1 - gap):
-        yield "bound", f"the bound fell from {old.lower_bound[i]:.6g} to {new.lower_bound[j]:.6g}"
+        yield "bound", f"the bound fell from {old.lower_bound[i]:.10g} to {new.lower_bound[j]:.10g}"
+    for name in old.proofs:
+        if _has_result(old, name, i) and not _has_result(new, name, j):
+            yield "bound", f"the result of {name} is gone"
     if not np.array_equal(before.levels, after.levels):
         yield "angles", "the level sequence changed"
     elif not (moved := np.abs(before.angles - after.angles).max(initial=0)) <= tolerances[1]:

@@ -26,6 +26,7 @@ class Column:
     shape: tuple[int, ...]
     unit: str
     convention: str
+    optional: bool = False
 
 
 def axes(sweep: Sweep) -> list[Column]:
@@ -85,7 +86,13 @@ def prover_columns(sweep: Sweep, d: int, prover: Prover) -> list[Column]:
     shape = len(sweep.m), *prover.shape(sweep.settings)
     return [
         Column(
-            field.name, f"d{d}/{field.path}", np.dtype(field.dtype), shape + field.shape, field.unit, field.convention
+            field.name,
+            f"d{d}/{field.path}",
+            np.dtype(field.dtype),
+            shape + field.shape,
+            field.unit,
+            field.convention,
+            field.optional,
         )
         for field in prover.fields(sweep.problem(d))
     ]

@@ -74,6 +74,11 @@ class TableFile:
             found = found[name]
         return found
 
+    def _has(self, path: str) -> bool:
+        parent, _, name = path.rpartition("/")
+        group = self._object(parent)
+        return isinstance(group, h5py.Group) and group.get(name, getlink=True) is not None
+
     def _dataset(self, path: str, dtype: np.dtype, shape: tuple[int, ...] | None) -> h5py.Dataset:
         """`shape` None stands for a vector of any length."""
         dataset = self._object(path)
@@ -92,7 +97,7 @@ class TableFile:
         return np.asarray(self._dataset(column.path, column.dtype, column.shape)[()], column.dtype.str)
 
     def _columns(self, columns: list[Column]) -> dict[str, np.ndarray]:
-        return {column.name: self._read(column) for column in columns}
+        return {column.name: self._read(column) for column in columns if not column.optional or self._has(column.path)}
 
     def _proofs(self, d: int, prover: Prover) -> Proofs:
         skipped = _attribute(self._object(f"d{d}/{prover.name}"), "skipped") if prover.graded else ""

@@ -14,6 +14,7 @@ from opptable.table.data import Status, TableData, best_bound, results_at
 from opptable.table.read import TableFile, opened_table
 from opptable.trusted.certificate import CertificateError
 from opptable.verify.rows import Fault, agree, pattern_faults
+from opptable.words import percent, wanted
 
 
 @dataclass(frozen=True)
@@ -92,8 +93,8 @@ def _gap_faults(table: TableData, max_gap: float) -> Iterator[Fault]:
     for d, block in table.blocks.items():
         for m, gap, status in zip(table.sweep.m, block.gap, block.status, strict=True):
             if not gap <= max_gap and status != Status.INFEASIBLE:
-                problem = "it has no pattern" if np.isnan(gap) else f"its gap is {gap:.4%}"
-                yield Fault(f"{problem}, and --max-gap is {max_gap:.4%}", d, m)
+                problem = "it has no pattern" if np.isnan(gap) else f"its gap is {percent(gap)}"
+                yield Fault(f"{problem}, and --max-gap is {wanted(max_gap)}", d, m)
 
 
 def verify_file(

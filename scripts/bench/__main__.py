@@ -2,7 +2,7 @@
 
 import click
 
-from scripts.bench import constraints, lattice, relaxations, rivals
+from scripts.bench import closure, constraints, lattice, relaxations, rivals
 from scripts.measure import sweep
 
 SECTIONS = {
@@ -14,6 +14,7 @@ SECTIONS = {
     "scip": rivals.scip,
     "published": rivals.published,
     "relaxations": relaxations.reach,
+    "closure": closure.closure,
     "pulses": constraints.pulses,
     "smooth": constraints.smooth,
     "half-wave": constraints.half_wave,

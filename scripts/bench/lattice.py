@@ -39,7 +39,7 @@ def _one_row(label: object, **config: object) -> list[object]:
 def growth() -> None:
     figures = ["seconds", "MiB", "gap (%)"]
     print_table("Against d", ["d", *figures], (_one_row(d, m=0.9, d=d) for d in (1, 12, 25, 50, 75, 100)))
-    gaps = (0.1, 0.01, 0.001, 0.0003)
+    gaps = (0.1, 0.01, 0.001, 1e-4, 1e-5)
     print_table("Against the gap", ["wanted gap", *figures], (_one_row(gap, m=0.9, d=20, gap=gap) for gap in gaps))
     ends = ((0.001, 12), (1.27, 12), (1.27, 50))
     print_table("The ends of m", ["m, d", *figures], (_one_row(f"{m}, {d}", m=m, d=d) for m, d in ends))

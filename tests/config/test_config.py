@@ -218,6 +218,4 @@ def test_lcl_weights_against_a_simulation_of_the_circuit(root):
         assert amplitudes[order] == pytest.approx(
             weight * abs(oracles.fourier(problem, PATTERN, [order])[0]) / order, rel=0.02
         )
-    assert exact.objective(problem, PATTERN) == pytest.approx(
-        math.pi**2 / 16 * np.sum(amplitudes[2:] ** 2), rel=5e-3
-    )
+    assert exact.objective(problem, PATTERN) == pytest.approx(math.pi**2 / 16 * np.sum(amplitudes[2:] ** 2), rel=5e-3)

@@ -130,8 +130,9 @@ def test_the_ends_of_the_range(levels, three_phase, m):
     assert relative_gap(*solved(Problem(m, 3, levels, three_phase=three_phase))[1:]) <= 0.01
 
 
-def test_a_tight_gap():
-    assert relative_gap(*solved(Problem(0.9, 8), gap=0.001)[1:]) <= 0.001
+@pytest.mark.parametrize("gap", [1e-3, 1e-5])
+def test_a_tight_gap(gap):
+    assert 0 <= relative_gap(*solved(Problem(0.9, 8), gap=gap)[1:]) <= gap
 
 
 def test_an_ended_budget_leaves_a_pattern_and_a_valid_bound():

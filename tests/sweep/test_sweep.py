@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -120,12 +121,12 @@ def test_no_pattern_found_is_not_called_infeasible(sweep, tmp_path):
 
 
 def test_a_method_out_of_reach_is_announced_once_and_recorded(sweep, tmp_path):
-    result = sweep(m=[0.8, 0.9], d=[1, 5], k=9)
+    result = sweep(m=[0.8, 0.9], d=[1, 5], k=9, methods=["lattice", "sos"])
     assert result.exit_code == 0 and result.stderr.count("reaches d = 3") == 1 and "mosek" not in result.output.lower()
     blocks = read_table(tmp_path / "lut.h5").blocks
-    assert np.isnan(blocks[5].proofs["sage"].values["value"]).all() and "d = 3" in blocks[5].proofs["sage"].skipped
-    assert np.all(blocks[1].proofs["sage"].values["value"] > 0)
-    refused = sweep(m=0.9, d=5, methods=["sage"])
+    assert np.isnan(blocks[5].proofs["sos"].values["value"]).all() and "d = 3" in blocks[5].proofs["sos"].skipped
+    assert np.all(blocks[1].proofs["sos"].values["value"] > 0)
+    refused = sweep(m=0.9, d=5, methods=["sos"])
     assert refused.exit_code == 2 and "Add lattice" in refused.stderr
 
 
@@ -141,3 +142,16 @@ def test_weighted_rows_beat_the_plain_optimum_on_their_own_objective_and_claim_n
     block, plain = table.blocks[4], tasks.solve_point(Problem(1.0, 4), Settings())["patterns"][0]
     assert block.figures["weighted_cost"][0] < 0.95 * exact.objective(table.sweep.problem(4, 1.0), to_pattern(plain))
     assert np.all(block.status == Status.NO_BOUND) and not block.lower_bound.any()
+
+
+def test_sage_alone_takes_a_three_phase_row_beyond_the_cells(sweep, cli, tmp_path):
+    assert sweep(m=0.9, d=5, methods="sage", starts=4).exit_code == 0
+    block = read_table(tmp_path / "lut.h5").blocks[5]
+    assert block.lower_bound[0] == block.proofs["sage"].values["bound"].item() > 0.99 * block.cost[0]
+    assert cli("verify", tmp_path / "lut.h5", "--jobs", 1).exit_code == 0
+
+
+def test_small_gaps_are_legible(cli, made, tmp_path):
+    assert re.search(r"gap \d\.\de-(09|10)", cli("show", made("closed"), "--d", 4, "--m", 0.9).stdout)
+    cli("report", made("closed"), "-o", tmp_path / "report.html")
+    assert re.search(r"<td>\d\.\de-(09|10)</td>", (tmp_path / "report.html").read_text())

@@ -150,6 +150,7 @@ def test_diff_names_the_row_and_ignores_noise(cli, made, copy_of, dataset, facto
         ({"d": [2, 3]}, "grid"),
         ({"min_pulse": "0.1 deg"}, "constraint"),
         ({"seed": 7}, None),
+        ({"k": "auto"}, None),
         ({"harmonic_limits": {5: 1}}, "constraint"),
         ({"weights": {"up_to": 999}}, "constraint"),
         ({"symmetry": "half-wave"}, "constraint"),
@@ -161,3 +162,9 @@ def test_diff_of_changed_configs(cli, sweep, tmp_path, change, kind):
     sweep(**{"m": 0.9, "d": 2} | change)
     found = differences(cli, old, tmp_path / "lut.h5")
     assert (kind, None, None) in found if kind else not found
+
+
+def test_a_lost_result_is_a_difference(cli, made, copy_of):
+    with h5py.File(new := copy_of("closed"), "r+") as file:
+        file["d4/sage/value"][2] = math.nan
+    assert differences(cli, made("closed"), new) == {("bound", 4, 0.9)}

@@ -26,8 +26,8 @@ def least_grid_cost(problem, cells, shifts):
     return best
 
 
-def least_path_cost(problem, cells, shifts, timed=False):
-    stage, tube = open_stage(problem, None, cells, np.array(shifts, complex), 0.03, timed)
+def least_path_cost(problem, cells, shifts, timed=False, wide=False):
+    stage, tube = open_stage(problem, None, cells, np.array(shifts, complex), 0.03, timed, wide)
     return Pass(stage, tube, Budget(math.inf)).least / stage.scale
 
 
@@ -38,6 +38,7 @@ def test_the_kernel_finds_the_best_grid_pattern(three_phase, cells, levels, unip
         problem = Problem(m, 3, levels, unipolar, three_phase, harmonic_limits=((5, 0.01),))
         expected = least_grid_cost(problem, cells, np.array(shifts, complex))
         assert least_path_cost(problem, cells, shifts) == pytest.approx(expected, rel=1e-3)
+        assert least_path_cost(problem, cells, shifts, wide=True) == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.parametrize(("three_phase", "cells"), [(True, 6), (False, 18)])

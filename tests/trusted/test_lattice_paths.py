@@ -9,8 +9,8 @@ import oracles
 import pytest
 from lattice_paths import TICKS, pattern_at, roundings
 
+from opptable.trusted.closure import windows
 from opptable.trusted.lattice import ends, passes, tube
-from opptable.trusted.lattice.kernel import CAP
 from opptable.trusted.lattice.passes import Budget, Pass, open_stage
 from opptable.trusted.lattice.reference import Reference
 from opptable.trusted.lattice.tube import FIRST_SWITCHING, NEVER, RUNG
@@ -80,6 +80,11 @@ def with_first_switchings(path, kept):
     return kept
 
 
+def holds(box, pattern):
+    ends = zip(box.lows, pattern.angles, box.highs, strict=False)
+    return np.array_equal(box.levels, pattern.levels) and all(low - 1e-12 < x < high + 1e-12 for low, x, high in ends)
+
+
 def follow(kind, rng):
     """One feasible pattern through a random chain of grids, shifts, ceilings, timed passes and splits."""
     ticks, levels = feasible_pattern(kind, rng)
@@ -92,7 +97,7 @@ def follow(kind, rng):
         cells *= int(ratio)
         shifts = rng.normal(0, 0.02, 2) + 1j * rng.normal(0, 0.02, 2) * kind.half_wave
         timed = 2 <= Reference(problem, cells, shifts).pulse_cells() < cells and rng.random() < 0.7
-        stage, around = open_stage(problem, kept, cells, shifts, cost * rng.choice([1, 1.5]), timed)
+        stage, around = open_stage(problem, kept, cells, shifts, cost * rng.choice([1, 1.5]), timed, rng.random() < 0.3)
         paths = roundings(problem, ticks, levels, cells)
         require(all(path.lies_in(around) for path in paths), "a rounding is outside the widened tube")
         costs = np.array([path.cost(problem, stage) for path in paths])
@@ -101,6 +106,8 @@ def follow(kind, rng):
         good = paths[rng.choice(np.flatnonzero(costs <= own_limit))]
         require(stage.bound(math.floor(good.cost(problem, stage))) <= cost, "the bound is above the pattern's J")
         kept = narrowed(problem, stage, around, good, rng)
+        if not kind.half_wave and (boxes := windows.boxes_of(problem, kept)) is not None:
+            require(any(holds(box, pattern) for box in boxes), "the pattern is in no box")
         if rng.random() < 0.6:
             node, axis = int(rng.integers(cells + 1)), int(rng.integers(FIRST_SWITCHING if kind.half_wave else RUNG))
             own = good.positions[node, axis] if axis < RUNG else good.seam[axis - RUNG]
@@ -176,7 +183,7 @@ def _gap_between_halves(halves, kept, node, axis, value, real=tube.halves):
 
 
 def _potential_kept(costs, *_):
-    return costs[0], np.where(costs[1] < CAP, np.maximum(costs[1], 0), CAP).astype(costs[1].dtype)
+    return costs[0], np.maximum(costs[1], 0)
 
 
 def _short_reach(_, kept, fold, ratio):
@@ -200,6 +207,10 @@ DEFECTS = {
     "tubes: no hull of rungs": (AT_RANDOM, (tube, "_hull", lambda boxes, before, left, after: boxes[left])),
     "splits: a value in neither half": (AT_RANDOM, changed(tube, "halves", _gap_between_halves)),
     "splits: first switchings not widened": (AT_RANDOM, changed(passes, "widened", _unwidened_seam)),
+    "boxes: a cell late": (
+        AT_RANDOM,
+        changed(windows, "_windows", lambda found, *_: [replace(w, start=w.start + 1) for w in found]),
+    ),
     "cycles: the potential is not paid back": (AT_RANDOM, changed(ends, "cycle_ends", _potential_kept)),
     "cycles: the last track is not mirrored": (AT_RANDOM, (ends, "mirrored", lambda problem, rungs: rungs)),
     "integers: costs a little high": (

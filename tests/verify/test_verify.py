@@ -118,6 +118,14 @@ def test_an_altered_relaxation_fails(cli, copy_of, method, dataset, index, chang
     assert failing_rows(cli, edited(copy_of("paper"), "d2/" + dataset.format(method), index, change)) == {(2, 0.55)}
 
 
+@pytest.mark.parametrize(
+    ("dataset", "change"),
+    [("value", lambda value: value + 1e-15), ("bound", lambda bound: bound * (1 + 1e-12)), ("levels", lambda x: -x)],
+)
+def test_an_altered_closure_fails(cli, copy_of, dataset, change):
+    assert failing_rows(cli, edited(copy_of("closed"), f"d4/sage/{dataset}", (2, 0, 1), change)) == {(4, 0.9)}
+
+
 def test_max_gap(cli, made):
     assert len(failing_rows(cli, made("plain"), "--max-gap", 1e-5)) == 26
     assert cli("verify", made("pulses"), "--jobs", 1, "--max-gap", 0.01).exit_code == 0

@@ -25,6 +25,8 @@ from opptable.trusted.numeric import Complexes
 from opptable.trusted.problem import COST_ZERO
 
 _SMALL_PASS, _SPLITTABLE_PASS = 2e6, 5e8
+_NARROW_SHARE = 0.5
+"""32 bits serve while their integers lose less than this share of what rounding does."""
 _MOST_CUTS, _MOST_RESHIFTS = 60, 5
 _WIDTH_LEVER = 4.0
 """About the share of J that is gained per share by which all the narrowest pulses are shortened."""
@@ -32,12 +34,14 @@ _WIDTH_LEVER = 4.0
 
 def _inherit(child: Part, cuts: list[Cut]) -> None:
     if child.kept is not None:
-        child.cuts = (child.cuts + [cut for cut in cuts if is_near(cut, child.kept)])[:_MOST_CUTS]
+        child.cuts = (child.cuts + [cut for cut in cuts if is_near(cut.positions, child.kept)])[:_MOST_CUTS]
 
 
-class _Search:
-    def __init__(self, runner: Runner) -> None:
-        self.runner, self.pool, self.problem, self.gap = runner, runner.pool, runner.pool.problem, runner.gap
+class Descent:
+    """The grids are chosen for `gap`; the search goes on to the runner's goal."""
+
+    def __init__(self, runner: Runner, gap: float) -> None:
+        self.runner, self.pool, self.problem, self.gap = runner, runner.pool, runner.pool.problem, gap
         self.no_shifts = np.zeros(len(self.problem.orders), complex)
 
     def best_shifts(self) -> Complexes:
@@ -66,8 +70,12 @@ class _Search:
         cells = part.stage.reference.cells * ratio
         timed = timed and 2 <= Reference(self.problem, cells, shifts).pulse_cells() < cells
 
+        # Integers lose more on a finer grid, and rounding less.
+        wide = part.stage.wide or integer_loss(part.stage) * ratio**3 > _NARROW_SHARE * rounding_loss(part.stage)
+
         def run(ceiling: float) -> Part:
-            return self.runner.run(*open_stage(self.problem, part.kept, cells, shifts, ceiling, timed), part.depth + 1)
+            stage, tube = open_stage(self.problem, part.kept, cells, shifts, ceiling, timed, wide)
+            return self.runner.run(stage, tube, part.depth + 1)
 
         if timed and not part.stage.timed and part.work > _SMALL_PASS:
             # A timed pass is slow under a ceiling far above the optimum, so first look for patterns far below it.
@@ -146,10 +154,43 @@ class _Search:
         hopeful = proposal is not None and proposal.value - part.least > 0.3 * (ceiling - part.least)
         if proposal and (hopeful or len(proposal.holding) < 2) and part.reshifts < _MOST_RESHIFTS:
             self.restage(part, 1, proposal.shifts, timed).reshifts = part.reshifts + 1
-        elif place := parting(proposal.holding if proposal and len(proposal.holding) > 1 else part.cuts, part.kept):
+            return
+        apart = proposal.holding if proposal and len(proposal.holding) > 1 else part.cuts
+        if place := parting([cut.positions for cut in apart], part.kept):
             self.split(part, place)
         else:
             self.refine(part, proposal.shifts if proposal else shifts, timed)
+
+    def is_final(self, part: Part) -> bool:
+        """Whether the part needs no further pass, although its own bound is short of the goal."""
+        return False
+
+    def grow(self) -> Part | None:
+        """The root of a tree that reaches the goal, or comes as near as the budget allows; None if no pass fits."""
+        if self.pool.value < COST_ZERO:
+            return None
+        try:
+            root = self.root()
+        except CertificateError:
+            return None
+        order = itertools.count()
+        queue = [(root.bound, next(order), root)]
+        while queue and self.pool.value >= COST_ZERO:
+            bound, serial, part = heapq.heappop(queue)
+            if bound >= self.runner.goal or part.kept is None:
+                break
+            if self.is_final(part):
+                continue
+            if part.depth >= MOST_DEPTH or serial >= MOST_PASSES // 2:
+                break
+            try:
+                self.expand(part)
+            except CertificateError:
+                break
+            part.kept, part.best, part.cuts = None, None, []
+            for child in part.children:
+                heapq.heappush(queue, (max(bound, child.bound), next(order), child))
+        return root
 
 
 def prove(pool: Pool, gap: float, work: float, margin: float = 0.0) -> tuple[float, Certificate]:
@@ -157,26 +198,5 @@ def prove(pool: Pool, gap: float, work: float, margin: float = 0.0) -> tuple[flo
 
     The pool gains the patterns found on the way; the search for them reaches `margin` above the best.
     """
-    if pool.value < COST_ZERO:
-        return 0.0, Certificate()
-    search = _Search(Runner(pool, gap, work, margin))
-    try:
-        root = search.root()
-    except CertificateError:
-        return 0.0, Certificate()
-    order = itertools.count()
-    queue = [(root.bound, next(order), root)]
-    while pool.value >= COST_ZERO:
-        bound, serial, part = heapq.heappop(queue)
-        if bound >= search.runner.goal or part.kept is None or part.depth >= MOST_DEPTH or serial >= MOST_PASSES // 2:
-            break
-        if integer_loss(part.stage) > max(gap * part.stage.ceiling, rounding_loss(part.stage)):
-            break
-        try:
-            search.expand(part)
-        except CertificateError:
-            break
-        part.kept, part.best, part.cuts = None, None, []
-        for child in part.children:
-            heapq.heappush(queue, (max(bound, child.bound), next(order), child))
-    return root.proved(), root.certificate()
+    root = Descent(Runner(pool, gap, work, margin), gap).grow()
+    return root.proof() if root else (0.0, Certificate())

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from opptable.trusted.jit import compiled
-from opptable.trusted.lattice.kernel import CAP, Lattice, Survey, layout, rungs_of, step_back, survey_node
+from opptable.trusted.lattice.kernel import WIDE_CAP, Lattice, Survey, layout, rungs_of, step_back, survey_node
 from opptable.trusted.lattice.passes import Pass
-from opptable.trusted.lattice.timed import COST, MOST_LABELS, SOURCE, STATE, Timing, Workspace, visit
+from opptable.trusted.lattice.timed import COST, DROPPED, MOST_LABELS, SOURCE, STATE, Timing, Workspace, visit
 from opptable.trusted.lattice.tube import Tube
 from opptable.trusted.numeric import Ints
 
@@ -51,7 +51,7 @@ def _thin(listing: Listing) -> None:
     """Make room in a full list by halving the margin above the best path."""
     states, tally = listing
     margin, kept = tally[_CUTOFF] - tally[_LEAST], 0
-    tally[_CUTOFF] = tally[_LEAST] + margin // 2 if margin > 0 else -CAP
+    tally[_CUTOFF] = tally[_LEAST] + margin // 2 if margin > 0 else -WIDE_CAP
     for row in range(tally[_USED]):
         if states[row, THROUGH] <= tally[_CUTOFF]:
             for column in range(5):
@@ -101,7 +101,7 @@ def _extend(lattice: Lattice, node: int, labels: Ints, trail: Trail) -> None:
         packed[plane] = a + middle | b + middle << _RUNG_BITS | c + middle << 2 * _RUNG_BITS
     own, other, opening = node % 2, 1 - node % 2, node == len(lattice.boxes) - 1
     for label in range(len(labels)):
-        if labels[label, COST] == CAP:
+        if labels[label, COST] >= DROPPED:
             continue
         source = labels[label, SOURCE]
         rungs = packed[source // positions] if opening else trail.rungs[other, source]
@@ -148,8 +148,8 @@ class Explorer(Pass):
 
     def explore(self, margin: int = 0, room: int = 0) -> tuple[Tube, Ints]:
         """The result of `narrow`, and at most `room` states of the paths within `margin` of the best."""
-        cutoff = min(self.least + margin, self.stage.limit) if room else -CAP
-        self._listing = Listing(np.empty((room + 1, 5), np.int32), np.array([0, cutoff, self.least]))
+        cutoff = min(self.least + margin, self.stage.limit) if room else -WIDE_CAP
+        self._listing = Listing(np.empty((room + 1, 5), self.lattice.cap.dtype), np.array([0, cutoff, self.least]))
         return self.narrow(), self._listing.states[: self._listing.tally[_USED]]
 
     def _survey_block(self, last: int, first: int, store: Ints, starts: Ints, scratch: Ints, survey: Survey) -> None:

@@ -19,7 +19,6 @@ from opptable.trusted.jit import compiled
 from opptable.trusted.lattice import timed
 from opptable.trusted.lattice.fold import fold_of
 from opptable.trusted.lattice.kernel import (
-    CAP,
     Lattice,
     cell_credit,
     extent,
@@ -134,7 +133,7 @@ def _trace(lattice: Lattice, states: Ints, firsts: Ints, pulse: int, positions: 
         where[row, X], where[row, Z], _, _ = _state(lattice, states[row, NODE], states[row, INDEX])
     found, left = 0, len(states)
     for _ in range(2 * len(positions)):
-        best, least = -1, CAP
+        best, least = -1, lattice.cap
         for row in open_rows[:left]:
             if states[row, THROUGH] < least:
                 best, least = row, states[row, THROUGH]
@@ -179,7 +178,7 @@ def timed_paths(lattice: Lattice, labels: Ints, trail: Trail, limit: int, most: 
 def pattern_of(problem: Problem, path: Path) -> Pattern:
     """The waveform of a path. It has too many switchings if the path is a half wave that does not close."""
     fold, cells = fold_of(problem), len(path.positions) - 1
-    tracks = sorted(range(fold.tracks), key=lambda track: 2 * fold.origins[track] + fold.directions[track])
+    tracks = fold.tracks_in_order
     rungs = np.concatenate([path.rungs[1:-1, track][:: fold.directions[track]] for track in tracks]).astype(np.int64)
     levels = problem.step * rungs + 1 - problem.step
     if problem.half_wave:

@@ -37,7 +37,7 @@ class Runner:
     """The search for patterns reaches `margin` above the best."""
 
     def __init__(self, pool: Pool, gap: float, work: float, margin: float) -> None:
-        self.pool, self.gap, self._margin, self._budget = pool, gap, margin, Budget(work)
+        self.pool, self.gap, self._margin, self.budget = pool, gap, margin, Budget(work)
         problem = self._problem = pool.problem
         self._highest = cost_ceiling(problem)
         self._fruitless = 0
@@ -56,19 +56,25 @@ class Runner:
 
     def run(self, stage: Stage, tube: Tube, depth: int) -> Part:
         """Raises BudgetError if the pass does not fit."""
-        self._budget.spend(_PASS_WORK)
-        allowed = self._budget.left * (_TIMED_SHARE if stage.timed else 1)
+        self.budget.spend(_PASS_WORK)
+        allowed = self.budget.left * (_TIMED_SHARE if stage.timed else 1)
         allowance = Budget(allowed)
         try:
             run = Explorer(stage, tube, allowance)
             part = Part(stage, run.bound, depth, allowed - allowance.left)
             cheap = part.work <= _CHEAP_PASS * (1 if self._plain else 30)
             if run.least <= stage.limit and (part.bound < self.goal or cheap):
-                kept = run.explore()[0] if self._loses(stage, _BLIND_LOSS) else self._explore(run, part)
+                part.least = stage.ceiling + rounding_loss(stage)
+                part.least -= (stage.limit - run.least) / stage.scale * cost_per_unit(stage)
+                kept = self._explore(run, part) if self.shows_patterns(part) else run.explore()[0]
                 part.kept = None if kept.empty else kept
             return part
         finally:
-            self._budget.left -= allowed - allowance.left
+            self.budget.left -= allowed - allowance.left
+
+    def shows_patterns(self, part: Part) -> bool:
+        """Whether the part's cheapest paths are worth a look."""
+        return not self._loses(part.stage, _BLIND_LOSS)
 
     def _loses(self, stage: Stage, share: float) -> bool:
         """Whether rounding on the stage's grid loses more than this share of the cost."""
@@ -83,8 +89,6 @@ class Runner:
         traced = trace(run.lattice, states, stage.reference.pulse_cells() * stage.timed, _FEW if rough else _PATHS)
         exact = timed_paths(run.lattice, run.labels, run.trail, stage.limit, _FEW) if stage.timed else []
         part.best = next(iter(exact + traced), None)
-        part.least = stage.ceiling + rounding_loss(stage)
-        part.least -= (stage.limit - run.least) / stage.scale * unit
         cell = math.pi / fold_of(problem).parts / cells
         for path in exact + traced:
             pattern = pattern_of(problem, path)

@@ -3,12 +3,13 @@
 import numpy as np
 
 from opptable.search.lattice.paths import Path
-from opptable.search.lattice.shifts import Cut
+from opptable.signals import flux
 from opptable.trusted.lattice.ends import seam_cells, turned
 from opptable.trusted.lattice.fold import fold_of
 from opptable.trusted.lattice.timed import Timing
 from opptable.trusted.lattice.tube import FIRST_SWITCHING, HIGH, LOW, RUNG, Tube
-from opptable.trusted.problem import Problem
+from opptable.trusted.numeric import Ints
+from opptable.trusted.problem import Pattern, Problem
 
 Place = tuple[int, int, int]
 """The node, axis and value of a split."""
@@ -38,10 +39,10 @@ def short_seam(problem: Problem, path: Path, timing: Timing) -> Place | None:
     return place if lacking > 0 else None
 
 
-def parting(cuts: list[Cut], tube: Tube) -> Place | None:
+def parting(paths: list[Ints], tube: Tube) -> Place | None:
     """Where the first path lies farthest from the next one that is clearly apart from it."""
     boxes = tube.boxes[:, :RUNG]
-    paths = [np.clip(cut.positions, boxes[..., LOW], boxes[..., HIGH]) for cut in cuts]
+    paths = [np.clip(positions, boxes[..., LOW], boxes[..., HIGH]) for positions in paths]
     for other in paths[1:]:
         apart = np.abs(other - paths[0])
         node, axis = np.unravel_index(apart.argmax(), apart.shape)
@@ -57,7 +58,18 @@ def widest(tube: Tube) -> Place:
     return int(node), int(axis), int(boxes[node, axis].sum()) // 2
 
 
-def is_near(cut: Cut, tube: Tube) -> bool:
+def is_near(positions: Ints, tube: Tube) -> bool:
     """Whether a path could be in the tube once that is widened."""
     boxes = tube.boxes[:, :RUNG]
-    return bool(np.all((cut.positions >= boxes[..., LOW] - 2) & (cut.positions <= boxes[..., HIGH] + 2)))
+    return bool(np.all((positions >= boxes[..., LOW] - 2) & (positions <= boxes[..., HIGH] + 2)))
+
+
+def positions_of(problem: Problem, pattern: Pattern, cells: int) -> Ints:
+    """[cells + 1, 2]: the nearest whole positions of a pattern."""
+    fold = fold_of(problem)
+    cell = np.pi / (fold.parts * cells)
+    angles = (np.array(fold.origins) * cells + np.outer(np.arange(cells + 1), fold.directions)) * cell
+    rungs = (
+        flux(problem, pattern, angles) * problem.highest + (problem.step - 1) * (angles - np.pi / 2)
+    ) / problem.step
+    return np.rint(rungs / cell @ fold.mix[:, : fold.tracks].T).astype(np.int64)

@@ -1,18 +1,28 @@
 """The proof tree, as it grows during the search."""
 
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 
 from opptable.search.lattice.paths import Path
 from opptable.search.lattice.shifts import Cut
 from opptable.trusted.certificate import Certificate
 from opptable.trusted.lattice.passes import Stage
-from opptable.trusted.lattice.replay import REFINE, SPLIT, STOP
+from opptable.trusted.lattice.replay import HAND_OVER, REFINE, REFINE_WIDE, SPLIT, STOP
 from opptable.trusted.lattice.tube import Tube
+
+Handed = Mapping["Part", tuple[float, Certificate]]
+"""The parts whose kept tube another method bounds, with its bound and its data. Their children do not count."""
+_NOTHING: Handed = MappingProxyType({})
 
 
 def refine_step(stage: Stage) -> Certificate:
     shifts = stage.reference.shifts
-    return Certificate.of([REFINE, stage.reference.cells, stage.timed], [stage.ceiling, *shifts.real, *shifts.imag])
+    return Certificate.of(
+        [REFINE_WIDE if stage.wide else REFINE, stage.reference.cells, stage.timed],
+        [stage.ceiling, *shifts.real, *shifts.imag],
+    )
 
 
 def split_step(node: int, axis: int, value: int) -> Certificate:
@@ -40,16 +50,36 @@ class Part:
     step: Certificate = field(default_factory=Certificate)
     children: list["Part"] = field(default_factory=list)
 
-    def proved(self) -> float:
-        deeper = min((child.proved() for child in self.children), default=0.0)
+    def leaves(self) -> Iterator["Part"]:
+        if not self.children:
+            yield self
+        for child in self.children:
+            yield from child.leaves()
+
+    def used(self, enough: float, handed: Handed) -> Iterator[tuple["Part", Certificate]]:
+        """In preorder, the parts that a bound of `enough` needs, each with the step that follows it."""
+        if self.bound >= enough or not (self.children or self in handed):
+            yield self, Certificate.of([STOP])
+        elif self in handed:
+            yield self, Certificate.join([Certificate.of([HAND_OVER]), handed[self][1]])
+        else:
+            yield self, self.step
+            for child in self.children:
+                yield from child.used(enough, handed)
+
+    def proved(self, enough: float = math.inf, handed: Handed = _NOTHING) -> float:
+        """The bound of the tree from here, if it stops wherever it has reached `enough`."""
+        if self.bound >= enough:
+            return self.bound
+        deeper = min((child.proved(enough, handed) for child in self.children), default=0.0)
+        if self in handed:
+            deeper = handed[self][0]
         return max(self.bound, min(self.stage.ceiling, deeper))
 
-    def _steps(self, enough: float) -> list[Certificate]:
-        if self.bound >= enough:
-            return [Certificate.of([STOP])]
-        return [self.step, *(step for child in self.children for step in child._steps(enough))]
-
-    def certificate(self) -> Certificate:
-        """Of the tree from this root, without the passes that its bound does not need."""
-        bound = self.proved()
-        return Certificate.join([refine_step(self.stage), *self._steps(bound)]) if bound > 0 else Certificate()
+    def proof(self, enough: float = math.inf, handed: Handed = _NOTHING) -> tuple[float, Certificate]:
+        """Of the tree from this root, without the passes that the bound, or one of `enough`, does not need."""
+        enough = min(enough, self.proved(math.inf, handed))
+        if enough <= 0:
+            return 0.0, Certificate()
+        steps = [step for _, step in self.used(enough, handed)]
+        return self.proved(enough, handed), Certificate.join([refine_step(self.stage), *steps])

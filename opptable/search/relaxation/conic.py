@@ -22,6 +22,11 @@ _OPTIONS: dict[str, dict[str, object]] = {
 }
 
 
+def solvers_from(first: str) -> list[str]:
+    """The chosen solver, then the other open ones."""
+    return list(dict.fromkeys([first.upper(), *_OPTIONS]))
+
+
 def solve(problem: cp.Problem, solver: str) -> bool:
     """Whether the solver left finite values in the variables. They need not be accurate: nothing trusts them."""
     try:
@@ -66,7 +71,7 @@ class PieceProgram:
         )
         self._side.value = height / sizes - _SAFETY
         self._lowest.value = np.concatenate([[0], np.maximum(-multipliers / steps, -1e3)])
-        for name in dict.fromkeys([solver.upper(), *_OPTIONS]):
+        for name in solvers_from(solver):
             if solve(self._problem, name):
                 moved = np.clip(multipliers + self._free.value[1:] * steps, 0, MOST_MULTIPLIER)
                 yield Certificate.join([Certificate.of([self._cone.code], moved), self._cone.witness(scales)])

@@ -4,14 +4,11 @@ import math
 
 import numpy as np
 
-from opptable.errors import UnsoundBoundError
-from opptable.provers.base import Settings
-from opptable.search.relaxation.local import TaylorOptimum, solve_taylor
+from opptable.search.relaxation.local import TaylorOptimum
 from opptable.search.relaxation.potentials import choose_potentials
 from opptable.search.relaxation.subdivide import Effort, subdivide
-from opptable.trusted import exact
 from opptable.trusted.certificate import Certificate
-from opptable.trusted.problem import COST_ZERO, FLUX_SQUARE_PER_COST, Pattern, Problem
+from opptable.trusted.problem import COST_ZERO, FLUX_SQUARE_PER_COST, Problem
 from opptable.trusted.relaxation import cells, chain
 from opptable.trusted.relaxation.replay import CELLS, CHAIN, has_cells, most_degree, replay
 
@@ -57,7 +54,7 @@ class Relaxation:
         lagrangian = chain.Chain(problem, self._k, multiplier)
         window = next((w for w in _WINDOWS if lagrangian.beyond(w) >= optimum.value), chain.MOST_WINDOW)
         links = lagrangian.links(window)
-        times = 1 - optimum.angles[::-1] * 2 / math.pi
+        times = 1 - optimum.pattern.angles[::-1] * 2 / math.pi
         potentials, least = choose_potentials(links, times, self._ripple / count, self._tolerance / count)
         lost = optimum.value - float(lagrangian.constant) - least.sum()
         tolerance = max(0.9 * (self._tolerance - lost), 0.2 * self._tolerance, lost / 20) / count
@@ -73,18 +70,3 @@ class Relaxation:
         patches, optimum = cells.cells(self._problem, self._k), self._optimum
         pieces = subdivide(patches, optimum.value, 0.99 * self._tolerance, optimum.multiplier, effort)
         return Certificate.join([Certificate.of([CELLS, effort.degree]), pieces])
-
-
-def relax(
-    problem: Problem, start: Pattern, method: str, k: int, settings: Settings
-) -> tuple[Pattern, list[tuple[float, Certificate]]]:
-    """A local minimiser of the Taylor problem near `start`, and for each level p a value with its certificate."""
-    optimum = solve_taylor(problem, k, start)
-    relaxation, levels = Relaxation(problem, k, optimum, exact.cost(problem, start), settings.gap), []
-    for p in settings.p:
-        relaxation.raise_to(p, method, settings.solver, settings.subdivide)
-        levels.append((relaxation.value, relaxation.certificate))
-    minimiser = Pattern(optimum.angles, np.arange(problem.d + 1) % 2)
-    where = f"d = {problem.d}, m = {problem.m!r}, {method} at k = {k}"
-    UnsoundBoundError.check(relaxation.value, exact.flux_square(problem, minimiser) + 1e-11, where)
-    return minimiser, levels

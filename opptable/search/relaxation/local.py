@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize
@@ -14,15 +14,15 @@ from opptable.trusted.relaxation import taylor
 
 
 @rigorous
-def _slack(d: int, k: int) -> float:
-    return float(taylor.slack(d, k))
+def slack_of(problem: Problem, k: int) -> float:
+    return float(taylor.slack(problem, k))
 
 
 @dataclass(frozen=True, eq=False)
 class TaylorOptimum:
-    """`angles` [d] of alternating steps, their mean square flux, and the multiplier of the band."""
+    """A pattern, its mean square flux, and the multiplier of the band."""
 
-    angles: Floats
+    pattern: Pattern
     value: float
     multiplier: float
 
@@ -30,23 +30,23 @@ class TaylorOptimum:
 def solve_taylor(problem: Problem, k: int, start: Pattern) -> TaylorOptimum:
     """A local minimiser. `start` meets the true fundamental, so it is feasible and is kept if nothing is better."""
     d, m = problem.d, problem.m
-    program = Program(Problem(m, d, three_phase=problem.three_phase), np.arange(d + 1) % 2)
-    steps = (-1.0) ** np.arange(d) * 4 / math.pi
+    program, scale = Program(problem, start.levels), 4 / math.pi * problem.level_scale
+    steps, wanted = np.diff(start.levels) * scale, m - start.levels[0] * scale
     gamma = np.polynomial.Polynomial(
         [math.cos(math.pi / 4 + n * math.pi / 2) / math.factorial(n) for n in range(k + 1)]
     )
-    slope, slack = gamma.deriv(), _slack(d, k)
+    slope, slack = gamma.deriv(), slack_of(problem, k)
 
     def excess(x: Floats) -> tuple[float, Floats]:
         """The mean square flux less m^2 / 2."""
         cost, gradient = program.value_and_gradient(x)
-        miss = float(steps @ np.cos(x)) - m
+        miss = float(steps @ np.cos(x)) - wanted
         return FLUX_SQUARE_PER_COST * cost + miss * (m + miss / 2), FLUX_SQUARE_PER_COST * gradient - (
             m + miss
         ) * steps * np.sin(x)
 
     def miss(x: Floats) -> float:
-        return float(steps @ gamma(x - math.pi / 4)) - m
+        return float(steps @ gamma(x - math.pi / 4)) - wanted
 
     def normal(x: Floats) -> Floats:
         return steps * slope(x - math.pi / 4)
@@ -57,22 +57,37 @@ def solve_taylor(problem: Problem, k: int, start: Pattern) -> TaylorOptimum:
         value, gradient = excess(x)
         return (value - m * (miss(x) + slack)) * d, (gradient - m * normal(x)) * d
 
-    conditions = [
-        {"type": "eq", "fun": lambda x: miss(x) + slack - 1e-14, "jac": normal},
-        {
-            "type": "ineq",
-            "fun": lambda x: program.spacing @ x - program.least_spacing,
-            "jac": lambda _: program.spacing,
-        },
-    ]
-    angles = start.padded(problem).angles
+    def part(kind: str, rows: slice) -> dict[str, object]:
+        return {
+            "type": kind,
+            "fun": lambda x: program.constraints(x)[0][rows],
+            "jac": lambda x: program.constraints(x)[1][rows],
+        }
+
+    def keeps_constraints(x: Floats) -> bool:
+        values = program.constraints(x)[0]
+        return (
+            min(-np.abs(values[fixed]).max(initial=0), values[others].min()) >= -1e-12 and abs(miss(x)) <= slack + 1e-12
+        )
+
+    fixed, others = slice(1, program.equalities), slice(program.equalities, None)
+    conditions = [{"type": "eq", "fun": lambda x: miss(x) + slack - 1e-14, "jac": normal}, part("ineq", others)]
+    if program.equalities > 1:
+        conditions.append(part("eq", fixed))
+    angles = start.angles
     with warnings.catch_warnings(action="ignore"):
         result = minimize(
             scaled, angles, jac=True, method="SLSQP", constraints=conditions, options={"ftol": 1e-16, "maxiter": 1000}
         )
     multiplier = m
-    for trial, price in ((result.x, m + result.multipliers[0] / d), (np.full(d, math.pi / 2), 0.0)):
+    for trial, price in ((result.x, m + result.multipliers[0] / d), (np.full(len(angles), math.pi / 2), 0.0)):
         trial = np.maximum.accumulate(np.clip(trial, 0, math.pi / 2))
-        if abs(miss(trial)) <= slack + 1e-12 and excess(trial)[0] <= excess(angles)[0] + 1e-12:
+        if keeps_constraints(trial) and excess(trial)[0] <= excess(angles)[0] + 1e-12:
             angles, multiplier = trial, price
-    return TaylorOptimum(angles, m * m / 2 + excess(angles)[0], multiplier)
+    return TaylorOptimum(Pattern(angles, start.levels), m * m / 2 + excess(angles)[0], multiplier)
+
+
+def solve_paper(problem: Problem, k: int, start: Pattern) -> TaylorOptimum:
+    """The same with all d of the paper's alternating steps, and without the constraints that it lacks."""
+    free = replace(problem, min_pulse=0.0, harmonic_limits=())
+    return solve_taylor(free, k, Pattern(start.padded(problem).angles, np.arange(problem.d + 1) % 2))

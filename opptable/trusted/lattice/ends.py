@@ -4,14 +4,13 @@ import numpy as np
 
 from opptable.trusted.lattice import kernel
 from opptable.trusted.lattice.fold import NO_TRACK, fold_of, mirrored, rung_range
-from opptable.trusted.lattice.kernel import CAP, Lattice
+from opptable.trusted.lattice.kernel import Lattice
 from opptable.trusted.lattice.timed import MOST_WAIT, Timing
 from opptable.trusted.lattice.tube import COUNT, FIRST_SWITCHING, HIGH, LOW, RUNG, X, Z
 from opptable.trusted.numeric import Bools, Ints
 from opptable.trusted.problem import Problem
 
 _AXES = [RUNG, RUNG + 1, RUNG + 2, Z, X]
-_MOST_POTENTIAL = 2**26
 _POTENTIAL_ROUNDS = 3
 
 
@@ -26,15 +25,15 @@ def _coordinates(lattice: Lattice, node: int) -> list[Ints]:
     return [index + low for index, low in zip(np.indices(_shape(lattice, node), sparse=True), lows, strict=True)]
 
 
-def _costs(allowed: Bools, shape: tuple[int, ...]) -> Ints:
-    return np.where(np.broadcast_to(allowed, shape), np.int32(0), np.int32(CAP)).ravel()
+def _costs(lattice: Lattice, node: int, allowed: Bools) -> Ints:
+    return np.where(np.broadcast_to(allowed, _shape(lattice, node)), 0, lattice.cap).ravel()
 
 
 def first_values(lattice: Lattice, way: int, ends: Ints) -> Ints:
     """The values with which a forward (way = 1) or backward (way = -1) run begins."""
     node = 0 if way > 0 else len(lattice.boxes) - 1
     costs = kernel.node_costs(lattice, node)
-    plane = np.minimum(ends.reshape(-1, len(costs)) + costs, CAP).ravel()
+    plane = np.minimum(ends.reshape(-1, len(costs)) + costs, lattice.cap).ravel()
     values = np.tile(plane, lattice.boxes[node, COUNT, HIGH] - lattice.boxes[node, COUNT, LOW] + 1)
     kernel.close(lattice, node, way, values)
     return values
@@ -50,7 +49,7 @@ def seam_ends(problem: Problem, lattice: Lattice) -> tuple[Ints, Ints]:
             allowed = allowed & (rungs[seam.pair[0]] == rungs[seam.pair[1]])
         if node and problem.levels > 2:
             allowed = allowed & (rungs[seam.lone] == 0)
-        found.append(_costs(allowed, _shape(lattice, node)))
+        found.append(_costs(lattice, node, allowed))
     return found[0], found[1]
 
 
@@ -77,8 +76,8 @@ def _cycle_states(problem: Problem, lattice: Lattice, seam: Ints) -> tuple[Ints,
     allowed &= np.all((index >= 0) & (index < np.array(_shape(lattice, last))[:, None]), axis=0)
     starts, ends = np.flatnonzero(allowed), np.ravel_multi_index(tuple(index[:, allowed]), _shape(lattice, last))
     first_costs, last_costs = kernel.node_costs(lattice, 0), kernel.node_costs(lattice, last)
-    # No good path has a node cost of CAP (step "Integers").
-    inside = (first_costs[starts % len(first_costs)] < CAP) & (last_costs[ends % len(last_costs)] < CAP)
+    # No good path has a node cost at the cap (step "Integers").
+    inside = (first_costs[starts % len(first_costs)] < lattice.cap) & (last_costs[ends % len(last_costs)] < lattice.cap)
     return starts[inside], ends[inside]
 
 
@@ -88,9 +87,10 @@ def cycle_ends(problem: Problem, lattice: Lattice, seam: Ints, limit: int) -> tu
     Closed paths keep their cost whatever the potential is. Each round evens out the cheapest path into a state
     against the cheapest out of it, which takes away most of what an open path could gain.
     """
-    last = len(lattice.boxes) - 1
+    last, cap = len(lattice.boxes) - 1, lattice.cap
+    most = (int(cap) + 1) // 16
     starts, ends = _cycle_states(problem, lattice, seam)
-    opening, closing = (np.full(np.prod(_shape(lattice, node)), CAP, np.int32) for node in (0, last))
+    opening, closing = (np.full(np.prod(_shape(lattice, node)), cap) for node in (0, last))
     opening[starts] = closing[ends] = potential = np.zeros(len(starts), np.int64)
     scratch, possible = kernel.scratch_for(lattice), np.ones(len(starts), bool)
     for _ in range(_POTENTIAL_ROUNDS):
@@ -100,8 +100,8 @@ def cycle_ends(problem: Problem, lattice: Lattice, seam: Ints, limit: int) -> tu
         leaving = backward[starts].astype(np.int64) + potential
         # Both are at most the cost of any closed path from that start.
         possible &= np.maximum(arriving, leaving) <= limit
-        potential = np.clip(potential + (arriving - leaving) // 2, -_MOST_POTENTIAL, _MOST_POTENTIAL)
-        opening[starts], closing[ends] = np.where(possible, potential, CAP), np.where(possible, -potential, CAP)
+        potential = np.clip(potential + (arriving - leaving) // 2, -most, most)
+        opening[starts], closing[ends] = np.where(possible, potential, cap), np.where(possible, -potential, cap)
     return opening, closing
 
 

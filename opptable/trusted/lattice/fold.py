@@ -46,6 +46,11 @@ class Fold:
         return len(self.origins)
 
     @property
+    def tracks_in_order(self) -> list[int]:
+        """By ascending angle."""
+        return sorted(range(self.tracks), key=lambda track: 2 * self.origins[track] + self.directions[track])
+
+    @property
     def velocity(self) -> Ints:
         """[2, 3]: the change of position over one cell per rung of each track."""
         return self.mix * np.array([*self.directions, 0, 0][:3])

@@ -1,4 +1,4 @@
-"""The dynamic programme, in 32-bit integers that never exceed the true costs (step "Integers").
+"""The dynamic programme, in 32-bit or 64-bit integers that never exceed the true costs (step "Integers").
 
 A node's values form one flat array [count, rungs, z, x]. A forward value is the least cost up to and including
 the node, with at most `count` switchings used. A backward value is the least cost from the node on, with `count`
@@ -8,7 +8,7 @@ A cell between the errors e and e' costs (q(e) + q(e')) / 2 - q(e' - e) / 6, wit
 pays `node_costs` at each node and is credited `cell_credit` in each cell.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,14 +16,17 @@ from opptable.trusted.jit import compiled
 from opptable.trusted.lattice.tube import COUNT, HIGH, LOW, RUNG, X, Z
 from opptable.trusted.numeric import Bools, Floats, Ints
 
-CAP = 2**30 - 1
-"""Stands for infinity. Capping only lowers a value, and the sum of two values still fits."""
+NARROW_CAP, WIDE_CAP = np.int32(2**30 - 1), np.int64(2**60 - 1)
+"""Stand for infinity. Capping only lowers a value, and the sum of two values still fits."""
 _FLOAT_GUARD = 1e-12
 _u = np.uint64  # unsigned indices skip Numba's wrap-around test, which lets the loops vectorise
 
 
 class Lattice(NamedTuple):
-    """A tube with its costs. `strides` [nodes] is the length of a row of x, `sizes` that of a node's values."""
+    """A tube with its costs. `strides` [nodes] is the length of a row of x, `sizes` that of a node's values.
+
+    All values have the type of `cap`.
+    """
 
     boxes: Ints
     strides: Ints
@@ -34,6 +37,7 @@ class Lattice(NamedTuple):
     reference: Floats
     velocity: Ints
     form: Floats
+    cap: Any
 
 
 class Survey(NamedTuple):
@@ -109,19 +113,19 @@ def cell_credit(lattice: Lattice, cell: int, dx: int, dz: int) -> int:
 
 @compiled
 def node_costs(lattice: Lattice, node: int) -> Ints:
-    """q(e) at each position, halved at the two ends and rounded down; CAP outside the tube."""
-    boxes, stride = lattice.boxes, lattice.strides[node]
+    """q(e) at each position, halved at the two ends and rounded down; the cap outside the tube."""
+    boxes, stride, cap = lattice.boxes, lattice.strides[node], lattice.cap
     width, height = extent(boxes, node, X), extent(boxes, node, Z)
     weight = (0.5 if node == 0 or node == len(boxes) - 1 else 1.0) * (1 - _FLOAT_GUARD)
     xx, xz, zz = lattice.form[0] * weight, lattice.form[1] * weight, lattice.form[2] * weight
-    costs = np.full(height * stride, CAP, np.int32)
+    costs = np.full(height * stride, cap, type(cap))
     left = boxes[node, X, LOW] - lattice.reference[node, X]
     for row in range(height):
         z = boxes[node, Z, LOW] + row - lattice.reference[node, Z]
         for column in range(width):
             x = left + column
             cost = xx * x * x + xz * x * z + zz * z * z
-            costs[_u(row * stride + column)] = np.int32(cost if cost < CAP else CAP)
+            costs[_u(row * stride + column)] = type(cap)(cost) if cost < cap else cap
     mask = lattice.mask_index[node]
     if mask >= 0:
         masks = lattice.masks
@@ -133,18 +137,18 @@ def node_costs(lattice: Lattice, node: int) -> Ints:
             for column in range(width):
                 i, j = first_i + row, first_j + column
                 if not (0 <= i < masks.shape[1] and 0 <= j < masks.shape[2] and masks[mask, i, j]):
-                    costs[row * stride + column] = CAP
+                    costs[row * stride + column] = cap
     return costs
 
 
 @compiled
 def _moves(lattice: Lattice, node: int, way: int) -> tuple[Ints, Ints]:
     """For each triple at `node`: (triple, column, row) offsets of its source, and the cost of arriving [positions]."""
-    boxes, source, stride = lattice.boxes, node - way, lattice.strides[node]
+    boxes, source, stride, cap = lattice.boxes, node - way, lattice.strides[node], lattice.cap
     triples, positions = layout(lattice, node)
     costs = node_costs(lattice, node)
     offsets = np.empty((triples, 3), np.int64)
-    arrival = np.empty(triples * positions, np.int32)
+    arrival = np.empty(triples * positions, type(cap))
     width, source_width = extent(boxes, node, X), extent(boxes, source, X)
     for triple in range(triples):
         rungs = rungs_of(boxes, node, triple)
@@ -153,14 +157,14 @@ def _moves(lattice: Lattice, node: int, way: int) -> tuple[Ints, Ints]:
         offsets[triple, 0] = triple_of(boxes, source, rungs)
         offsets[triple, 1] = shift
         offsets[triple, 2] = boxes[node, Z, LOW] - way * dz - boxes[source, Z, LOW]
-        credit, base = np.int32(cell_credit(lattice, min(node, source), dx, dz)), triple * positions
+        credit, base = type(cap)(cell_credit(lattice, min(node, source), dx, dz)), triple * positions
         for p in range(positions):
             arrival[_u(base) + _u(p)] = costs[_u(p)] - credit
         # A flat shift would carry these columns over from the next row.
         for first, last in ((0, min(-shift, width)), (max(source_width - shift, 0), width)):
             for column in range(first, last):
                 for p in range(column, positions, stride):
-                    arrival[_u(base + p)] = CAP
+                    arrival[_u(base + p)] = cap
     return offsets, arrival
 
 
@@ -196,7 +200,7 @@ def _switch(values: Ints, near: Ints, planes: int, cheaper: int, positions: int)
 @compiled
 def advance(lattice: Lattice, node: int, way: int, source: Ints, values: Ints) -> None:
     """Fill the values of `node` from those of the node before it (way = 1) or after it (way = -1)."""
-    boxes, origin = lattice.boxes, node - way
+    boxes, origin, cap = lattice.boxes, node - way, lattice.cap
     triples, positions = layout(lattice, node)
     source_triples, source_positions = layout(lattice, origin)
     stride, source_stride = lattice.strides[node], lattice.strides[origin]
@@ -216,19 +220,19 @@ def advance(lattice: Lattice, node: int, way: int, source: Ints, values: Ints) -
                 last = max(min(source_positions - shift, run), first)
                 to, by = (count * triples + triple) * positions + row * run, triple * positions + row * run
                 for p in range(first):
-                    values[_u(to + p)] = CAP
+                    values[_u(to + p)] = cap
                 for p in range(_u(last - first)):
-                    total = np.int32(source[_u(plane + shift + first) + p] + arrival[_u(by + first) + p])
-                    values[_u(to + first) + p] = min(total, np.int32(CAP))
+                    total = type(cap)(source[_u(plane + shift + first) + p] + arrival[_u(by + first) + p])
+                    values[_u(to + first) + p] = min(total, cap)
                 for p in range(last, run):
-                    values[_u(to + p)] = CAP
+                    values[_u(to + p)] = cap
         if rank:
             _switch(values, near, count * triples, (count - way) * triples, positions)
 
 
 def scratch_for(lattice: Lattice) -> Ints:
     """Room for the values of two nodes. NumPy's large arrays are much faster to touch first than Numba's."""
-    return np.empty((2, lattice.sizes.max()), np.int32)
+    return np.empty((2, lattice.sizes.max()), lattice.cap.dtype)
 
 
 @compiled
@@ -265,12 +269,12 @@ def survey_node(lattice: Lattice, node: int, forward: Ints, backward: Ints, surv
     """
     boxes, stride, kept, masks = lattice.boxes, lattice.strides[node], survey.boxes, survey.masks
     triples, positions = layout(lattice, node)
-    costs = node_costs(lattice, node)
-    cheapest, by_plane = np.full(positions, CAP, np.int32), np.empty(lattice.sizes[node] // positions, np.int32)
+    costs, cap = node_costs(lattice, node), lattice.cap
+    cheapest, by_plane = np.full(positions, cap, type(cap)), np.empty(lattice.sizes[node] // positions, type(cap))
     for plane in range(len(by_plane)):
-        base, least = _u(plane * positions), np.int32(CAP)
+        base, least = _u(plane * positions), cap
         for p in range(_u(positions)):
-            through = np.int32(forward[base + p] + backward[base + p] - costs[p])
+            through = type(cap)(forward[base + p] + backward[base + p] - costs[p])
             cheapest[p] = min(cheapest[p], through)
             least = min(least, through)
         by_plane[plane] = least

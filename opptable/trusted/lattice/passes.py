@@ -9,7 +9,7 @@ import numpy as np
 from opptable.trusted.certificate import BudgetError, CertificateError
 from opptable.trusted.lattice import ends, kernel, timed
 from opptable.trusted.lattice.fold import fold_of, rung_range
-from opptable.trusted.lattice.kernel import CAP, Lattice, Survey
+from opptable.trusted.lattice.kernel import NARROW_CAP, WIDE_CAP, Lattice, Survey
 from opptable.trusted.lattice.reference import Reference
 from opptable.trusted.lattice.tube import (
     COUNT,
@@ -33,6 +33,8 @@ MOST_TIMED_STATES = 2**27
 _BLOCK_STATES = 2**20, 2**25
 """The least and the most values that one level of checkpoints holds."""
 _PATH_RANGE, _CREDIT_RANGE = 2**28, 2**26
+_WIDE_RANGE = 2**22
+"""Wide values use this much more, and are then still exact as floats."""
 _MASKS, _STRIDE_RUN = 64, 32
 _NODE_WORK, _LABEL_WORK = 4000, 100
 """The overhead of a node, and a label of the timed programme, in units of one plain state."""
@@ -54,12 +56,13 @@ class Budget:
 class Stage:
     """A grid and a reference. Each feasible pattern with J <= `ceiling` has a rounding of cost at most `limit`.
 
-    Costs in the kernel are lattice units times `scale`, a power of two.
+    Costs in the kernel are lattice units times `scale`, a power of two. They have 64 bits if `wide`, or else 32.
     """
 
     reference: Reference
     ceiling: float
     timed: bool
+    wide: bool
     positions: Floats
     loss: float
     scale: float
@@ -83,7 +86,13 @@ def _largest_error(problem: Problem, tube: Tube, positions: Floats) -> float:
 
 
 def open_stage(
-    problem: Problem, kept: Tube | None, cells: int, shifts: Complexes, ceiling: float, with_pulses: bool
+    problem: Problem,
+    kept: Tube | None,
+    cells: int,
+    shifts: Complexes,
+    ceiling: float,
+    with_pulses: bool,
+    wide: bool = False,
 ) -> tuple[Stage, Tube]:
     """A stage, and a tube with all roundings of the patterns that `kept` stands for (None: of all patterns)."""
     fold = fold_of(problem)
@@ -102,9 +111,9 @@ def open_stage(
     loss = reference.loss(ceiling, _largest_error(problem, tube, positions))
     limit = reference.path_limit(ceiling, loss)
     fastest = 2 * max(map(abs, rung_range(problem))) + float(np.abs(np.diff(positions, axis=0)).max())
-    room = min(_PATH_RANGE / limit, _CREDIT_RANGE / fastest**2)
+    room = min(_PATH_RANGE / limit, _CREDIT_RANGE / fastest**2) * (_WIDE_RANGE if wide else 1)
     scale = math.ldexp(1.0, math.frexp(room)[1] - 1)
-    return Stage(reference, ceiling, with_pulses, positions, loss, scale, math.floor(limit * scale)), tube
+    return Stage(reference, ceiling, with_pulses, wide, positions, loss, scale, math.floor(limit * scale)), tube
 
 
 def _index_of(nodes: Ints, cells: int) -> Ints:
@@ -133,13 +142,14 @@ def lattice_of(stage: Stage, tube: Tube) -> Lattice:
         stage.positions,
         fold.velocity,
         fold.form_floats * stage.scale,
+        WIDE_CAP if stage.wide else NARROW_CAP,
     )
 
 
 def work_of(stage: Stage, lattice: Lattice) -> float:
     """What a pass is charged before it starts."""
     runs = 1 + stage.reference.problem.half_wave + stage.timed
-    return runs * (float(lattice.sizes.sum()) + _NODE_WORK * len(lattice.sizes))
+    return runs * (float(lattice.sizes.sum()) * (1 + stage.wide) + _NODE_WORK * len(lattice.sizes))
 
 
 class Pass:
@@ -148,12 +158,12 @@ class Pass:
     def __init__(self, stage: Stage, tube: Tube, budget: Budget) -> None:
         problem = stage.reference.problem
         self.stage, self.tube, self._budget = stage, tube, budget
-        self.least = CAP
+        self.least = int(WIDE_CAP)
         if tube.empty:
             return
         self.lattice = lattice = lattice_of(stage, tube)
         self._starts = np.concatenate([[0], np.cumsum(lattice.sizes)])
-        if stage.timed and self._starts[-1] > MOST_TIMED_STATES:
+        if stage.timed and self._starts[-1] * (1 + stage.wide) > MOST_TIMED_STATES:
             raise BudgetError("the tube is too large to follow the pulses")
         budget.spend(work_of(stage, lattice))
         if problem.half_wave:
@@ -161,10 +171,12 @@ class Pass:
         else:
             self._ends = ends.seam_ends(problem, lattice)
         if stage.timed:
-            self._store = np.empty(self._starts[-1], np.int32)
+            self._store = np.empty(self._starts[-1], lattice.cap.dtype)
             last = ends.first_values(lattice, -1, self._ends[1])
             kernel.run_stored(lattice, tube.cells, 0, last, self._store, self._starts)
-            self.least = int(self._run_timed(timed.run_timed, 1, self._blank_survey())[:, timed.COST].min(initial=CAP))
+            self.least = int(
+                self._run_timed(timed.run_timed, 1, self._blank_survey())[:, timed.COST].min(initial=WIDE_CAP)
+            )
             return
         self._scratch = kernel.scratch_for(lattice)
         self._block = int(np.clip(math.sqrt(self._starts[-1] * float(lattice.sizes.max())), *_BLOCK_STATES))
@@ -236,7 +248,7 @@ class Pass:
         else:
             scratch = kernel.scratch_for(self.lattice)
             scratch[cells % 2, : self.lattice.sizes[cells]] = ends.first_values(self.lattice, -1, self._ends[1])
-            store = np.empty(min(self._block + self.lattice.sizes.max(), self._starts[-1]), np.int32)
+            store = np.empty(min(self._block + self.lattice.sizes.max(), self._starts[-1]), scratch.dtype)
             self._backward(self._checkpoints, cells + 1, store, scratch, survey)
         masked = np.flatnonzero(survey.mask_index >= 0)
         seam, rungs = self.tube.seam.copy(), survey.boxes[0, RUNG:COUNT]

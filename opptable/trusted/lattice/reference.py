@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from flint import arb, fmpq
+from flint import acb, arb, fmpq
 
 from opptable.trusted.certificate import CertificateError
 from opptable.trusted.jit import compiled
@@ -83,6 +83,11 @@ class Reference:
     def _kept_share(self) -> arb:
         """Step "Pulses": the share of roundings that surely keep the minimum pulse."""
         return 1 - arb(WIDTH_SLACK) * (self.problem.angle_count + 2)
+
+    @rigorous
+    def amplitude(self) -> float:
+        """At least that of the fundamental."""
+        return above(abs(acb(complex(self.shifts[0])) + self.problem.m))
 
     def positions(self) -> Floats:
         """[cells + 1, 2]: the reference's (X, Z), in multiples of 2^-20 so that differences are exact."""

@@ -4,7 +4,9 @@ Each step is an integer with its arguments, and speaks of the patterns that the 
 
 - STOP: nothing more is claimed.
 - REFINE cells timed, with the reals ceiling and shifts: a pass on a new stage; one subtree follows.
+- REFINE_WIDE: the same with 64-bit values.
 - SPLIT node axis value: a pass on each half of the tube, on the same stage; two subtrees follow.
+- HAND_OVER: another method bounds the patterns in the kept tube; its data follow. The lattice alone refuses it.
 """
 
 import math
@@ -13,29 +15,45 @@ import numpy as np
 
 from opptable.trusted.certificate import Certificate, CertificateError, Reader
 from opptable.trusted.lattice.passes import MOST_CELLS, Budget, Pass, Stage, open_stage
+from opptable.trusted.lattice.reference import Reference
 from opptable.trusted.lattice.tube import FIRST_SWITCHING, RUNG, Tube, halves
 from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import Problem
 
-STOP, REFINE, SPLIT = 0, 1, 2
+STOP, REFINE, SPLIT, REFINE_WIDE, HAND_OVER = range(5)
 MOST_SHIFT = 1000.0
 MOST_DEPTH = 200
 MOST_PASSES = 20_000
 
 
-class _Replay:
-    def __init__(self, problem: Problem, certificate: Certificate, work: float) -> None:
-        self.problem, self.reader, self.budget = problem, Reader(certificate), Budget(work)
-        self.passes = 0
+class Replay:
+    """`amplitude` is at least that of the fundamental in each reference so far."""
 
-    def refine(self, kept: Tube | None, depth: int) -> float:
+    def __init__(self, problem: Problem, reader: Reader, work: float) -> None:
+        if problem.objective != RIPPLE:
+            raise CertificateError(f"the lattice does not cover {problem.objective.words}")
+        self.problem, self.reader, self.budget = problem, reader, Budget(work)
+        self.passes, self.amplitude = 0, 0.0
+
+    def hand_over(self, kept: Tube) -> float:
+        """The bound on the patterns that `kept` stands for."""
+        raise CertificateError("it hands over to another method")
+
+    def bound(self) -> float:
+        self.reader.integer(REFINE, REFINE)
+        bound = self.refine(None, 0, wide=False)
+        self.reader.finish()
+        return bound
+
+    def refine(self, kept: Tube | None, depth: int, wide: bool) -> float:
         reader, count = self.reader, len(self.problem.orders)
         cells, timed = reader.integer(1, MOST_CELLS), reader.integer(0, 1)
         ceiling = float(reader.reals(1, 1.0)[0])
         shifts = reader.reals(count, MOST_SHIFT) + 1j * reader.reals(count, MOST_SHIFT)
         if ceiling <= 0 or (np.any(shifts.imag) and not self.problem.half_wave):
             raise CertificateError("a ceiling is not positive, or a shift breaks the symmetry")
-        return self.follow(*open_stage(self.problem, kept, cells, shifts, ceiling, bool(timed)), depth)
+        self.amplitude = max(self.amplitude, Reference(self.problem, cells, shifts).amplitude())
+        return self.follow(*open_stage(self.problem, kept, cells, shifts, ceiling, bool(timed), wide), depth)
 
     def follow(self, stage: Stage, tube: Tube, depth: int) -> float:
         """The bound from a pass over `tube` and the subtree below it."""
@@ -43,15 +61,17 @@ class _Replay:
         if depth > MOST_DEPTH or self.passes > MOST_PASSES:
             raise CertificateError("it has too many passes")
         run = Pass(stage, tube, self.budget)
-        bound, step = run.bound, self.reader.integer(STOP, SPLIT)
+        bound, step = run.bound, self.reader.integer(STOP, HAND_OVER)
         if step == STOP:
             return bound
         kept = run.narrow() if run.least <= stage.limit else None
         del run
         if kept is None or kept.empty:
             raise CertificateError("a step follows an empty tube")
-        if step == REFINE:
-            deeper = self.refine(kept, depth + 1)
+        if step in (REFINE, REFINE_WIDE):
+            deeper = self.refine(kept, depth + 1, wide=step == REFINE_WIDE)
+        elif step == HAND_OVER:
+            deeper = self.hand_over(kept)
         else:
             node = self.reader.integer(0, kept.cells)
             axes = FIRST_SWITCHING + 3 * stage.timed if self.problem.half_wave else RUNG
@@ -63,12 +83,4 @@ class _Replay:
 
 def replay(problem: Problem, certificate: Certificate, work: float = math.inf) -> float:
     """The bound on J that the certificate proves, within `work` state updates."""
-    if not certificate:
-        return 0.0
-    if problem.objective != RIPPLE:
-        raise CertificateError(f"the lattice does not cover {problem.objective.words}")
-    state = _Replay(problem, certificate, work)
-    state.reader.integer(REFINE, REFINE)
-    bound = state.refine(None, 0)
-    state.reader.finish()
-    return bound
+    return Replay(problem, Reader(certificate), work).bound() if certificate else 0.0

@@ -10,7 +10,6 @@ import numpy as np
 
 from opptable.trusted.jit import compiled
 from opptable.trusted.lattice.kernel import (
-    CAP,
     Lattice,
     Survey,
     cell_credit,
@@ -34,6 +33,8 @@ _TOPS = _ONES << (_BITS - 1)
 STATE, COST, _WAITS, _NEXT, SOURCE = range(5)
 """A label's columns. Its source is its row at the node before, or the state that it started in."""
 MOST_LABELS = 2**21
+DROPPED = 2**61
+"""The cost of a label that another dominates."""
 
 
 class Timing(NamedTuple):
@@ -60,7 +61,7 @@ class Workspace(NamedTuple):
 
 def workspace_for(lattice: Lattice) -> Workspace:
     largest = lattice.sizes.max()
-    room, values = np.empty((2, largest), np.int32)
+    room, values = np.empty((2, largest), lattice.cap.dtype)
     return Workspace(np.empty((2, MOST_LABELS, 5), np.int64), np.full(largest, -1, np.int32), room, values)
 
 
@@ -72,7 +73,7 @@ def _insert(labels: Ints, used: int, heads: Ints, state: int, cost: int, waits: 
         if labels[other, COST] <= cost and ((waits | _TOPS) - labels[other, _WAITS]) & _TOPS == _TOPS:
             return used
         if labels[other, COST] >= cost and ((labels[other, _WAITS] | _TOPS) - waits) & _TOPS == _TOPS:
-            labels[other, COST] = CAP
+            labels[other, COST] = DROPPED
             if previous < 0:
                 heads[state] = labels[other, _NEXT]
             else:
@@ -125,7 +126,7 @@ def _switch(
             state, cost, waits = labels[label, STATE], labels[label, COST], labels[label, _WAITS]
             for up in range(2):
                 slot = 2 * track + up
-                if cost == CAP or waits >> (_BITS * slot) & MOST_WAIT:
+                if cost == DROPPED or waits >> (_BITS * slot) & MOST_WAIT:
                     continue
                 triple = state // positions % triples
                 target = state + (way * triples + near[triple, slot] - triple) * positions
@@ -154,7 +155,7 @@ def _move(lattice: Lattice, node: int, way: int, room: Ints, source: Ints, label
     stride, source_stride = lattice.strides[node], np.uint32(lattice.strides[origin])
     used = 0
     for label in range(len(source)):
-        if source[label, COST] == CAP:
+        if source[label, COST] == DROPPED:
             continue
         plane, position = divmod(np.uint32(source[label, STATE]), np.uint32(source_positions))
         spent, source_triple = divmod(np.uint32(plane), np.uint32(source_triples))
@@ -173,14 +174,14 @@ def _move(lattice: Lattice, node: int, way: int, room: Ints, source: Ints, label
 
 @compiled
 def _close(timing: Timing, way: int, ends: Ints, labels: Ints) -> None:
-    """Add the cost of ending to the last node's labels: CAP if a pulse across a seam is too short."""
+    """Add the cost of ending to the last node's labels; drop those where a pulse across a seam is too short."""
     (one, other), clearances = timing.pairs[1 if way > 0 else 0], timing.clearances[1 if way > 0 else 0]
     for label in range(len(labels)):
         waits = labels[label, _WAITS]
         fits = _longest(waits, one) + _longest(waits, other) <= 2 * timing.pulse - timing.stair
         for track in range(3):
             fits &= _longest(waits, track) <= timing.pulse - clearances[track]
-        labels[label, COST] += ends[labels[label, STATE] % len(ends)] if fits else CAP
+        labels[label, COST] += ends[labels[label, STATE] % len(ends)] if fits else DROPPED
 
 
 @compiled
@@ -219,8 +220,10 @@ def visit(
     for base in range(0, lattice.sizes[node], len(costs)):
         for p in range(len(costs)):
             i = np.uint64(base + p)
-            room[i] = min(limit + costs[np.uint64(p)] - opposite[i], CAP // 2)  # no good path gets to CAP // 2
-            own[i] = CAP
+            room[i] = min(
+                limit + costs[np.uint64(p)] - opposite[i], lattice.cap // 2
+            )  # no good path gets to half the cap
+            own[i] = lattice.cap
     if node == (0 if way > 0 else cells):
         used = _open(lattice, timing, way, ends[0 if way > 0 else 1], room, labels, heads)
     else:

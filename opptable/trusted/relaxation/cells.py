@@ -55,7 +55,7 @@ def _along(gamma: arb_poly, start: int, end: int, degree: int) -> list[arb]:
 @rigorous
 def cells(problem: Problem, k: int) -> list[Patch]:
     """Patches that cover all patterns, each with the two sides of the Taylor band as constraints."""
-    d, degree, gamma, slack = problem.d, max(3, k), taylor.cosine(k), taylor.slack(problem.d, k)
+    d, degree, gamma, slack = problem.d, max(3, k), taylor.cosine(k), taylor.slack(problem, k)
     tracks = [(0, 1), (2, 1), (2, 3)] if problem.three_phase else [(0, 3)]
     curves = [_along(gamma, start, end, degree) for start, end in tracks]
     at_end = np.arange(d + 1) >= d - np.arange(d)[:, None]  # at vertex v, the v largest taus are at their end

@@ -47,7 +47,7 @@ class Chain:
         self._slope = quarter * (1 + abs(price) * (1 + (quarter / 2) ** max(k - 2, 0) / math.factorial(max(k - 2, 0))))
         self.constant = (
             price * (problem.m - problem.d % 2 * sine(arb(0)) * 2 / quarter)
-            - abs(price) * taylor.slack(problem.d, k)
+            - abs(price) * taylor.slack(problem, k)
             - (self._target * self._target).integral()(arb(1))
             - self._end_price * self._target(arb(1))
         )

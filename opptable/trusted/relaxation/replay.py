@@ -15,7 +15,8 @@ from opptable.trusted.relaxation import cells, chain, taylor
 from opptable.trusted.relaxation.pieces import subdivision_bound
 from opptable.trusted.relaxation.simplex import BITS, Patch
 
-CHAIN, CELLS = 0, 1
+CHAIN, CELLS, CLOSURE = range(3)
+"""The kinds of certificate. `opptable.trusted.closure` checks the last."""
 MOST_TERMS = 100
 
 

@@ -1,12 +1,12 @@
-"""The paper's Taylor problem: three levels, unipolar, quarter-wave, with cos replaced by its Taylor polynomial."""
+"""The paper's Taylor problem: quarter-wave, with the cos in the fundamental replaced by its Taylor polynomial."""
 
 import math
 
 from flint import arb, arb_poly
 
-from opptable.trusted.numeric import Floats, below, rigorous
+from opptable.trusted.numeric import below, rigorous
 from opptable.trusted.objective import RIPPLE
-from opptable.trusted.problem import Problem
+from opptable.trusted.problem import Pattern, Problem
 
 MOST_ORDER = 20
 
@@ -22,17 +22,20 @@ def cosine(k: int) -> arb_poly:
     return series(arb_poly([-centre, 1]))
 
 
-def slack(d: int, k: int) -> arb:
+def slack(problem: Problem, k: int) -> arb:
     """Delta m_k: the most that the Taylor polynomial moves the fundamental."""
-    return 4 * d / arb.pi() * (arb.pi() / 4) ** (k + 1) / math.factorial(k + 1)
+    return (
+        4 * problem.d * problem.step / arb.pi() * (arb.pi() / 4) ** (k + 1) / (math.factorial(k + 1) * problem.highest)
+    )
 
 
 @rigorous
-def band_excess(problem: Problem, k: int, angles: Floats) -> float:
-    """How far outside m +- Delta m_k the Taylor fundamental of alternating steps at `angles` lies."""
-    gamma = cosine(k)
-    total = sum((gamma(arb(float(angle))) * (-1) ** i for i, angle in enumerate(angles)), arb(0))
-    return float(abs(total * 4 / arb.pi() - problem.m) - slack(problem.d, k))
+def band_excess(problem: Problem, k: int, pattern: Pattern) -> float:
+    """How far outside m +- Delta m_k the pattern's Taylor fundamental lies."""
+    gamma, levels = cosine(k), pattern.levels.tolist()
+    steps = zip(pattern.angles.tolist(), levels, levels[1:], strict=False)
+    total = sum((gamma(arb(angle)) * (after - before) for angle, before, after in steps), arb(levels[0]))
+    return float(abs(total * 4 / arb.pi() / problem.highest - problem.m) - slack(problem, k))
 
 
 @rigorous

@@ -1,0 +1,1 @@
+"""The search for a closure: the lattice refines until SAGE bounds what is left (docs/closure.md)."""

@@ -1,0 +1,108 @@
+"""The SAGE programme of one box, for where the closed form does not close it."""
+
+import itertools
+from functools import cache
+
+import cvxpy as cp
+import numpy as np
+from scipy import linalg, sparse
+
+from opptable.search.closure.model import ONE, Model, Pair, Polynomial, Squares, Term, opposite
+from opptable.search.closure.weights import (
+    Closure,
+    checked,
+    held_terms,
+    penalty_choices,
+    remainder,
+    row_terms,
+    segment_terms,
+)
+from opptable.search.relaxation import conic
+from opptable.search.relaxation.cones import SageProgramme
+from opptable.trusted.numeric import Floats
+
+_RESERVE = 1e-4
+"""The share of each square that is kept from the solver, whose error must not leave a product uncovered."""
+_NEGLIGIBLE = 1e-6
+"""A smaller weight is the solver's noise. In a pair it would cost more than the whole gap."""
+
+
+@cache
+def _cone(count: int) -> SageProgramme:
+    """For the terms 1, then |y_i|, then |y_i y_j| for i <= j. Each is covered by the squares of its two factors."""
+    units = np.eye(count + 1, count, -1, dtype=int)
+    pairs = list(itertools.combinations_with_replacement(range(count + 1), 2))
+    covers = {n: np.array([i != j and a == b in (i, j) for a, b in pairs]) for n, (i, j) in enumerate(pairs)}
+    return SageProgramme(np.array([units[i] + units[j] for i, j in pairs]), covers)
+
+
+def _basis(lagrangian: Polynomial, rest: Polynomial) -> Floats:
+    """One that makes the rest's quadratic part diagonal, with its weakest directions first."""
+    values, vectors = np.linalg.eigh(lagrangian.quadratic)
+    norm = vectors * np.maximum(np.abs(values), 1e-6 * values[-1]) @ vectors.T
+    return linalg.eigh((rest.quadratic + rest.quadratic.T) / 2, norm)[1]
+
+
+def _starting_point(model: Model) -> tuple[Polynomial, list[Term], Floats]:
+    """The Lagrangian, closed-form terms and basis under the penalties that come nearest to closing the box."""
+    trials = []
+    for penalties in penalty_choices(model):
+        model.penalties = penalties
+        lagrangian, terms = model.lagrangian(), [*segment_terms(model), *held_terms(model)]
+        rest = remainder(model, lagrangian, terms)
+        terms += row_terms(rest, _basis(lagrangian, rest))
+        rest = remainder(model, lagrangian, terms)
+        trials.append((np.linalg.eigvalsh(rest.quadratic + rest.quadratic.T)[0], penalties, lagrangian, terms, rest))
+    _, model.penalties, lagrangian, terms, rest = max(trials, key=lambda trial: trial[0])
+    return lagrangian, terms, _basis(lagrangian, rest)
+
+
+def _dictionary(model: Model, closed_form: list[Term], basis: Floats, p: int) -> list[Term]:
+    """The terms of level p: each factor times the squares in the p + 1 weakest directions, and in their pairs."""
+    indices = range(1, len(basis) + 1)
+    factors = [(sign * i, 0) for i in indices for sign in (1, -1)]
+    factors += [term.factor for term in closed_form if isinstance(term, Squares) and all(term.factor)]
+    factors += [pair.one for pair in model.minimum.held]
+    weak = np.linalg.inv(basis)[: p + 1]
+    forms = [*weak, *(one + sign * other for one, other in itertools.combinations(weak[:p], 2) for sign in (1, -1))]
+    terms = list(closed_form)
+    for factor in dict.fromkeys(factors):
+        terms += [Pair(factor, ONE), Pair(factor, opposite(factor)), *(Squares(factor, form[None]) for form in forms)]
+    return terms
+
+
+def _coefficients(model: Model, polynomial: Polynomial, basis: Floats, size: float) -> Floats:
+    """[1 + n, terms]: those of `_cone`, then each offset's share in them. Units: y = 1 adds about `size`."""
+    linear, quadratic, cubic = polynomial.turned(basis)
+    upper, count = np.triu_indices(len(basis)), len(basis)
+    doubled = np.where(upper[0] == upper[1], 1, 2)
+    own = np.concatenate([[polynomial.constant / size], linear / np.sqrt(size), quadratic[upper] * doubled])
+    shares = cubic[:, upper[0], upper[1]] * doubled * model.reach[:, None]
+    return np.vstack([own, np.pad(shares, ((0, 0), (count + 1, 0)))])
+
+
+def solved(model: Model, cost: float, p: int, solver: str) -> Closure | None:
+    """The best closure of level p that a solver finds. It may give up some of the bound to make the box convex."""
+    lagrangian, terms, basis = _starting_point(model)
+    count = len(model.centre)
+    terms, size = _dictionary(model, terms, basis, p), float(np.abs(lagrangian.quadratic.diagonal()) @ model.reach**2)
+    columns = np.array([_coefficients(model, model.polynomial(term), basis, size).ravel() for term in terms]).T
+    scales = 1 / np.maximum(np.abs(columns).max(axis=0), 1e-30)
+    target = _coefficients(model, lagrangian, basis, size)
+    target[0, 0] = 0
+    weights, gain, cone = cp.Variable(len(terms), nonneg=True), cp.Variable(), _cone(count)
+    left = target.ravel() - sparse.csr_array(columns * scales) @ weights
+    left = cp.reshape(left, target.shape, order="C")
+    # The constant and the squares count with their sign; any other term at its worst.
+    even = np.concatenate([[True], np.zeros(count, bool), np.equal(*np.triu_indices(count))])
+    floor = -cp.sum(cp.abs(left[1:]), axis=0) - gain * (np.arange(len(even)) == 0)
+    reserve = _RESERVE * np.abs(target[0]) * even
+    rules = [cone.form <= left[0] + floor - reserve, cone.form[~even] <= (floor - left[0])[~even]]
+    programme = cp.Problem(cp.Maximize(gain), rules + cone.constraints)
+    for name in conic.solvers_from(solver):
+        if conic.solve(programme, name):
+            used = zip(terms, weights.value.tolist(), scales.tolist(), strict=True)
+            chosen = [term.scaled(weight * scale) for term, weight, scale in used if weight > _NEGLIGIBLE]
+            if closure := checked(model, remainder(model, lagrangian, chosen), chosen, basis, cost):
+                return closure
+    return None

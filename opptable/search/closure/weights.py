@@ -1,0 +1,143 @@
+"""Certificates in closed form: squares that take away the cubic part, and the AM-GM weights for the rest."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from opptable.search.closure.model import ONE, Factor, Model, Pair, Polynomial, Squares, Term, opposite
+from opptable.trusted.certificate import Certificate, CertificateError, Reader
+from opptable.trusted.closure.replay import weakest
+from opptable.trusted.closure.sage import Proved, box_bound
+from opptable.trusted.closure.windows import Box
+from opptable.trusted.lattice.fold import fold_of
+from opptable.trusted.numeric import Floats
+from opptable.trusted.problem import FLUX_SQUARE_PER_COST
+
+_MARGIN = 2e-10
+"""Each box gives up this share of J. A stored pattern misses m in its last digits, and may cost that much less."""
+_PENALTIES = (0.0, 3.0, 30.0)
+
+
+def segment_terms(model: Model) -> list[Term]:
+    """For each segment between two folded switchings: the growth of its length times its squared change of error.
+
+    A segment of length l, with the mean error e and the error's slope v, costs l q(e) + l^3 q(v) / 12. So these terms
+    have nearly the Lagrangian's cubic part.
+    """
+    problem, centre, levels = model.problem, model.centre, model.box.levels * model.problem.level_scale
+    fold, count = fold_of(problem), len(centre)
+    length, directions = math.pi / fold.parts, np.array(fold.directions)
+    origins = np.array(fold.origins) * length
+    tracks = np.array(fold.tracks_in_order)[np.clip(centre // length, 0, fold.tracks - 1).astype(int)]
+    times, signs = (centre - origins[tracks]) * directions[tracks], directions[tracks]
+    xx, xz, zz = fold.form_floats
+    root = np.linalg.cholesky([[xx, xz / 2], [xz / 2, zz]]).T @ fold.mix[:, : fold.tracks] * math.sqrt(2 / math.pi)
+    root = root[np.abs(root).max(axis=1) > 0]
+    order = np.argsort(times, kind="stable")
+    ends, moves = [0.0, *times[order], length], np.pad(np.eye(count)[order] * signs, ((1, 1), (0, 0)))
+    indices, terms = [0, *((order + 1) * signs[order]).tolist(), 0], list[Term]()
+    for j in range(count + 1):
+        angles = origins + directions * (ends[j] + ends[j + 1]) / 2
+        slopes = root @ (directions * (levels[np.searchsorted(centre, angles)] - model.prices[0] * np.sin(angles)))
+        error = root @ ((angles[:, None] < centre) * np.diff(levels)) + np.outer(slopes, moves[j] + moves[j + 1]) / 2
+        stretch = (moves[j + 1] - moves[j]) * math.sqrt(slopes @ slopes / 12)
+        factor: Factor = (-indices[j], indices[j + 1])
+        terms.append(Squares(factor, np.vstack([error, stretch])))
+    return terms
+
+
+def row_terms(rest: Polynomial, basis: Floats) -> list[Term]:
+    """Terms that take away a cubic part without products of three different offsets: sum_k x_k (x_k l_k(x)).
+
+    4 x_k l_k is (t x_k + l_k / t)^2 - (t x_k - l_k / t)^2, and t makes the two halves alike in the `basis`.
+    """
+    units, terms = np.eye(len(basis)), list[Term]()
+    rows = np.einsum("kki->ki", rest.turned(units)[2]) * (3 - 2 * units)
+    for k, (unit, row) in enumerate(zip(units, rows, strict=True)):
+        if size := float(np.linalg.norm(row @ basis)):
+            t = math.sqrt(size / np.linalg.norm(basis[k]))
+            terms += [Squares((sign * (k + 1), 0), (t * unit + sign * row / t)[None] / 2) for sign in (1, -1)]
+    return terms
+
+
+def held_terms(model: Model) -> list[Term]:
+    """A constraint g >= 0 with the multiplier u gives u g (1 - g / G), where G is the most of g on the box."""
+    terms: list[Term] = []
+    for pair in model.minimum.held:
+        most = model.factor(opposite(pair.one))[0]
+        terms.append(Pair(pair.one, opposite(pair.one), pair.weight / most) if most > 0 else pair)
+    return terms
+
+
+def remainder(model: Model, lagrangian: Polynomial, terms: list[Term]) -> Polynomial:
+    for term in terms:
+        lagrangian = lagrangian.less(model.polynomial(term))
+    return lagrangian
+
+
+def diagonal_basis(quadratic: Floats) -> Floats | None:
+    """One in which the form is the sum of squares; None if it is not positive definite."""
+    try:
+        return np.linalg.inv(np.linalg.cholesky((quadratic + quadratic.T) / 2)).T
+    except np.linalg.LinAlgError:
+        return None
+
+
+def am_gm_weights(model: Model, rest: Polynomial, basis: Floats) -> Floats | None:
+    """The best weights: the minimiser of the signomial in |y|. None if that has no minimum."""
+    linear, quadratic, cubic = rest.turned(basis)
+    squares = np.diag(quadratic.diagonal())
+    comparison = squares - np.abs(quadratic - squares) - np.tensordot(model.reach, np.abs(cubic), 1)
+    if not np.isfinite(comparison).all() or np.linalg.eigvalsh(comparison)[0] <= 0:
+        return None
+    weights = np.linalg.solve(comparison, np.abs(linear) + 1e-3 * np.abs(linear).max() + 1e-30)
+    return weights / weights.max()
+
+
+@dataclass(frozen=True, eq=False)
+class Closure:
+    """What SAGE proves of a kept tube, and the data that follow the hand-over."""
+
+    proved: Proved
+    certificate: Certificate
+
+    @staticmethod
+    def of(boxes: list[Box], closures: "list[Closure]") -> "Closure":
+        parts = [Certificate.of([len(boxes)])]
+        for box, closure in zip(boxes, closures, strict=True):
+            parts += [Certificate.of(box.levels), closure.certificate]
+        return Closure(weakest([closure.proved for closure in closures]), Certificate.join(parts))
+
+
+def checked(model: Model, rest: Polynomial, terms: list[Term], basis: Floats | None, cost: float) -> Closure | None:
+    """The closure with the `terms`, which leave `rest`, if the checker takes it. `cost` is about the box's least J."""
+    if basis is None or (weights := am_gm_weights(model, rest, basis)) is None:
+        return None
+    margin = Pair(ONE, ONE, _MARGIN * cost * FLUX_SQUARE_PER_COST)
+    certificate = model.certificate([*terms, margin], basis, weights)
+    try:
+        return Closure(box_bound(model.problem, model.box, Reader(certificate)), certificate)
+    except CertificateError:
+        return None
+
+
+def penalty_choices(model: Model) -> list[Floats]:
+    """Rising penalties on the orders that are fixed. They make up for a Lagrangian that is convex only along those."""
+    orders, limits = np.array([(1, 0.0), *model.problem.harmonic_limits]).T
+    return [penalty * (limits == 0) / orders**2 for penalty in _PENALTIES]
+
+
+def in_closed_form(model: Model, cost: float) -> Closure | None:
+    """None if the box is too wide for it."""
+    terms, minimum = [*segment_terms(model), *held_terms(model)], model.minimum
+    taken = sum(model.polynomial(term).quadratic for term in terms)
+    for penalties in penalty_choices(model):
+        estimate = minimum.quadratic + minimum.normals.T * penalties @ minimum.normals / 2 - taken
+        if (basis := diagonal_basis(estimate)) is not None:
+            model.penalties = penalties
+            rest = remainder(model, model.lagrangian(), terms)
+            rows = row_terms(rest, basis)
+            rest = remainder(model, rest, rows)
+            return checked(model, rest, terms + rows, diagonal_basis(rest.quadratic), cost)
+    return None

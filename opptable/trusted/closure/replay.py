@@ -1,0 +1,59 @@
+"""A closure's certificate: CLOSURE, then a lattice certificate with one SAGE certificate for each box it hands over."""
+
+import math
+
+from flint import arb
+
+from opptable.trusted.certificate import Certificate, CertificateError, Reader
+from opptable.trusted.closure.sage import Proved, box_bound
+from opptable.trusted.closure.windows import boxes_of
+from opptable.trusted.lattice.replay import Replay
+from opptable.trusted.lattice.tube import Tube
+from opptable.trusted.numeric import below, rigorous
+from opptable.trusted.problem import Problem
+from opptable.trusted.relaxation import taylor
+from opptable.trusted.relaxation.replay import CLOSURE
+
+
+def weakest(parts: list[Proved]) -> Proved:
+    """What holds for the patterns of all parts."""
+    bound = min((part.bound for part in parts), default=math.inf)
+    return Proved(bound, max([0.0, *(part.price for part in parts)]), max([0.0, *(part.penalty for part in parts)]))
+
+
+class _Replay(Replay):
+    boxes = Proved(math.inf)
+
+    def hand_over(self, kept: Tube) -> float:
+        boxes = boxes_of(self.problem, kept)
+        if boxes is None:
+            raise CertificateError("the tube does not fix the level sequence")
+        self.reader.integer(len(boxes), len(boxes))
+        parts = []
+        for box in boxes:
+            if self.reader.integers(len(box.levels), -127, 127).tolist() != box.levels.tolist():
+                raise CertificateError("a box has another level sequence than the tube")
+            parts.append(box_bound(self.problem, box, self.reader))
+        self.boxes = weakest([self.boxes, *parts])
+        return weakest(parts).bound
+
+
+@rigorous
+def taylor_value(problem: Problem, k: int, proved: Proved) -> float:
+    """The bound on J_k* (step "The order k"): the Taylor band lets the fundamental miss m by twice its slack."""
+    miss = 2 * taylor.slack(problem, k)
+    value = (
+        arb(problem.m) ** 2 / 2 + 8 * arb(proved.bound) / arb.pi() ** 2 - (proved.price + proved.penalty * miss) * miss
+    )
+    return max(0.0, below(value))
+
+
+def replay(problem: Problem, k: int, certificate: Certificate, work: float = math.inf) -> float:
+    """The bound on J_k* that the certificate proves, within `work` state updates."""
+    if problem.half_wave or not 1 <= k <= taylor.MOST_ORDER:
+        raise CertificateError("the closure does not cover this problem")
+    reader = Reader(certificate)
+    reader.integer(CLOSURE, CLOSURE)
+    state = _Replay(problem, reader, work)
+    bound = state.bound()
+    return taylor_value(problem, k, Proved(bound, max(state.amplitude, state.boxes.price), state.boxes.penalty))

@@ -1,0 +1,113 @@
+"""From a kept tube to the boxes of angles that hold all its quarter-wave patterns (step "Boxes")."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from flint import arb
+
+from opptable.trusted.lattice.fold import fold_of
+from opptable.trusted.lattice.tube import HIGH, LOW, RUNG, Tube
+from opptable.trusted.numeric import Ints, rigorous
+from opptable.trusted.problem import Problem
+
+MOST_BOXES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """The patterns with the `levels` [n + 1] whose angles lie from `lows` [n] to `highs` [n]."""
+
+    levels: Ints
+    lows: list[arb]
+    highs: list[arb]
+
+
+@dataclass(frozen=True)
+class _Window:
+    """Between two nodes the rungs lie from `low` to `high`, and go from `before` to `after`; None stands for any."""
+
+    start: int
+    end: int
+    low: int
+    high: int
+    before: int | None
+    after: int | None
+
+    @property
+    def fewest_steps(self) -> int:
+        return 0 if self.before is None or self.after is None else abs(self.after - self.before)
+
+    def walks(self, most_steps: int) -> Iterator[list[int]]:
+        """Each sequence of rungs, with at most so many steps."""
+        waiting = [[rung] for rung in range(self.low, self.high + 1) if self.before in (None, rung)]
+        while waiting:
+            walk = waiting.pop()
+            if self.after in (None, walk[-1]):
+                yield walk
+            for rung in (walk[-1] - 1, walk[-1] + 1):
+                still = 0 if self.after is None else abs(self.after - rung)
+                if self.low <= rung <= self.high and len(walk) + still <= most_steps:
+                    waiting.append([*walk, rung])
+
+
+def _cell_ranges(problem: Problem, kept: Tube) -> tuple[Ints, Ints]:
+    """The lowest and the highest rung that a pattern can have in each cell, along the quarter wave."""
+    fold, lows, highs = fold_of(problem), [], []
+    for track in fold.tracks_in_order:
+        rungs = kept.boxes[:: fold.directions[track], RUNG + track]
+        lows.append(np.minimum(rungs[:-1, LOW], rungs[1:, LOW]))
+        highs.append(np.maximum(rungs[:-1, HIGH], rungs[1:, HIGH]))
+    return np.concatenate(lows), np.concatenate(highs)
+
+
+def _windows(problem: Problem, lows: Ints, highs: Ints) -> list[_Window]:
+    """The stretches between the cells of known rung. A switching lies in a cell that has both its rungs."""
+    unknown = np.diff(lows < highs, prepend=False, append=False)
+    found = []
+    for start, end in np.flatnonzero(unknown).reshape(-1, 2).tolist():
+        before = int(lows[start - 1]) if start else 0 if problem.levels > 2 else None
+        after = int(lows[end]) if end < len(lows) else None
+        found.append(_Window(start, end, int(lows[start:end].min()), int(highs[start:end].max()), before, after))
+    return found
+
+
+def _box(problem: Problem, rungs: list[int], lows: list[arb], highs: list[arb]) -> Box | None:
+    """Narrowed by the order of the angles and by the minimum pulse; None if that leaves nothing."""
+    width = arb(problem.min_pulse)
+    earliest, latest = width if problem.levels == 2 else width / 2, (arb.pi() - width) / 2
+    for i in range(len(lows)):
+        lows[i], highs[-1 - i] = lows[i].max(earliest), highs[-1 - i].min(latest)
+        earliest, latest = lows[i] + width, highs[-1 - i] - width
+    if any(low > high for low, high in zip(lows, highs, strict=True)):
+        return None
+    return Box(problem.step * np.array(rungs) + 1 - problem.step, lows, highs)
+
+
+@rigorous
+def boxes_of(problem: Problem, kept: Tube) -> list[Box] | None:
+    """None if the tube leaves more than MOST_BOXES ways to place the switchings."""
+    lows, highs = _cell_ranges(problem, kept)
+    windows, cell = _windows(problem, lows, highs), arb.pi() / (2 * len(lows))
+    spare = problem.d - sum(window.fewest_steps for window in windows)
+    choices: list[tuple[int, list[list[int]]]] = [(0, [])]
+    for window in windows:
+        most = window.fewest_steps + spare
+        while most > 1 and (most - 1) * arb(problem.min_pulse) > (window.end - window.start) * cell:
+            most -= 1
+        walks = list(itertools.islice(window.walks(most), MOST_BOXES + 1))
+        longer = (
+            (used + len(walk) - 1 - window.fewest_steps, [*past, walk]) for used, past in choices for walk in walks
+        )
+        choices = [choice for choice in longer if choice[0] <= spare]
+        if len(walks) > MOST_BOXES or len(choices) > MOST_BOXES:
+            return None
+    found = []
+    for _, walks in choices:
+        places = [window for window, walk in zip(windows, walks, strict=True) for _ in walk[1:]]
+        rungs = [walks[0][0] if walks else int(lows[0]), *(rung for walk in walks for rung in walk[1:])]
+        if np.any(np.abs(np.diff(rungs)) != 1):
+            return None
+        found.append(_box(problem, rungs, [cell * w.start for w in places], [cell * w.end for w in places]))
+    return [box for box in found if box]

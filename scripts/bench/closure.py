@@ -1,0 +1,40 @@
+"""SAGE on the lattice's boxes: its price and its reach."""
+
+import numpy as np
+
+from opptable.provers.outcome import Outcome
+from scripts.measure import Measured, print_table, spread, sweep
+
+_CLOSING = {"k": "auto", "gap": 1e-8}
+
+
+def _counts(run: Measured) -> list[object]:
+    blocks = run.table.blocks.values()
+    gaps = np.concatenate([block.gap[~np.isnan(block.cost)] for block in blocks])
+    solver = sum(int((block.proofs["sage"].values["outcome"] == Outcome.SOLVER).sum()) for block in blocks)
+    sizes = [run.seconds / len(gaps), run.certificate_bytes / len(gaps) / 1000]
+    return [f"{int((gaps <= 1e-8).sum())} of {len(gaps)}", solver, f"{gaps.max():.1e}", *sizes]
+
+
+_HEADER = ["rows within 1e-8", "by the solver", "worst gap", "seconds a row", "kB a row"]
+
+
+def closure() -> None:
+    grid = spread(121, 0.05, 1.25)
+    alone, closed = sweep(2, m=grid, d=[3, 5, 8]), sweep(2, m=grid, d=[3, 5, 8], **_CLOSING)
+    figures = [alone.seconds, closed.seconds, closed.seconds / alone.seconds, closed.verify_seconds, *_counts(closed)]
+    print_table("The main job", ["lattice at 1 % (s)", "with SAGE (s)", "ratio", "verify (s)", *_HEADER], [figures])
+
+    def row(label: str, count: int, **config: object) -> list[object]:
+        return [label, *_counts(sweep(2, m=spread(count, 0.05, 1.25), budget=2e10, **_CLOSING, **config))]
+
+    cases: list[tuple[str, int, dict[str, object]]] = [
+        ("d = 12", 121, {"d": 12}),
+        ("d = 20", 25, {"d": 20}),
+        ("d = 30", 7, {"d": 30}),
+        ("2 levels, d = 8", 25, {"d": 8, "levels": 2}),
+        ("free polarity, d = 8", 25, {"d": 8, "polarity": "free"}),
+        ("5 levels, d = 8", 25, {"d": 8, "levels": 5}),
+        ("1.8 deg, d = 8", 25, {"d": 8, "min_pulse": "1.8 deg"}),
+    ]
+    print_table("Reach", ["problem", *_HEADER], (row(label, count, **config) for label, count, config in cases))
