@@ -20,6 +20,7 @@ from opptable.table.read import read_table
 from opptable.trusted import exact, waveform
 from opptable.trusted.interpolation import between
 from opptable.trusted.numeric import Complexes, Floats, Ints
+from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import Pattern, Problem
 from opptable.verify.table import Verdict, verify_file
 
@@ -30,6 +31,7 @@ class PulsePattern:
 
     `angles` [n] are in radians, and `levels` [n + 1] hold before the first angle and after each. `cost` is J.
     A pattern between two rows has no proof of its own, so its `lower_bound` and `status` are None.
+    Where the objective is not J, it is `weighted_cost`, and the proof is for `weighted_bound`.
     """
 
     m: float
@@ -39,6 +41,11 @@ class PulsePattern:
     lower_bound: float | None
     status: Status | None
     _problem: Problem = field(repr=False)
+    weighted_bound: float | None = None
+
+    @property
+    def weighted_cost(self) -> float | None:
+        return None if self._problem.objective == RIPPLE else exact.objective(self._problem, self._pattern)
 
     @property
     def _pattern(self) -> Pattern:
@@ -87,6 +94,12 @@ class Table:
         """The status of the row nearest to `m`."""
         return Status(self._data.block(d).status[self._data.nearest_row(m)])
 
+    def solutions(self, d: int, m: float) -> int | None:
+        """How many patterns meet the constraints of the row nearest to `m`, where that is proved."""
+        row, proofs = self._data.nearest_row(m), self._data.block(d).proofs.values()
+        counts = (int(each.values["solutions"][row]) for each in proofs if "solutions" in each.values)
+        return next((count for count in counts if count >= 0), None)
+
     def lookup(self, d: int, m: float) -> PulsePattern:
         """The pattern for `m`: interpolated within a branch, and at a jump the nearer row, whose `m` it then has.
 
@@ -104,7 +117,8 @@ class Table:
         problem = self._data.sweep.problem(d, self.m[nearest])
         if on_row or block.branch[nearest] != block.branch[other]:
             proof = float(block.cost[nearest]), float(block.lower_bound[nearest]), Status(block.status[nearest])
-            return PulsePattern(problem.m, pattern.angles, pattern.levels, *proof, problem)
+            weighted = None if problem.objective == RIPPLE else float(block.bound[nearest])
+            return PulsePattern(problem.m, pattern.angles, pattern.levels, *proof, problem, weighted)
         pattern, problem = (
             between(pattern, beyond, (m - problem.m) / (self.m[other] - problem.m)),
             replace(problem, m=m),

@@ -14,14 +14,14 @@ def output(problem: Problem, pattern: Pattern, theta: ArrayLike) -> Floats:
     """The phase voltage at `theta`, in units of half the DC-link voltage."""
     half = unfolded(problem, pattern)
     turns, within = np.divmod(np.asarray(theta, dtype=float), math.pi)
-    return half.levels[np.searchsorted(half.angles, within, side="right")] * problem.level_scale * (1 - 2 * (turns % 2))
+    return problem.outputs(half.levels)[np.searchsorted(half.angles, within, side="right")] * (1 - 2 * (turns % 2))
 
 
 def flux(problem: Problem, pattern: Pattern, theta: ArrayLike) -> Floats:
     """The integral of the phase voltage over the angle, with zero mean."""
     half = unfolded(problem, pattern)
     corners = np.concatenate([[0.0], half.angles, [math.pi]])
-    integral = np.concatenate([[0.0], np.cumsum(np.diff(corners) * half.levels)]) * problem.level_scale
+    integral = np.concatenate([[0.0], np.cumsum(np.diff(corners) * problem.outputs(half.levels))])
     turns, within = np.divmod(np.asarray(theta, dtype=float), math.pi)
     return np.interp(within, corners, integral - integral[-1] / 2) * (1 - 2 * (turns % 2))
 

@@ -13,7 +13,7 @@ PACKAGE = Path(__file__).parent.parent / "opptable"
 SMALL = {"errors", "files", "scales", "signals", "text", "words"}
 BELOW = {
     "provers": {"trusted"},
-    "search": {"trusted", "provers.base"},
+    "search": {"trusted", "provers.base", "provers.orders", "provers.outcome"},
     "config": {"trusted", "provers"},
     "execute": set(),
     "table": {"trusted", "provers", "config"},
@@ -61,6 +61,7 @@ def test_no_import_runs_upward(package):
         searching = (
             package == "provers" and name.startswith("opptable.search.") and within in ("prove", "TYPE_CHECKING")
         )
+        searching |= package == "provers" and within == "replay" and name.startswith("opptable.search.boxes.guide.")
         assert not name.startswith("opptable.") or f"{name}.".startswith(allowed) or searching, (path, name)
 
 

@@ -5,13 +5,16 @@ from dataclasses import dataclass
 
 from opptable.config.nodes import Node
 from opptable.config.values import Quantity, integer, quantity, real
-from opptable.trusted.problem import M_MAX, load_orders
+from opptable.trusted.objective import load_orders
+from opptable.trusted.problem import M_MAX
 
 MOST_ORDER, MOST_LIMITS = 999, 32
 Harmonics = tuple[tuple[int, float], ...]
 
 
-def _by_order(pairs: list[tuple[Node, Node]], three_phase: bool, highest_value: float) -> dict[int, float]:
+def _by_order(
+    pairs: list[tuple[Node, Node]], three_phase: bool, highest_value: float, hint: str = ""
+) -> dict[int, float]:
     found: dict[int, float] = {}
     for name, value in pairs:
         if ":" in name.text:
@@ -22,12 +25,12 @@ def _by_order(pairs: list[tuple[Node, Node]], three_phase: bool, highest_value: 
             name.fail(f"{reason}, so this order has no effect. Remove it.")
         if order in found:
             name.fail("this order is already listed. Remove one of the two.")
-        found[order] = real(value, 0, highest_value)
+        found[order] = real(value, 0, highest_value, hint)
     return found
 
 
-def parse_limits(node: Node, three_phase: bool) -> Harmonics:
-    limits = _by_order(node.pairs("{5: 0, 7: 0.01}"), three_phase, M_MAX)
+def parse_limits(node: Node, three_phase: bool, highest: float = M_MAX, hint: str = "") -> Harmonics:
+    limits = _by_order(node.pairs("{5: 0, 7: 0.01}"), three_phase, highest, hint)
     if len(limits) > MOST_LIMITS:
         node.fail(f"it has more than {MOST_LIMITS} orders. Keep those that bind.")
     return tuple(sorted(limits.items()))
@@ -58,18 +61,22 @@ class Lcl:
     damping_resistance: Quantity
     up_to: int
 
-    def weights(self, three_phase: bool, frequency: Quantity | None) -> Harmonics:
-        """Each harmonic's grid current, over that through the two inductances alone."""
+    def weight(self, order: int, frequency: Quantity | None) -> float:
+        """A harmonic's grid current, over that through the two inductances alone."""
         omega = 2 * math.pi * frequency.value if frequency and self.capacitance.unit != "pu" else 1.0
-        found = []
-        for order in load_orders(three_phase, self.up_to):
-            s = 1j * order * omega
-            converter = s * self.converter_inductance.value + self.converter_resistance.value
-            grid = s * self.grid_inductance.value + self.grid_resistance.value
-            shunt = 1 / (s * self.capacitance.value) + self.damping_resistance.value
-            transfer = abs(converter + grid + converter * grid / shunt)
-            found.append((order, (converter + grid).imag / transfer if transfer else math.inf))
-        return tuple(found)
+        s = 1j * order * omega
+        converter = s * self.converter_inductance.value + self.converter_resistance.value
+        grid = s * self.grid_inductance.value + self.grid_resistance.value
+        shunt = 1 / (s * self.capacitance.value) + self.damping_resistance.value
+        transfer = abs(converter + grid + converter * grid / shunt)
+        return (converter + grid).imag / transfer if transfer else math.inf
+
+    def weights(self, three_phase: bool, frequency: Quantity | None) -> Harmonics:
+        return tuple((order, self.weight(order, frequency)) for order in load_orders(three_phase, self.up_to))
+
+    @property
+    def inductance(self) -> Quantity:
+        return Quantity(self.converter_inductance.value + self.grid_inductance.value, self.grid_inductance.unit)
 
 
 def parse_lcl(node: Node, three_phase: bool, frequency: Quantity | None) -> Lcl:

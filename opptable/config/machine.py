@@ -30,9 +30,19 @@ def parse_frequency(node: Node) -> Quantity:
     return quantity(node, ["Hz"], "50 Hz", bare="Hz")
 
 
-def parse_machine(node: Node, frequency: Quantity | None) -> Machine:
+def _fields(node: Node) -> dict[str, Node]:
     known = ("dc_link_voltage", "leakage", "frequency", "rated_current", "rated_voltage")
-    fields = node.fields(known, "{dc_link_voltage: 5.2 kV, rated_current: 356 A, leakage: 4.3 mH}")
+    return node.fields(known, "{dc_link_voltage: 5.2 kV, rated_current: 356 A, leakage: 4.3 mH}")
+
+
+def machine_frequency(node: Node) -> Quantity | None:
+    fields = _fields(node)
+    return parse_frequency(fields["frequency"]) if "frequency" in fields else None
+
+
+def parse_machine(node: Node, frequency: Quantity | None, leakage: Quantity | None) -> Machine:
+    """`frequency` and `leakage` stand in for keys that the block lacks."""
+    fields = _fields(node)
 
     def needed(key: str, reason: str) -> Node:
         if key not in fields:
@@ -40,7 +50,8 @@ def parse_machine(node: Node, frequency: Quantity | None) -> Machine:
         return fields[key]
 
     dc_link = quantity(needed("dc_link_voltage", "it sets the voltage"), ["V", "pu"], "5.2 kV or 1.93 pu")
-    leakage = quantity(needed("leakage", "it sets the current"), ["H", "ohm", "pu"], "4.3 mH, 1.36 ohm or 0.25 pu")
+    if "leakage" in fields or leakage is None:
+        leakage = quantity(needed("leakage", "it sets the current"), ["H", "ohm", "pu"], "4.3 mH, 1.36 ohm or 0.25 pu")
     if "frequency" in fields or frequency is None:
         frequency = parse_frequency(needed("frequency", "it sets the switching frequency"))
     if leakage.unit != "pu":

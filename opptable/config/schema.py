@@ -6,13 +6,14 @@ from functools import cached_property
 
 import yaml
 
+from opptable.config.currents import GridCode
 from opptable.config.harmonics import Harmonics, Lcl
 from opptable.config.machine import Machine
 from opptable.config.values import Quantity
 from opptable.provers import PROVERS
 from opptable.provers.base import AUTO, Prover, Settings
 from opptable.trusted.objective import RIPPLE, Objective, Weighted
-from opptable.trusted.problem import Problem
+from opptable.trusted.problem import M_MAX, Problem
 
 
 @dataclass(frozen=True)
@@ -25,16 +26,20 @@ class Sweep:
     p: tuple[int, ...] = Settings.p
     load: str = "three-phase"
     levels: int = 3
+    level_voltages: tuple[float, ...] = ()
     polarity: str = "unipolar"
     symmetry: str = "quarter-wave"
     min_pulse: Quantity | None = None
     frequency: Quantity | None = None
     harmonic_limits: Harmonics = ()
+    current_limits: Harmonics = ()
+    grid_code: GridCode | None = None
     weights: Harmonics = ()
     lcl: Lcl | None = None
     machine: Machine | None = None
     smooth: float = 0.0
     methods: tuple[str, ...] = Settings.methods
+    hand_over: bool = Settings.hand_over
     gap: float = Settings.gap
     starts: int = Settings.starts
     seed: int = Settings.seed
@@ -58,14 +63,26 @@ class Sweep:
     def stored_provers(self) -> list[Prover]:
         return [prover for name, prover in PROVERS.items() if name in self.methods or prover.always_stored]
 
-    def is_bounded(self, d: int) -> bool:
-        """Whether one of the methods takes the rows of this d, at the lowest k."""
+    def takers(self, d: int) -> list[Prover]:
+        """The methods that take the rows of this d, at the lowest k."""
         lowest = replace(self.settings, k=self.k[:1])
-        return not all(prover.why_not(self.problem(d), lowest) for prover in self.provers)
+        return [prover for prover in self.provers if not prover.why_not(self.problem(d), lowest)]
 
-    @property
-    def unbounded_words(self) -> str:
-        return f"no method proves a bound for {self.objective.words}"
+    def shortfall(self, d: int) -> str:
+        """Why the rows of this d will have no bound, or probably a weak one; empty if there is no such reason."""
+        problem, takers = self.problem(d), self.takers(d)
+        if takers:
+            caveats = [prover.caveat(problem) for prover in takers]
+            return f"{caveats[0]}, so expect weak bounds or none" if all(caveats) else ""
+        reasons = [prover.why_not(problem, self.settings) for prover in self.provers if prover.finds_patterns]
+        others = [
+            name for name, each in PROVERS.items() if each.finds_patterns and not each.why_not(problem, self.settings)
+        ]
+        return (
+            " and ".join(reasons)
+            + "".join(f" ({name} would, if added to methods)" for name in others)
+            + ", so there is no bound"
+        )
 
     @property
     def min_pulse_radians(self) -> float:
@@ -79,6 +96,33 @@ class Sweep:
         weights = self.lcl.weights(self.three_phase, self.frequency) if self.lcl else self.weights
         return Weighted(weights) if weights else RIPPLE
 
+    @cached_property
+    def current_mask(self) -> Harmonics:
+        """Each limited order's largest share of the rated current."""
+        mask = dict(self.grid_code.limits(self.three_phase)) if self.grid_code else {}
+        return tuple(sorted((mask | {n: min(top, mask.get(n, top)) for n, top in self.current_limits}).items()))
+
+    def current_gain(self, order: int) -> float:
+        """The share of the rated current that a harmonic of amplitude 1 drives. It needs a machine."""
+        assert self.machine is not None
+        through = self.lcl.weight(order, self.frequency) if self.lcl else 1.0
+        return self.machine.tdd_per_root_cost(self.three_phase) / 100 * math.pi / 4 * through / order
+
+    @cached_property
+    def voltage_limits(self) -> Harmonics:
+        """`harmonic_limits`, with the limits on currents as amplitudes. No harmonic can reach 4/pi."""
+        limits = dict(self.harmonic_limits)
+        for order, share in self.current_mask:
+            if (amplitude := share / self.current_gain(order)) < limits.get(order, M_MAX):
+                limits[order] = amplitude
+        return tuple(sorted(limits.items()))
+
+    @property
+    def cost_limit(self) -> float:
+        if not (self.grid_code and self.machine):
+            return math.inf
+        return (self.grid_code.tdd / self.machine.tdd_per_root_cost(self.three_phase)) ** 2
+
     def problem(self, d: int, m: float = 0.0) -> Problem:
         return Problem(
             m,
@@ -88,16 +132,23 @@ class Sweep:
             self.three_phase,
             self.symmetry == "half-wave",
             self.min_pulse_radians,
-            self.harmonic_limits,
+            self.voltage_limits,
             self.objective,
+            self.cost_limit,
+            self.level_voltages,
         )
 
     def describe(self) -> str:
         """The converter and its constraints, in one line."""
         words = [f"{self.levels} levels", *([self.polarity] if self.levels > 2 else []), self.symmetry, self.load]
+        if self.level_voltages:
+            words.insert(1, "at " + " : ".join(f"{voltage:g}" for voltage in self.level_voltages))
         if self.min_pulse_radians:
             words.append(f"pulses of at least {math.degrees(self.min_pulse_radians):.6g} deg")
         words += [f"harmonic {order} at most {limit:g}" for order, limit in self.harmonic_limits]
+        words += [f"current {order} at most {100 * share:g} %" for order, share in self.current_limits]
+        if self.grid_code:
+            words.append(f"IEEE 519 at a short-circuit ratio of {self.grid_code.short_circuit_ratio:g}")
         return ", ".join(filter(None, [*words, self.objective.words]))
 
     def to_yaml(self) -> str:
@@ -105,8 +156,10 @@ class Sweep:
         document = _plain(self)
         assert isinstance(document, dict)
         document["k"] = ["auto" if k == AUTO else k for k in self.k] if self.k != (AUTO,) else "auto"
-        for key in {"harmonic_limits", "weights"} & set(document):
+        for key in {"harmonic_limits", "current_limits", "weights"} & set(document):
             document[key] = dict(document[key])
+        if not self.hand_over:
+            del document["hand_over"]
         return yaml.safe_dump(document, sort_keys=False, default_flow_style=None)
 
 

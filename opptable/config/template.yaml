@@ -5,7 +5,7 @@ m: {start: 0.1, stop: 1.2, step: 0.01}  # fundamental, in units of half the DC-l
 d: [3, 5]                               # most switchings in a quarter wave
 
 # The converter and its load.
-levels: 3               # 2, 3, 5, 7, 9 or 11
+levels: 3               # 2, or an odd number up to 21
 polarity: unipolar      # or free: negative levels are allowed in the positive half wave
 symmetry: quarter-wave  # or half-wave
 load: three-phase       # or single-phase

@@ -14,6 +14,7 @@ from opptable.export.quantise import M_ONE, fixed_block, least_width
 from opptable.export.source import Source
 from opptable.files import write_file
 from opptable.scales import M_SCALES
+from opptable.table.layout import level_outputs
 
 _POINTER_BYTES = 4
 
@@ -55,6 +56,7 @@ def write_c(source: Source, folder: Path, prefix: str) -> CExport:
         "row_scale": row_scale if uniform else 0,
         "block_of": [sweep.d.index(d) if d in sweep.d else -1 for d in range(sweep.d[-1] + 1)],
         "min_pulse": least_width(problem),
+        "level_outputs": [round(output * M_ONE) for output in level_outputs(sweep)],
         "checksum": source.checksum,
         "m_scale": source.m_scale,
         "m_factor": 1 / M_SCALES[source.m_scale][0],

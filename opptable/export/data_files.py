@@ -12,6 +12,7 @@ from opptable.export.source import Source
 from opptable.files import replacing, write_file
 from opptable.table.data import Block, Status
 from opptable.table.figures import MEANINGS
+from opptable.table.layout import level_outputs, level_scale
 
 _UNIT_SUFFIXES = {"%": "_percent", "Hz": "_hz", "1": ""}
 
@@ -27,12 +28,13 @@ def write_csv(source: Source, folder: Path) -> list[Path]:
     conventions = {
         "m_scale": source.m_scale,
         "converter_levels": sweep.levels,
-        "level_scale": sweep.problem(1).level_scale,
+        "level_scale": level_scale(sweep),
+        **({"level_outputs": " ".join(map(repr, level_outputs(sweep)))} if sweep.level_voltages else {}),
         "polarity": sweep.polarity,
         "symmetry": sweep.symmetry,
         "load": sweep.load,
         "min_pulse_rad": sweep.min_pulse_radians,
-        "harmonic_limits": " ".join(f"n{order}<={limit!r}" for order, limit in sweep.harmonic_limits),
+        "harmonic_limits": " ".join(f"n{order}<={limit!r}" for order, limit in sweep.voltage_limits),
         "source_sha256": source.checksum,
     }
     for d, block in source.table.blocks.items():
@@ -59,7 +61,8 @@ def write_mat(source: Source, folder: Path) -> list[Path]:
     content: dict[str, object] = {
         "m": np.array(source.m),
         "d": np.array(sweep.d, dtype=float),
-        "level_scale": sweep.problem(1).level_scale,
+        "level_scale": level_scale(sweep),
+        "level_outputs": np.array(level_outputs(sweep)),
         "conventions": source.conventions(),
     }
     for d, block in source.table.blocks.items():
@@ -99,7 +102,8 @@ def write_netcdf(source: Source, folder: Path) -> list[Path]:
         attributes = {
             **{f"convention_{name}": text for name, text in source.conventions().items()},
             "convention_levels": "initial_position holds before the first angle, and switch_positions after each",
-            "level_scale": np.float64(source.table.sweep.problem(d).level_scale),
+            "level_scale": np.float64(level_scale(source.table.sweep)),
+            "level_outputs": np.array(level_outputs(source.table.sweep)),
             "d": d,
         }
         path = folder / f"opp_d{d}.nc"

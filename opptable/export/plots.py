@@ -13,7 +13,8 @@ from opptable.table.data import Block, TableData
 from opptable.table.figures import distortion_name
 from opptable.trusted import waveform
 from opptable.trusted.numeric import Floats
-from opptable.trusted.problem import Pattern, Problem, load_orders
+from opptable.trusted.objective import load_orders
+from opptable.trusted.problem import Pattern, Problem
 
 _INK, _ACCENT, _MUTED = "#1f5fa8", "#d1495b", "#9aa3ad"
 
@@ -85,12 +86,12 @@ def against_d(table: TableData, rows: list[int]) -> Figure:
     return figure
 
 
-def one_row(problem: Problem, pattern: Pattern) -> Figure:
+def one_row(problem: Problem, pattern: Pattern, limits: tuple[tuple[int, float], ...]) -> Figure:
     """Waveform, spectrum and flux path."""
     figure, panels = _figure(5, "aac\nbbc")
     half = waveform.unfolded(problem, pattern)
     corners = np.concatenate([[0], half.angles, half.angles + math.pi, [math.tau]])
-    levels = np.concatenate([half.levels, -half.levels[1:]]) * problem.level_scale
+    levels = problem.outputs(np.concatenate([half.levels, -half.levels[1:]]))
     shifted = (corners + np.arange(3)[:, None] * math.tau / 3) % math.tau
     theta = np.union1d(np.linspace(0, math.tau, 721), shifted)
     panels["a"].stairs(levels, np.degrees(corners), baseline=None, color=_INK, linewidth=1.2)
@@ -98,8 +99,8 @@ def one_row(problem: Problem, pattern: Pattern) -> Figure:
     panels["a"].set(xlabel="angle (deg)", ylabel="output (Vdc/2)", xticks=range(0, 361, 45))
     orders = load_orders(problem.three_phase, max(49, 8 * problem.d))
     panels["b"].bar(orders, np.abs(waveform.phasors(problem, pattern, orders)), color=_INK)
-    if problem.harmonic_limits:
-        panels["b"].plot(*zip(*problem.harmonic_limits, strict=True), "v", color=_ACCENT, label="limit", clip_on=False)
+    if limits:
+        panels["b"].plot(*zip(*limits, strict=True), "v", color=_ACCENT, label="limit", clip_on=False)
         panels["b"].legend(frameon=False)
     panels["b"].set(xlabel="harmonic order in the load", ylabel="amplitude (Vdc/2)")
     if problem.three_phase:
@@ -111,4 +112,22 @@ def one_row(problem: Problem, pattern: Pattern) -> Figure:
         panels["c"].plot(np.degrees(theta), signals.flux(problem, pattern, theta), color=_INK, linewidth=1.2)
         panels["c"].plot(np.degrees(theta), -problem.m * np.cos(theta), "--", color=_ACCENT, linewidth=0.8)
         panels["c"].set(xlabel="angle (deg)", ylabel="flux", xticks=range(0, 361, 90))
+    return figure
+
+
+def current_spectrum(sweep: Sweep, block: Block, row: int) -> Figure:
+    """The currents of one row, and the highest of any row, against the mask."""
+    figure, panels = _figure(3.2, "a")
+    problem, (limited, shares) = sweep.problem(block.d), np.array(sweep.current_mask).T
+    orders = load_orders(sweep.three_phase, max(49, int(limited[-1])))
+    gains = 100 * np.array([sweep.current_gain(order) for order in orders])
+    patterns = {each: pattern for each in range(len(sweep.m)) if (pattern := block.pattern(each))}
+    currents = {each: np.abs(waveform.phasors(problem, pattern, orders)) * gains for each, pattern in patterns.items()}
+    panels["a"].bar(
+        orders, np.max([*currents.values()], axis=0), 1.2, color=_MUTED, alpha=0.5, label="highest of all rows"
+    )
+    panels["a"].bar(orders, currents[row], 0.7, color=_INK, label="this row")
+    panels["a"].hlines(100 * shares, limited - 1, limited + 1, color=_ACCENT, label="limit")
+    panels["a"].set(xlabel="harmonic order", ylabel="current (% of rated)", xticks=orders[:: 1 + len(orders) // 30])
+    panels["a"].legend(frameon=False)
     return figure

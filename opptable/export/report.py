@@ -46,7 +46,10 @@ def write_report(source: Source, path: Path, d: int | None, m: float | None) -> 
             chosen={"d": block.d, "m": sweep.m[row]},
             blocks=[(block_summary(each), _image(plots.over_m(sweep, each))) for each in table.blocks.values()],
             against_d=_image(plots.against_d(table, rows)),
-            detail=_image(plots.one_row(sweep.problem(block.d, sweep.m[row]), pattern)) if pattern else None,
+            detail=_image(plots.one_row(sweep.problem(block.d, sweep.m[row]), pattern, sweep.harmonic_limits))
+            if pattern
+            else None,
+            currents=_image(plots.current_spectrum(sweep, block, row)) if pattern and sweep.current_mask else None,
         )
     )
     write_file(path, page)

@@ -30,15 +30,17 @@ class Source:
     def conventions(self) -> dict[str, str]:
         sweep = self.table.sweep
         span = sweep.problem(1).span / ANGLE_UNITS[self.angle_unit]
+        output = f"level * {sweep.problem(1).level_scale:.9g}"
+        if sweep.level_voltages:
+            output = "sign(level) * level_outputs[|level|], counted from 0,"
         return {
             "converter": sweep.describe(),
             "m": f"{self.m_scale}: {M_SCALES[self.m_scale][1]}; phase a's fundamental is proportional to sin(theta)",
             "angles": f"{self.angle_unit}, ascending in [0, {span:.9g}]; "
             "a row with fewer switchings is padded at its end",
-            "levels": "before the first angle, then after each; "
-            f"output = level * {sweep.problem(1).level_scale:.9g} * Vdc/2",
+            "levels": f"before the first angle, then after each; output = {output} * Vdc/2",
             "cost": "J = (pi^2/16) sum (amplitude_n / n)^2, amplitudes in units of Vdc/2; "
-            "lower_bound bounds the best J",
+            "lower_bound bounds the best J, and weighted_bound the best weighted_cost",
             "branch": "interpolate only between neighbouring rows with the same branch",
             "status": ", ".join(f"{int(status)} {status.words}" for status in Status),
             "source_sha256": self.checksum,

@@ -31,6 +31,7 @@ class Settings:
     p: tuple[int, ...] = (1,)
     subdivide: bool = True
     solver: str = "clarabel"
+    hand_over: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Result:
 
 
 class Prover(ABC):
-    """Only `prove` may import a search, so that `verify` loads no optimiser.
+    """Only `prove` may import a search, so that `verify` loads no optimiser. `replay` may ask an untrusted guide.
 
     A `graded` prover has a result for each k and p of a row; any other has one. One that `finds_patterns` adds to
     the row's pool as it goes. One that is `always_stored` has its fields even in tables that do not use it. `claim`
@@ -99,6 +100,14 @@ class Prover(ABC):
     def leads(self, problem: Problem, settings: Settings) -> bool:
         """Whether it works within the row's search. If not, each k is a later task, from the best pattern."""
         return self.finds_patterns
+
+    def is_first_choice(self, problem: Problem) -> bool:
+        """Whether it should go before the other provers that find patterns, where they hand over."""
+        return False
+
+    def caveat(self, problem: Problem) -> str:
+        """Why it is likely to fall short on a problem that it takes; empty if it is not."""
+        return ""
 
     def unavailable(self, settings: Settings) -> str:
         """What this installation lacks for it; empty if nothing."""

@@ -4,11 +4,13 @@ from typing import TYPE_CHECKING
 
 from opptable.provers.base import Field, Prover, Result, Settings, Values
 from opptable.trusted.certificate import Certificate
-from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import Problem
 
 if TYPE_CHECKING:
     from opptable.search.attempt import Attempt
+
+MOST_LEVELS = 11
+"""A state holds a level for each of three tracks."""
 
 
 class LatticeProver(Prover):
@@ -16,7 +18,9 @@ class LatticeProver(Prover):
     finds_patterns = always_stored = True
 
     def why_not(self, problem: Problem, settings: Settings) -> str:
-        return "" if problem.objective == RIPPLE else f"the lattice does not cover {problem.objective.words}"
+        if not problem.is_plain:
+            return f"the lattice does not cover {problem.objective.words or 'unequal levels'}"
+        return f"the lattice reaches {MOST_LEVELS} levels only" if problem.levels > MOST_LEVELS else ""
 
     def fields(self, problem: Problem) -> list[Field]:
         return [Field("bound", "lattice_bound", "1", "the bound on J that the lattice certificate proves", absent=0.0)]

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from opptable.provers.base import AUTO, Field, Prover, Result, Settings, Values, picked
+from opptable.provers.lattice import LatticeProver
 from opptable.provers.orders import price_shown, sufficient_order
 from opptable.provers.outcome import Outcome
 from opptable.trusted import exact
 from opptable.trusted.certificate import Certificate
-from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import Pattern, Problem, relative_gap
 from opptable.trusted.relaxation import cells, taylor
 from opptable.trusted.relaxation.replay import CLOSURE, replay
@@ -140,7 +140,7 @@ class SageProver(SosProver):
 
     def leads(self, problem: Problem, settings: Settings) -> bool:
         """Whether it closes the lattice's boxes."""
-        if problem.half_wave or problem.objective != RIPPLE:
+        if problem.half_wave or LatticeProver().why_not(problem, settings):
             return False
         if not problem.three_phase:
             return settings.gap < _SIMPLEX_GAP
@@ -150,8 +150,8 @@ class SageProver(SosProver):
     def why_not(self, problem: Problem, settings: Settings) -> str:
         if self.leads(problem, settings) or not super().why_not(problem, settings):
             return ""
-        if problem.half_wave or problem.objective != RIPPLE:
-            return "sage covers only quarter-wave symmetry, without weights"
+        if problem.half_wave or LatticeProver().why_not(problem, settings):
+            return "sage covers only quarter-wave symmetry, and only what the lattice covers"
         return f"single-phase sage covers only three levels, unipolar, unless gap is below {_SIMPLEX_GAP:g}"
 
     def prove(self, attempt: "Attempt") -> list[Result]:

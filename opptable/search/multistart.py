@@ -2,6 +2,7 @@
 
 import math
 import struct
+from dataclasses import replace
 
 import numpy as np
 
@@ -66,7 +67,7 @@ def _carrier_pattern(problem: Problem) -> Pattern:
 def multistart(pool: Pool, starts: int, rng: np.random.Generator) -> None:
     """Fill the pool from the closed forms and `starts` local solves."""
     problem = pool.problem
-    quarter = Problem(problem.m, problem.d, problem.levels)
+    quarter = replace(problem, half_wave=False)
 
     def fitted(pattern: Pattern) -> Pattern:
         return unfolded(quarter, pattern) if problem.half_wave else pattern

@@ -158,7 +158,9 @@ def accept(problem: Problem, pattern: Pattern, prices: Complexes | None = None) 
         return None
     if problem.min_pulse and narrowest_pulse(problem, pattern) < problem.min_pulse + 1e-14:
         return None
-    return Candidate(pattern, objective(problem, pattern), np.zeros(len(found), complex) if prices is None else prices)
+    if (value := objective(problem, pattern)) > problem.cost_limit * (1 - 1e-11):
+        return None
+    return Candidate(pattern, value, np.zeros(len(found), complex) if prices is None else prices)
 
 
 def polish(problem: Problem, pattern: Pattern, thorough: bool = True) -> Candidate | None:

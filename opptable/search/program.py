@@ -18,8 +18,8 @@ class Program:
     def __init__(self, problem: Problem, levels: Ints) -> None:
         self.problem, self.levels = problem, levels
         self._objective = smooth_form(problem)
-        self._steps = steps = np.diff(levels) * problem.level_scale
-        self._first = levels[0] * problem.level_scale
+        self._steps = steps = problem.steps(levels)
+        self._first = problem.outputs(levels)[0]
         self._edge_steps = steps if problem.half_wave else np.concatenate([steps, -steps, [2 * self._first]])
         self._orders = np.array(problem.orders, dtype=float)
         limits = np.array([0.0, *(limit for _, limit in problem.harmonic_limits)])

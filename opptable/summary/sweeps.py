@@ -32,7 +32,7 @@ def advice(table: TableData) -> list[str]:
         found = []
         for prover, (row, m) in itertools.product(sweep.provers, enumerate(sweep.m)):
             values = picked(block.proofs[prover.name].values, row)
-            if given := prover.advice(sweep.problem(d, m), sweep.settings, values, float(block.cost[row])):
+            if given := prover.advice(sweep.problem(d, m), sweep.settings, values, float(block.objective[row])):
                 found.append((given[0], m, given[1]))
         if found:
             _, m, text = max(found)
@@ -56,7 +56,7 @@ def outcome_data(outcome: Outcome, output: Path) -> dict[str, object]:
             "m": m,
             "status": status.name.lower(),
             "gap": None if np.isnan(gap) else gap,
-            "cause": cause(sweep, status),
+            "cause": cause(sweep, block.d, status),
         }
         for block in blocks
         for m, status, gap in zip(sweep.m, map(Status, block.status), block.gap.tolist(), strict=True)

@@ -1,7 +1,7 @@
 """A table and its rows, in words."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,8 @@ from opptable.provers.base import picked
 from opptable.signals import narrowest_pulse
 from opptable.table.data import Block, Status, TableData
 from opptable.table.figures import MEANINGS, distortion_name
+from opptable.trusted.objective import RIPPLE
+from opptable.trusted.problem import Pattern
 from opptable.trusted.waveform import phasors
 from opptable.words import percent, wanted
 
@@ -21,7 +23,6 @@ _FIGURE_WORDS = {
     "tdd": "current TDD",
     "tdd_floor": "  proved floor",
     "switching_frequency": "device switching",
-    "weighted_cost": "weighted cost",
 }
 
 
@@ -53,7 +54,7 @@ def grid_words(sweep: Sweep) -> str:
     return f"{ms}; d = {ds}; methods: {', '.join(sweep.methods)}; wanted gap {wanted(sweep.gap)}"
 
 
-def cause(sweep: Sweep, status: Status) -> str:
+def cause(sweep: Sweep, d: int, status: Status) -> str:
     """Why rows have a status other than WITHIN_GAP, and what helps."""
     if status == Status.INFEASIBLE:
         return "no pattern can meet m within the constraints"
@@ -61,10 +62,9 @@ def cause(sweep: Sweep, status: Status) -> str:
         return "the search found none; raise starts or budget, or ease the constraints"
     if status == Status.SMOOTHED:
         return "smooth traded cost for fewer jumps"
-    if not all(map(sweep.is_bounded, sweep.d)):
-        return sweep.unbounded_words
-    leaders = [prover for prover in sweep.provers if prover.finds_patterns] or sweep.provers
-    return "; or ".join(dict.fromkeys(prover.remedy(sweep.settings) for prover in leaders))
+    takers = sweep.takers(d)
+    leaders = [prover for prover in takers if prover.finds_patterns] or takers
+    return "; or ".join(dict.fromkeys(prover.remedy(sweep.settings) for prover in leaders)) or sweep.shortfall(d)
 
 
 def shortfalls(table: TableData) -> list[str]:
@@ -74,7 +74,7 @@ def shortfalls(table: TableData) -> list[str]:
         rows = [(d, m) for d, block in table.blocks.items() for m in np.array(table.sweep.m)[block.status == status]]
         if rows:
             listed = "; ".join(f"d = {d}, m = {m:.6g}" for d, m in rows[:_LISTED]) + "; ..." * (len(rows) > _LISTED)
-            lines.append(f"{len(rows)} row(s) '{status.words}': {cause(table.sweep, status)} ({listed})")
+            lines.append(f"{len(rows)} row(s) '{status.words}': {cause(table.sweep, rows[-1][0], status)} ({listed})")
     return lines
 
 
@@ -111,36 +111,48 @@ def table_lines(table: TableData) -> list[str]:
 
 def block_lines(sweep: Sweep, block: Block) -> list[str]:
     name = distortion_name(sweep)
-    rows = [["m", "cost J", "gap", f"{_FIGURE_WORDS[name]} (%)", "branch", "status"]]
+    rows = [
+        [
+            "m",
+            "cost J" if sweep.objective == RIPPLE else "weighted cost",
+            "gap",
+            f"{_FIGURE_WORDS[name]} (%)",
+            "branch",
+            "status",
+        ]
+    ]
     for m, cost, gap, distortion, branch, status in zip(
-        sweep.m, block.cost, block.gap, block.figures[name], block.branch, block.status, strict=True
+        sweep.m, block.objective, block.gap, block.figures[name], block.branch, block.status, strict=True
     ):
         rows.append([f"{m:.6g}", f"{cost:.6e}", percent(gap), f"{distortion:.4g}", branch, Status(status).words])
     return [f"d = {block.d}: {sweep.describe()}", *aligned(rows)]
 
 
+def _pattern_facts(sweep: Sweep, block: Block, row: int, pattern: Pattern) -> Iterator[tuple[str, str]]:
+    problem, bound = sweep.problem(block.d, sweep.m[row]), f"{block.bound[row]:.10e} (gap {percent(block.gap[row])})"
+    yield "angles (deg)", " ".join(f"{angle:.6f}" for angle in np.degrees(pattern.angles))
+    yield "angles (rad)", " ".join(f"{angle:.9f}" for angle in pattern.angles)
+    yield "levels", " ".join(map(str, pattern.levels))
+    yield "cost J", f"{block.cost[row]:.10e}"
+    if problem.objective != RIPPLE:
+        yield "weighted cost", f"{block.objective[row]:.10e}"
+    yield "lower bound", bound
+    for name, words in _FIGURE_WORDS.items():
+        if name in block.figures:
+            yield words, f"{block.figures[name][row]:.6g} {MEANINGS[name][0]}"
+    yield "narrowest pulse", f"{math.degrees(narrowest_pulse(problem, pattern)):.6g} deg"
+    for n, top in sweep.harmonic_limits:
+        yield f"harmonic {n}", f"{abs(phasors(problem, pattern, [n])[0]):.3g} (limit {top:g})"
+    for n, top in sweep.current_mask:
+        share = abs(phasors(problem, pattern, [n])[0]) * sweep.current_gain(n)
+        yield f"current {n}", f"{100 * share:.3g} % (limit {100 * top:g} %)"
+    yield "branch", str(block.branch[row])
+
+
 def row_lines(sweep: Sweep, block: Block, row: int) -> list[str]:
     problem, pattern = sweep.problem(block.d, sweep.m[row]), block.pattern(row)
     heading = f"d = {block.d}, m = {problem.m:.10g}: {Status(block.status[row]).words}"
-    if pattern is None:
-        return [heading]
-    facts = [
-        ("angles (deg)", " ".join(f"{angle:.6f}" for angle in np.degrees(pattern.angles))),
-        ("angles (rad)", " ".join(f"{angle:.9f}" for angle in pattern.angles)),
-        ("levels", " ".join(map(str, pattern.levels))),
-        ("cost J", f"{block.cost[row]:.10e}"),
-        ("lower bound", f"{block.lower_bound[row]:.10e} (gap {percent(block.gap[row])})"),
-        *(
-            (_FIGURE_WORDS[name], f"{values[row]:.6g} {MEANINGS[name][0].strip('1')}")
-            for name, values in block.figures.items()
-        ),
-        ("narrowest pulse", f"{math.degrees(narrowest_pulse(problem, pattern)):.6g} deg"),
-        *(
-            (f"harmonic {n}", f"{abs(phasors(problem, pattern, [n])[0]):.3g} (limit {top:g})")
-            for n, top in problem.harmonic_limits
-        ),
-        ("branch", str(block.branch[row])),
-    ]
+    facts = list(_pattern_facts(sweep, block, row, pattern)) if pattern else []
     for prover in sweep.provers:
         facts += prover.facts(problem, sweep.settings, picked(block.proofs[prover.name].values, row))
     return [heading, *(f"  {name:<18}{text}".rstrip() for name, text in facts)]

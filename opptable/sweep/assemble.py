@@ -69,10 +69,14 @@ def block_of(results: Results) -> Block:
                 raise OpptableError(
                     f"d = {d}, m = {m!r}: {faults[0]}. This is a defect in opptable, so no table was written."
                 )
-            cost, padded = exact.cost(problem, pattern), pattern.padded(problem)
+            cost, padded = exact.objective(problem, pattern), pattern.padded(problem)
             UnsoundBoundError.check(bound, cost, f"d = {d}, m = {m!r}")
-            block.angles[row], block.levels[row] = padded.angles, padded.levels
-        block.cost[row], block.lower_bound[row], block.status[row] = cost, bound, status_of(sweep, problem, cost, bound)
+            block.angles[row], block.levels[row], block.cost[row] = (
+                padded.angles,
+                padded.levels,
+                exact.cost(problem, pattern),
+            )
+        block.bound[row], block.status[row] = bound, status_of(sweep, problem, cost, bound)
         for name, value in figures(sweep, problem, pattern, cost, bound).items():
             block.figures[name][row] = value
     return block

@@ -35,7 +35,14 @@ def _runs(sweep: Sweep, d: int, name: str) -> list[tuple[Settings, str]]:
     prover, problem, settings = PROVERS[name], sweep.problem(d), sweep.settings
     runs = [settings]
     if not prover.leads(problem, settings):
-        alone = replace(settings, methods=(name,), budget=Settings.budget, starts=Settings.starts, seed=Settings.seed)
+        alone = replace(
+            settings,
+            methods=(name,),
+            budget=Settings.budget,
+            starts=Settings.starts,
+            seed=Settings.seed,
+            hand_over=False,
+        )
         runs = [replace(alone, k=(k,)) for k in settings.k]
     return [(run, prover.why_not(problem, run)) for run in runs]
 
@@ -50,20 +57,22 @@ def _leading(sweep: Sweep, d: int) -> Settings:
     methods = tuple(name for name in settings.methods if PROVERS[name].leads(sweep.problem(d), settings))
     if any(PROVERS[name].graded for name in methods):
         return replace(settings, methods=methods)
-    return Settings(methods, settings.gap, settings.budget, settings.starts, settings.seed)
+    return Settings(
+        methods, settings.gap, settings.budget, settings.starts, settings.seed, hand_over=settings.hand_over
+    )
 
 
 def _refuse_unproved(sweep: Sweep, d: int, source: str) -> None:
     """Methods that find patterns are of use even where they prove nothing."""
     reasons = [reason for name in sweep.methods for _, reason in _runs(sweep, d, name)]
     if all(reasons) and not any(PROVERS[name].finds_patterns for name in sweep.methods):
-        finders = " or ".join(name for name, prover in PROVERS.items() if prover.finds_patterns)
+        finders = " or ".join(each.name for each in PROVERS.values() if each.finds_patterns)
         raise InputError(f"{source}: methods: none of them can prove d = {d}: {reasons[0]}. Add {finders} to methods.")
 
 
 def plan_for(sweep: Sweep, source: str) -> Plan:
     """Raises InputError if no chosen method reaches some row, or one that does lacks its solver."""
-    leading, later, left_out = {}, dict[int, list[Settings]](), dict[str, list[int]]()
+    leading, later, said = {}, dict[int, list[Settings]](), dict[str, list[int]]()
     for d in sweep.d:
         _refuse_unproved(sweep, d, source)
         leading[d], later[d] = _leading(sweep, d), []
@@ -73,9 +82,9 @@ def plan_for(sweep: Sweep, source: str) -> Plan:
                 raise InputError(f"{source}: {lack}")
             if name not in leading[d].methods:
                 later[d] += runs
-            for reason in skipped(sweep, d, name) if sweep.is_bounded(d) else ():
-                left_out.setdefault(reason, []).append(d)
-    notices = [f"{reason}, so it is skipped for d = {', '.join(map(str, ds))}." for reason, ds in left_out.items()]
-    if not all(map(sweep.is_bounded, sweep.d)):
-        notices.append(f"{sweep.unbounded_words}, so the rows will have the status 'no bound'.")
+            for reason in () if PROVERS[name].finds_patterns else skipped(sweep, d, name):
+                said.setdefault(f"{reason}, so it is skipped", []).append(d)
+        if shortfall := sweep.shortfall(d):
+            said.setdefault(shortfall, []).append(d)
+    notices = [f"{words} for d = {', '.join(map(str, ds))}." for words, ds in said.items()]
     return Plan(sweep, leading, later, tuple(notices))

@@ -9,8 +9,9 @@ from opptable.search.branches import choose
 from opptable.search.multistart import generator, shake
 from opptable.search.polish import accept
 from opptable.search.pool import Pool
-from opptable.sweep.point import KEPT_PATTERNS, run_provers, scout, search
+from opptable.sweep.point import KEPT_PATTERNS, scout, search
 from opptable.sweep.records import PatternRecord, PointRecord, RowRecord, pattern_record, result_record, to_pattern
+from opptable.sweep.turns import run_provers
 from opptable.trusted import exact
 from opptable.trusted.problem import Problem
 

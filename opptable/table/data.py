@@ -12,6 +12,7 @@ from opptable.errors import InputError
 from opptable.provers import PROVERS
 from opptable.provers.base import Values, picked
 from opptable.trusted.numeric import Floats, Ints
+from opptable.trusted.objective import Objective
 from opptable.trusted.problem import Pattern, Problem, relative_gap
 from opptable.trusted.reach import cost_ceiling, out_of_reach
 
@@ -39,7 +40,7 @@ class Status(enum.IntEnum):
 
 
 def status_of(sweep: Sweep, problem: Problem, cost: float, bound: float) -> Status:
-    """The status that a row's cost (NaN without a pattern) and proved bound earn."""
+    """The status that a row's objective (NaN without a pattern) and proved bound earn."""
     if math.isnan(cost):
         return Status.INFEASIBLE if out_of_reach(problem) or bound >= cost_ceiling(problem) else Status.NO_PATTERN
     if relative_gap(cost, bound) <= sweep.gap:
@@ -77,9 +78,19 @@ class Block:
         return None if np.isnan(self.angles[row]).all() else Pattern(self.angles[row], self.levels[row]).trimmed()
 
     @property
+    def objective(self) -> Floats:
+        """What was minimised: the weighted cost if there is one, or else J."""
+        return self.figures.get(Objective.name, self.cost)
+
+    @property
+    def bound(self) -> Floats:
+        """On the objective."""
+        return self.figures.get(Objective.bound_name, self.lower_bound)
+
+    @property
     def gap(self) -> Floats:
         return np.array(
-            [relative_gap(*pair) for pair in zip(self.cost.tolist(), self.lower_bound.tolist(), strict=True)]
+            [relative_gap(*pair) for pair in zip(self.objective.tolist(), self.bound.tolist(), strict=True)]
         )
 
     @property

@@ -11,7 +11,19 @@ from opptable.table.data import Block, Status, TableData
 from opptable.trusted.objective import Objective
 from opptable.words import placed
 
-_DEFINING_KEYS = ("load", "levels", "polarity", "symmetry", "min_pulse_radians", "harmonic_limits", "smooth", "machine")
+_DEFINING_KEYS = (
+    "load",
+    "levels",
+    "level_voltages",
+    "polarity",
+    "symmetry",
+    "min_pulse_radians",
+    "harmonic_limits",
+    "current_limits",
+    "grid_code",
+    "smooth",
+    "machine",
+)
 _BOUND_TOLERANCE = 1e-3
 
 
@@ -61,9 +73,9 @@ def _row(
     if not now <= was * (1 + tolerances[0]) + 1e-24:
         yield "cost", f"{name} rose from {was:.9g} to {now:.9g}"
     # Another CPU may choose other grids, so a bound is free to move while it stays within the wanted gap.
-    fell = not new.lower_bound[j] >= old.lower_bound[i] * (1 - min(_BOUND_TOLERANCE, gap))
-    if fell and not new.lower_bound[j] >= new.cost[j] * (1 - gap):
-        yield "bound", f"the bound fell from {old.lower_bound[i]:.10g} to {new.lower_bound[j]:.10g}"
+    fell = not new.bound[j] >= old.bound[i] * (1 - min(_BOUND_TOLERANCE, gap))
+    if fell and not new.bound[j] >= new.objective[j] * (1 - gap):
+        yield "bound", f"the bound fell from {old.bound[i]:.10g} to {new.bound[j]:.10g}"
     for name in old.proofs:
         if _has_result(old, name, i) and not _has_result(new, name, j):
             yield "bound", f"the result of {name} is gone"

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from opptable.config.schema import Sweep
-from opptable.trusted import exact
 from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import Pattern, Problem
 from opptable.trusted.waveform import unfolded
@@ -17,6 +16,7 @@ MEANINGS = {
     "tdd_floor": ("%", "no allowed pattern has a lower TDD"),
     "switching_frequency": ("Hz", "mean turn-on rate of a device at the machine's frequency"),
     "weighted_cost": ("1", "the objective: (pi^2/16) sum (weight_n amplitude_n / n)^2"),
+    "weighted_bound": ("1", "best proved bound on the objective over all allowed patterns; 0 where there is none"),
 }
 
 
@@ -29,7 +29,7 @@ def figure_names(sweep: Sweep) -> list[str]:
     if sweep.machine:
         names.append("switching_frequency")
     if sweep.objective != RIPPLE:
-        names.append(sweep.objective.name)
+        names += [sweep.objective.name, sweep.objective.bound_name]
     return names
 
 
@@ -38,12 +38,12 @@ def wthd(m: float, cost: float) -> float:
 
 
 def figures(sweep: Sweep, problem: Problem, pattern: Pattern | None, cost: float, bound: float) -> dict[str, float]:
-    """The values of `figure_names`. The distortion is that of the objective."""
-    if pattern is None:
-        return dict.fromkeys(figure_names(sweep), math.nan)
-    found = {}
+    """The values of `figure_names`, from the objective's `cost` and `bound`."""
+    found = dict.fromkeys(figure_names(sweep), math.nan)
     if problem.objective != RIPPLE:
-        cost = found[problem.objective.name] = exact.objective(problem, pattern)
+        found |= {problem.objective.name: cost, problem.objective.bound_name: bound}
+    if pattern is None:
+        return found
     per_root = sweep.machine.tdd_per_root_cost(sweep.three_phase) if sweep.machine else wthd(problem.m, 1.0)
     name = distortion_name(sweep)
     # The floor gives up more than the few roundings on its way can add.

@@ -1,5 +1,6 @@
-"""The datasets of format version 1: path, type, shape, unit and convention."""
+"""The datasets of a table: path, type, shape, unit and convention."""
 
+import math
 from dataclasses import dataclass
 
 import h5py
@@ -9,8 +10,9 @@ from opptable.config.schema import Sweep
 from opptable.provers.base import Prover
 from opptable.table.data import Status
 from opptable.table.figures import MEANINGS, figure_names
+from opptable.trusted.objective import Objective
 
-FORMAT, VERSION = "opptable", 1
+FORMAT, VERSIONS = "opptable", (1, 2)
 _REAL, _INT = np.dtype("<f8"), np.dtype("<i4")
 _STATUS = h5py.enum_dtype({status.name.lower(): int(status) for status in Status}, basetype="i1")
 CERTIFICATE_TYPES = {"integers": np.dtype("<i8"), "reals": _REAL}
@@ -29,8 +31,32 @@ class Column:
     optional: bool = False
 
 
+def version_of(sweep: Sweep) -> int:
+    """1 wherever a program written for format 1 reads the table correctly."""
+    return 2 if sweep.level_voltages else 1
+
+
+def level_scale(sweep: Sweep) -> float:
+    """NaN for unequal levels, so that nothing is computed from it."""
+    return math.nan if sweep.level_voltages else sweep.problem(1).level_scale
+
+
+def level_outputs(sweep: Sweep) -> tuple[float, ...]:
+    """Of the levels from 0 up."""
+    return tuple(sweep.problem(1).outputs(np.arange(sweep.levels // 2 + 1)).tolist())
+
+
+def axis_values(sweep: Sweep, name: str) -> tuple[float, ...]:
+    return level_outputs(sweep) if name == "level_outputs" else getattr(sweep, name)
+
+
 def axes(sweep: Sweep) -> list[Column]:
+    outputs = "output of the levels 0, 1, ...; a negative level has minus that"
+    unequal = Column(
+        "level_outputs", "level_outputs", _REAL, (sweep.levels // 2 + 1,), "half the DC-link voltage", outputs
+    )
     return [
+        *([unequal] if sweep.level_voltages else []),
         Column(
             "m", "m", _REAL, (len(sweep.m),), "half the DC-link voltage", "amplitude of the fundamental m sin(theta)"
         ),
@@ -54,7 +80,7 @@ def block_columns(sweep: Sweep, d: int) -> list[Column]:
             "levels",
             np.dtype("i1"),
             (rows, width + 1),
-            "level_scale times half the DC-link voltage",
+            "index into level_outputs" if sweep.level_voltages else "level_scale times half the DC-link voltage",
             "level before the first angle, then after each; padding repeats the last level",
         ),
         (
@@ -79,7 +105,10 @@ def block_columns(sweep: Sweep, d: int) -> list[Column]:
 
 
 def figure_columns(sweep: Sweep, d: int) -> list[Column]:
-    return [Column(name, f"d{d}/{name}", _REAL, (len(sweep.m),), *MEANINGS[name]) for name in figure_names(sweep)]
+    return [
+        Column(name, f"d{d}/{name}", _REAL, (len(sweep.m),), *MEANINGS[name], name == Objective.bound_name)
+        for name in figure_names(sweep)
+    ]
 
 
 def prover_columns(sweep: Sweep, d: int, prover: Prover) -> list[Column]:

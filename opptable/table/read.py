@@ -49,14 +49,16 @@ class TableFile:
         self._file = file
         if _attribute(file, "format") != layout.FORMAT:
             raise InputError(f"{path}: this HDF5 file is not an opptable table. Make one with 'opptable sweep'.")
-        if (version := _attribute(file, "format_version")) != layout.VERSION:
+        if (version := _attribute(file, "format_version")) not in layout.VERSIONS:
             raise InputError(
-                f"{path}: its format version is {version}, and this opptable reads {layout.VERSION}. Upgrade opptable."
+                f"{path}: its format version is {version}, and we read up to {layout.VERSIONS[-1]}. Upgrade opptable."
             )
         config = _attribute(file, "config")
         if not isinstance(config, str) or len(config) > MOST_BYTES:
             raise _LayoutError("its config is missing or too large")
         self.sweep = parse_config(config.encode(errors="replace").decode(), f"{path} (stored config)")
+        if version != layout.version_of(self.sweep):
+            raise _LayoutError(f"its config needs format version {layout.version_of(self.sweep)}")
         self.level_scale = _attribute(file, "level_scale")
         self.axes = {column.name: self._read(column) for column in layout.axes(self.sweep)}
         # Rows that firmware could index, but that no check would see.
@@ -108,7 +110,9 @@ class TableFile:
         columns = self._columns(layout.block_columns(self.sweep, d))
         if not np.isin(columns["status"], list(Status)).all():
             raise _LayoutError(f"/d{d}/status holds an unknown value")
-        return Block(d, **columns, figures=self._columns(layout.figure_columns(self.sweep, d)), proofs=proofs)
+        described = layout.figure_columns(self.sweep, d)
+        figures = {column.name: np.zeros(column.shape) for column in described} | self._columns(described)
+        return Block(d, **columns, figures=figures, proofs=proofs)
 
     def certificate(self, d: int, prover: Prover, index: tuple[int, ...]) -> Certificate:
         """Raises CertificateError if the file does not hold it."""
@@ -131,11 +135,10 @@ class TableFile:
         """Where the axes or the level scale, which firmware reads, contradict the config, which opptable reads."""
         faults = []
         for name, stored in self.axes.items():
-            for row in np.flatnonzero(stored != getattr(self.sweep, name)):
-                faults.append(
-                    f"/{name}[{row}] is {stored[row]}, but the config has {name} = {getattr(self.sweep, name)[row]}"
-                )
-        if self.level_scale != self.sweep.problem(1).level_scale:
+            expected = layout.axis_values(self.sweep, name)
+            for row in np.flatnonzero(stored != expected):
+                faults.append(f"/{name}[{row}] is {stored[row]}, but the config has {name} = {expected[row]}")
+        if str(self.level_scale) != str(layout.level_scale(self.sweep)):
             faults.append(f"level_scale is {self.level_scale}, which does not suit {self.sweep.levels} levels")
         return faults
 

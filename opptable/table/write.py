@@ -44,10 +44,10 @@ class _QuietFile(io.FileIO):
 class TableWriter:
     def __init__(self, file: h5py.File, sweep: Sweep) -> None:
         self._file, self._sweep = file, sweep
-        file.attrs["format"], file.attrs["format_version"] = layout.FORMAT, layout.VERSION
-        file.attrs["config"], file.attrs["level_scale"] = sweep.to_yaml(), sweep.problem(1).level_scale
+        file.attrs["format"], file.attrs["format_version"] = layout.FORMAT, layout.version_of(sweep)
+        file.attrs["config"], file.attrs["level_scale"] = sweep.to_yaml(), layout.level_scale(sweep)
         for column in layout.axes(sweep):
-            self._put(column, getattr(sweep, column.name))
+            self._put(column, layout.axis_values(sweep, column.name))
 
     def _put(self, column: Column, data: object = None) -> h5py.Dataset:
         dataset = self._file.create_dataset(column.path, column.shape, column.dtype, data, track_times=False)

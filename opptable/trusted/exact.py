@@ -1,5 +1,7 @@
 """A pattern's cost, harmonics and constraints in ball arithmetic. Stored floats count as exact numbers."""
 
+import itertools
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,28 +12,33 @@ from opptable.trusted.objective import RIPPLE, Edges, load_flux_square, phasor
 from opptable.trusted.problem import TOLERANCE, Pattern, Problem
 
 
-def _edges(problem: Problem, pattern: Pattern) -> Edges:
-    levels = [int(level) for level in pattern.levels]
-    found = [
-        (arb(float(angle)), arb(after - before) / problem.highest)
-        for angle, before, after in zip(pattern.angles, levels, levels[1:], strict=False)
-    ]
+def edges_of(problem: Problem, pattern: Pattern) -> Edges:
+    outputs = [problem.exact_output(level) for level in pattern.levels.tolist()]
+    found = [(arb(angle), outputs[i + 1] - outputs[i]) for i, angle in enumerate(pattern.angles.tolist())]
     if problem.half_wave:
         return found
-    first = [(arb(0), arb(2 * levels[0]) / problem.highest)] if levels[0] else []
+    first = [(arb(0), 2 * outputs[0])] if pattern.levels[0] else []
     return first + found + [(arb.pi() - angle, -step) for angle, step in reversed(found)]
+
+
+def widths_of(edges: Edges) -> list[arb]:
+    """Of all pulses round the period."""
+    angles = [angle for angle, _ in edges]
+    return [
+        later - angle for angle, later in itertools.pairwise([*angles, *(first + arb.pi() for first in angles[:1])])
+    ]
 
 
 @rigorous
 def flux_square(problem: Problem, pattern: Pattern) -> float:
     """The paper's objective: the mean square of the load's flux, fundamental included."""
-    return float(load_flux_square(_edges(problem, pattern), problem.three_phase))
+    return float(load_flux_square(edges_of(problem, pattern), problem.three_phase))
 
 
 @rigorous
 def objective(problem: Problem, pattern: Pattern) -> float:
     """What the problem minimises, for a well-formed pattern, to the last bit."""
-    return max(0.0, float(problem.objective.ball(_edges(problem, pattern), problem.three_phase)))
+    return max(0.0, float(problem.objective.ball(edges_of(problem, pattern), problem.three_phase)))
 
 
 def cost(problem: Problem, pattern: Pattern) -> float:
@@ -63,15 +70,14 @@ def faults(problem: Problem, pattern: Pattern) -> list[str]:
     if fault := form_fault(problem, pattern):
         return [fault]
     found = []
-    edges = _edges(problem, pattern)
+    edges = edges_of(problem, pattern)
     if not (miss := abs(phasor(edges, 1) - problem.m)) <= TOLERANCE:
         found.append(f"the fundamental misses m by {float(miss):.3g}")
     for order, limit in problem.harmonic_limits:
         if not (amplitude := abs(phasor(edges, order))) <= arb(limit) + TOLERANCE:
             found.append(f"harmonic {order} is {float(amplitude):.9g}, above its limit {limit:g}")
-    if problem.min_pulse and edges:
-        angles = [angle for angle, _ in edges]
-        widths = [later - angle for angle, later in zip(angles, [*angles[1:], angles[0] + arb.pi()], strict=True)]
-        if not all(width >= problem.min_pulse for width in widths):
-            found.append(f"a pulse of {min(map(float, widths)):.9g} rad is below min_pulse")
+    if problem.min_pulse and not all(width >= problem.min_pulse for width in widths_of(edges)):
+        found.append(f"a pulse of {min(map(float, widths_of(edges))):.9g} rad is below min_pulse")
+    if problem.cost_limit < math.inf and not problem.objective.ball(edges, problem.three_phase) <= problem.cost_limit:
+        found.append("its distortion is above the limit")
     return found

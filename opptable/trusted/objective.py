@@ -13,6 +13,11 @@ Edges = list[tuple[arb, arb]]
 """(angle, output step) of each switching in half a period, ascending."""
 
 
+def load_orders(three_phase: bool, highest: int) -> list[int]:
+    """The harmonics up to `highest` that drive current in the load."""
+    return [n for n in range(3, highest + 1, 2) if n % 3 or not three_phase]
+
+
 def phasor(edges: Edges, order: int) -> acb:
     """The amplitude of sin(order theta) plus 1j times that of cos(order theta)."""
     return sum((acb(0, -order * angle).exp() * step for angle, step in edges), acb(0)) * 2 / (arb.pi() * order)
@@ -45,25 +50,48 @@ def load_flux_square(edges: Edges, three_phase: bool) -> arb:
 
 
 class Objective(ABC):
-    """`name` is that of its dataset in the table, and `words` tell it from J in a message."""
+    """`name` and `bound_name` are those of its datasets in the table, and `words` tell it from J in a message."""
 
     name: ClassVar[str] = "weighted_cost"
+    bound_name: ClassVar[str] = "weighted_bound"
     words: ClassVar[str]
 
     @abstractmethod
     def ball(self, edges: Edges, three_phase: bool) -> arb:
         """Its value for a waveform."""
 
+    @abstractmethod
+    def ceiling(self, energy: arb, limits: dict[int, float], three_phase: bool) -> arb:
+        """At least 16/pi^2 times its value, if the squared amplitudes sum to `energy` and keep their `limits`."""
+
+    @abstractmethod
+    def terms(self, highest: int, three_phase: bool) -> list[tuple[int, float]]:
+        """(order, weight) up to the `highest` order. It is at least (pi^2/16) sum (weight amplitude / order)^2."""
+
+    @abstractmethod
+    def lever(self) -> arb:
+        """Its root moves by at most this times sum |step| |shift of angle| over a quarter wave."""
+
 
 @dataclass(frozen=True)
 class Ripple(Objective):
     """J = (pi^2/16) sum (amplitude / order)^2 over all harmonics of the load."""
 
-    name = "cost"
+    name, bound_name = "cost", "lower_bound"
     words = ""
 
     def ball(self, edges: Edges, three_phase: bool) -> arb:
         return (load_flux_square(edges, three_phase) - abs(phasor(edges, 1)) ** 2 / 2) * arb.pi() ** 2 / 8
+
+    def ceiling(self, energy: arb, limits: dict[int, float], three_phase: bool) -> arb:
+        free = next(order for order in load_orders(three_phase, 3 * len(limits) + 7) if order not in limits)
+        return sum(((arb(top).min(2) / n) ** 2 for n, top in limits.items() if n < free), arb(0)) + energy / free**2
+
+    def terms(self, highest: int, three_phase: bool) -> list[tuple[int, float]]:
+        return [(order, 1.0) for order in load_orders(three_phase, highest)]
+
+    def lever(self) -> arb:
+        return (arb.pi() ** 2 / 8 - 1).sqrt()
 
 
 @dataclass(frozen=True)
@@ -76,6 +104,15 @@ class Weighted(Objective):
     def ball(self, edges: Edges, three_phase: bool) -> arb:
         terms = [abs(phasor(edges, order)) * weight / order for order, weight in self.weights]
         return sum((term * term for term in terms), arb(0)) * arb.pi() ** 2 / 16
+
+    def ceiling(self, energy: arb, limits: dict[int, float], three_phase: bool) -> arb:
+        return energy * self.lever() ** 2
+
+    def terms(self, highest: int, three_phase: bool) -> list[tuple[int, float]]:
+        return [(order, weight) for order, weight in self.weights if order <= highest]
+
+    def lever(self) -> arb:
+        return sum(((arb(weight) / order) ** 2 for order, weight in self.weights), arb(0)).sqrt()
 
 
 RIPPLE = Ripple()

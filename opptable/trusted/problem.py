@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from flint import arb
 
 from opptable.trusted.numeric import Floats, Ints
 from opptable.trusted.objective import RIPPLE, Objective
@@ -21,7 +22,8 @@ COST_ZERO = 1e-24
 class Problem:
     """Minimise `objective` over the patterns with fundamental `m` sin(theta) and at most `d` switchings a quarter wave.
 
-    `harmonic_limits` holds (order, largest amplitude).
+    `harmonic_limits` holds (order, largest amplitude), and no pattern's objective may exceed `cost_limit`. Levels are
+    equally spaced, unless `voltages` holds the positive ones, in any unit.
     """
 
     m: float
@@ -33,6 +35,8 @@ class Problem:
     min_pulse: float = 0.0
     harmonic_limits: tuple[tuple[int, float], ...] = ()
     objective: Objective = RIPPLE
+    cost_limit: float = math.inf
+    voltages: tuple[float, ...] = ()
 
     @property
     def step(self) -> int:
@@ -50,8 +54,28 @@ class Problem:
 
     @property
     def level_scale(self) -> float:
-        """Output per level, in units of half the DC-link voltage."""
+        """Output per level, in units of half the DC-link voltage: the mean, if the levels are unequal."""
         return 1 / self.highest
+
+    def outputs(self, levels: Ints) -> Floats:
+        """The levels' voltages, in units of half the DC-link voltage."""
+        if not self.voltages:
+            return levels * self.level_scale
+        return np.sign(levels) * np.array([0.0, *self.voltages])[np.abs(levels)] / self.voltages[-1]
+
+    def steps(self, levels: Ints) -> Floats:
+        """The changes of output along a sequence of levels."""
+        return np.diff(self.outputs(levels)) if self.voltages else np.diff(levels) * self.level_scale
+
+    def exact_output(self, level: int) -> arb:
+        if not self.voltages or not level:
+            return arb(level) / self.highest
+        return arb(math.copysign(self.voltages[abs(level) - 1], level)) / self.voltages[-1]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it minimises J, with equal levels."""
+        return self.objective == RIPPLE and not self.voltages
 
     @property
     def first_levels(self) -> tuple[int, ...]:
@@ -101,8 +125,3 @@ class Pattern:
 def relative_gap(cost: float, bound: float) -> float:
     """1 - bound / cost; 0 for a cost of zero, NaN for a row without a pattern."""
     return 0.0 if cost < COST_ZERO else 1 - bound / cost
-
-
-def load_orders(three_phase: bool, highest: int) -> list[int]:
-    """The harmonics up to `highest` that drive current in the load."""
-    return [n for n in range(3, highest + 1, 2) if n % 3 or not three_phase]

@@ -1,6 +1,6 @@
 """What no pattern can do, in closed form (docs/lattice.md, "Infeasible rows")."""
 
-import itertools
+import math
 
 from flint import arb
 
@@ -19,8 +19,8 @@ def out_of_reach(problem: Problem) -> bool:
         return bool(low > square_wave * (1 - notch) and high < square_wave)
     # Level j and above can last at most pi - (2j - 1) width of a period, and d switchings climb at most d levels.
     stairs = range(1, min(problem.d, problem.highest) + 1)
-    largest = sum(((width * (2 * j - 1) / 2).cos().max(0) for j in stairs), arb(0))
-    if low > square_wave * largest / problem.highest:
+    layers = ((problem.exact_output(j) - problem.exact_output(j - 1), width * (2 * j - 1) / 2) for j in stairs)
+    if low > square_wave * sum((height * lost.cos().max(0) for height, lost in layers), arb(0)):
         return True
     # With so few switchings a pattern cannot have pulses of both signs, which could cancel in the fundamental.
     if not problem.unipolar and problem.d > (1 if problem.half_wave else 2):
@@ -31,20 +31,14 @@ def out_of_reach(problem: Problem) -> bool:
         smallest = (width / 2).sin()
         if problem.d > 1:
             smallest = smallest.min((width / 2).cos() - (3 * width / 2).cos())
-    return bool(low > 0 and high < square_wave * smallest / problem.highest)
+    return bool(low > 0 and high < square_wave * smallest * problem.exact_output(1))
 
 
 @rigorous
 def cost_ceiling(problem: Problem) -> float:
-    """More than the J of any feasible pattern, so a bound this high proves that there is none.
+    """More than the objective of any feasible pattern, so a bound this high proves that there is none.
 
     The output is at most 1, so the squares of the harmonics' amplitudes sum to at most 2 - m^2.
     """
-    limits, total = dict(problem.harmonic_limits), arb(0)
-    for order in itertools.count(3, 2):
-        if order in limits:
-            total += (arb(limits[order]).min(2) / order) ** 2
-        elif order % 3 or not problem.three_phase:
-            total += (2 - arb(problem.m) ** 2) / order**2
-            break
-    return above(total * arb.pi() ** 2 / 16 * 1.001)
+    rest = problem.objective.ceiling(2 - arb(problem.m) ** 2, dict(problem.harmonic_limits), problem.three_phase)
+    return min(above(rest * arb.pi() ** 2 / 16 * 1.001), math.nextafter(problem.cost_limit, math.inf))

@@ -23,7 +23,7 @@ def unfolded(problem: Problem, pattern: Pattern) -> Pattern:
 def edges(problem: Problem, pattern: Pattern) -> tuple[Floats, Floats]:
     """Angles in [0, pi] and steps of the output over half a period."""
     half = unfolded(problem, pattern)
-    return half.angles, np.diff(half.levels) * problem.level_scale
+    return half.angles, problem.steps(half.levels)
 
 
 def phasors(problem: Problem, pattern: Pattern, orders: ArrayLike) -> Complexes:

@@ -11,7 +11,9 @@ from opptable.table.data import Block, Status, TableData, status_of
 from opptable.table.figures import figures
 from opptable.trusted import exact
 from opptable.trusted.interpolation import MOST_BULGE, MOST_ERROR, between, interpolation_error
+from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import COST_ZERO, Pattern, Problem
+from opptable.trusted.reach import cost_ceiling
 from opptable.words import placed
 
 
@@ -48,13 +50,16 @@ def _pattern_faults(problem: Problem, block: Block, row: int) -> Iterator[str]:
 
 def _derived_faults(sweep: Sweep, problem: Problem, block: Block, row: int) -> Iterator[str]:
     """For a row whose pattern and cost hold."""
-    cost, bound = float(block.cost[row]), float(block.lower_bound[row])
-    if not 0 <= bound <= (1 if math.isnan(cost) else cost):
+    pattern, bound = block.pattern(row), float(block.bound[row])
+    cost = exact.objective(problem, pattern) if pattern and problem.objective != RIPPLE else float(block.cost[row])
+    if problem.objective != RIPPLE and block.lower_bound[row] != 0:
+        yield "it claims a bound on J, which is not its objective"
+    if not 0 <= bound <= (max(1, cost_ceiling(problem)) if math.isnan(cost) else cost):
         yield f"the bound {bound!r} is negative, or above the cost"
         return
     if block.status[row] != (status := status_of(sweep, problem, cost, bound)):
         yield f"the status is '{Status(block.status[row]).words}', but should be '{status.words}'"
-    for name, value in figures(sweep, problem, block.pattern(row), cost, bound).items():
+    for name, value in figures(sweep, problem, pattern, cost, bound).items():
         if not agree(block.figures[name][row], value):
             yield f"{name} is {block.figures[name][row]:.9g}, but should be {value:.9g}"
 

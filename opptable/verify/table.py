@@ -63,8 +63,10 @@ def _claims(table: TableData, faults: list[Fault]) -> Iterator[_Claim]:
                     if not (prover.graded and np.isnan(claim.value)):
                         yield claim
             best = best_bound(problem, block, row)
-            if not _supports(best, bound := float(block.lower_bound[row])):
-                faults.append(Fault(f"lower_bound is {bound!r}, but its methods give {best!r}", d, m))
+            if not _supports(best, bound := float(block.bound[row])):
+                faults.append(
+                    Fault(f"{problem.objective.bound_name} is {bound!r}, but its methods give {best!r}", d, m)
+                )
 
 
 def _supports(proved: float, stored: float) -> bool:

@@ -4,7 +4,7 @@ import math
 
 import pyscipopt
 
-from opptable.trusted.problem import load_orders
+from opptable.trusted.objective import load_orders
 from scripts.measure import print_table, sweep
 
 _SCIP_SECONDS = 60

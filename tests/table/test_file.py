@@ -77,7 +77,7 @@ def damaged(kind, path, other):
         return
     with h5py.File(path, "w" if kind == "foreign" else "r+") as file:
         if kind == "newer":
-            file.attrs["format_version"] = 2
+            file.attrs["format_version"] = 3
         elif kind == "unlisted rows":
             file.copy("d5", "d7")
         elif kind != "foreign":

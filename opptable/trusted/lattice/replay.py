@@ -17,7 +17,6 @@ from opptable.trusted.certificate import Certificate, CertificateError, Reader
 from opptable.trusted.lattice.passes import MOST_CELLS, Budget, Pass, Stage, open_stage
 from opptable.trusted.lattice.reference import Reference
 from opptable.trusted.lattice.tube import FIRST_SWITCHING, RUNG, Tube, halves
-from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import Problem
 
 STOP, REFINE, SPLIT, REFINE_WIDE, HAND_OVER = range(5)
@@ -30,8 +29,8 @@ class Replay:
     """`amplitude` is at least that of the fundamental in each reference so far."""
 
     def __init__(self, problem: Problem, reader: Reader, work: float) -> None:
-        if problem.objective != RIPPLE:
-            raise CertificateError(f"the lattice does not cover {problem.objective.words}")
+        if not problem.is_plain:
+            raise CertificateError("the lattice covers only J, with equal levels")
         self.problem, self.reader, self.budget = problem, reader, Budget(work)
         self.passes, self.amplitude = 0, 0.0
 

@@ -5,14 +5,13 @@ import math
 from flint import arb, arb_poly
 
 from opptable.trusted.numeric import below, rigorous
-from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import Pattern, Problem
 
 MOST_ORDER = 20
 
 
 def is_paper_converter(problem: Problem) -> bool:
-    return problem.levels == 3 and problem.unipolar and not problem.half_wave and problem.objective == RIPPLE
+    return problem.levels == 3 and problem.unipolar and not problem.half_wave and problem.is_plain
 
 
 def cosine(k: int) -> arb_poly:

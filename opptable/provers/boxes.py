@@ -1,0 +1,77 @@
+"""Boxes of angles as a prover (docs/boxes.md)."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+from opptable.provers.base import Field, Prover, Result, Settings, Values
+from opptable.trusted.boxes.roots import is_square
+from opptable.trusted.boxes.sequences import sequences_of
+from opptable.trusted.certificate import BudgetError, Certificate, CertificateError
+from opptable.trusted.problem import Problem
+
+if TYPE_CHECKING:
+    from opptable.search.attempt import Attempt
+
+_REPLAY_ROOM = 2
+"""A replay may take this many budgets, so that a later release's guide has room to differ."""
+_REACH, _QUICK = 12, 7
+"""Numbers of angles: up to which boxes end within the default budget, and up to which they beat the lattice on J."""
+
+
+@lru_cache(maxsize=256)
+def _refusal(shape: Problem) -> str:
+    try:
+        sequences_of(shape)
+    except BudgetError as error:
+        return str(error)
+    return ""
+
+
+class BoxesProver(Prover):
+    name, claim = "boxes", "bound"
+    finds_patterns = True
+
+    def why_not(self, problem: Problem, settings: Settings) -> str:
+        return _refusal(replace(problem, m=0.0))
+
+    def is_first_choice(self, problem: Problem) -> bool:
+        return not problem.is_plain or is_square(problem) or problem.angle_count <= _QUICK
+
+    def caveat(self, problem: Problem) -> str:
+        if problem.angle_count > _REACH + is_square(problem):
+            return f"boxes seldom reach the gap with more than {_REACH} angles"
+        return ""
+
+    def fields(self, problem: Problem) -> list[Field]:
+        solutions = "number of patterns that meet the constraints; -1 where that is not proved"
+        return [
+            Field("bound", "boxes/bound", "1", "the bound on the objective that the boxes prove", absent=0.0),
+            Field("solutions", "boxes/solutions", "1", solutions, "<i4", absent=-1),
+        ]
+
+    def prove(self, attempt: "Attempt") -> list[Result]:
+        from opptable.search.boxes.strategy import prove
+
+        proved, certificate = prove(attempt.pool, attempt.settings.gap, attempt.settings.budget, attempt.is_last)
+        return [Result({"bound": proved.bound, "solutions": proved.solutions}, certificate)]
+
+    def replay(self, problem: Problem, values: Values, certificate: Certificate, work: float) -> float:
+        from opptable.search.boxes.guide import Wolfe
+        from opptable.trusted.boxes.replay import replay
+
+        proved = replay(problem, certificate, lambda space: Wolfe(space, _REPLAY_ROOM * work))
+        if proved.solutions != values["solutions"]:
+            raise CertificateError(f"it does not prove that there are {values['solutions']} solutions")
+        return proved.bound
+
+    def facts(self, problem: Problem, settings: Settings, row: Values) -> Iterator[tuple[str, str]]:
+        if row["solutions"] >= 0:
+            yield "solutions", f"exactly {row['solutions']}, proved"
+
+    def effort(self, settings: Settings) -> str:
+        return f"boxes for at most {settings.budget:g} units of work"
+
+    def remedy(self, settings: Settings) -> str:
+        return "the boxes would need more work than the budget; raise budget or gap"

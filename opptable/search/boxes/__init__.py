@@ -1,0 +1,1 @@
+"""The search for a cover by boxes (docs/boxes.md)."""

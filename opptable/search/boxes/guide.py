@@ -1,0 +1,204 @@
+"""Finds the direction that discards a box, or else where to cut it. `verify` uses it too, and trusts none of it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from opptable.search.boxes.nearest import Corral, admit, corral_for, gradient
+from opptable.trusted.boxes.separation import BEND, TICKS, Rows, Shapes, allowance, least_sum, sample
+from opptable.trusted.boxes.space import Advice, Boxes, Space
+from opptable.trusted.certificate import BudgetError
+from opptable.trusted.jit import compiled
+from opptable.trusted.numeric import Floats, Ints
+
+_SAMPLES, _MOST_SAMPLES = 6, 1024
+"""The least number of sample spacings in the widest range, and the most samples in a box."""
+_WIDEST_SPACING = 0.03
+_STIFFNESS = 300.0
+"""A constraint that is missed by the box's width counts as so many times the root of the goal."""
+_WORK_PER_TERM, _WORK_PER_BOX, _WORK_PER_BATCH = 0.3, 2000, 200_000
+"""In lattice updates of about the same time."""
+
+
+@dataclass(frozen=True, eq=False)
+class Hints(Advice):
+    """Also the ticks `nearest` [boxes, n] that a box's nearest point stands for, and its squared distance."""
+
+    nearest: Floats
+    distances: Floats
+
+
+@compiled
+def _shift_for(ranges: Ints, count: int, length: float) -> tuple[int, int]:
+    """The exponent of the samples' spacing, and the widest range."""
+    widest, narrowest, total = 1, TICKS, 0
+    for i in range(count):
+        width = ranges[i, 1] - ranges[i, 0]
+        widest, narrowest, total = max(widest, width), min(narrowest, width), total + width
+    shift = 40
+    while shift and 1 << shift > min(widest / _SAMPLES, narrowest, _WIDEST_SPACING / length * TICKS):
+        shift -= 1
+    while (total >> shift) + 3 * count > _MOST_SAMPLES:
+        shift += 1
+    return shift, widest
+
+
+@compiled
+def _tabulate(rows: Rows, parts: int, steps: Floats, offsets: Ints, count: int, waves: Floats, table: Floats) -> None:
+    """`table` [rows * parts, samples] becomes each sample's term in each amplitude. `waves` starts with cos and sin."""
+    used, c, s, real, imaginary = offsets[count], waves[0], waves[1], waves[2], waves[3]
+    for i in range(count):
+        for j in range(offsets[i], offsets[i + 1]):
+            real[j], imaginary[j] = c[j] * steps[i], s[j] * steps[i]
+    for j in range(used):
+        c[j], s[j] = c[j] * c[j] - s[j] * s[j], 2 * c[j] * s[j]
+    for order in range(1, rows.orders.max() + 1, 2):
+        for row in range(len(rows.orders)):
+            if rows.orders[row] == order:
+                for part in range(parts):
+                    line, source, factor = (
+                        table[row * parts + part],
+                        waves[2 + part],
+                        (1 - 2 * part) * rows.unit / order,
+                    )
+                    for j in range(used):
+                        line[j] = source[j] * factor
+        for j in range(used):
+            real[j], imaginary[j] = real[j] * c[j] - imaginary[j] * s[j], real[j] * s[j] + imaginary[j] * c[j]
+
+
+@compiled
+def _lowest_places(
+    table: Floats, direction: Floats, offsets: Ints, ranges: Ints, shift: int, count: int, values: Floats, places: Ints
+) -> float:
+    """The ascending samples whose terms have the least sum in the direction, and that sum."""
+    used = offsets[count]
+    for j in range(used):
+        values[j] = 0.0
+    for k in range(len(direction)):
+        factor = direction[k]
+        if factor != 0:
+            for j in range(used):
+                values[j] += factor * table[k, j]
+    least, point = least_sum(values, offsets, ranges, shift, count), TICKS
+    for i in range(count - 1, -1, -1):
+        place = min(offsets[i] + point - (ranges[i, 0] >> shift), offsets[i + 1] - 1)
+        while place > offsets[i] and values[place - 1] == values[place]:
+            place -= 1
+        places[i], point = place, place - offsets[i] + (ranges[i, 0] >> shift)
+    return least
+
+
+@compiled
+def _cut(
+    corral: Corral, size: int, offsets: Ints, ranges: Ints, shift: int, count: int, nearest: Floats
+) -> tuple[int, int]:
+    """The angle in which the nearest point's vertices differ most, and the roundest number near its middle."""
+    angle, most = 0, -1.0
+    for i in range(count):
+        mean = square = 0.0
+        for j in range(size):
+            place = corral.places[j, i] - offsets[i]
+            mean, square = mean + corral.weights[j] * place, square + corral.weights[j] * place * place
+        nearest[i] = (mean + (ranges[i, 0] >> shift)) * (1 << shift)
+        spread = square - mean * mean + 0.02 * ((ranges[i, 1] - ranges[i, 0]) / (1 << shift)) ** 2
+        if spread > most:
+            angle, most = i, spread
+    low, high, unit = ranges[angle, 0], ranges[angle, 1], 1
+    while 3 * unit < high - low:
+        unit *= 2
+    return angle, (low + high + unit) // (2 * unit) * unit
+
+
+@compiled
+def _advise(
+    rows: Rows,
+    shapes: Shapes,
+    shape: Ints,
+    ranges: Ints,
+    directions: Floats,
+    goal: float,
+    corral: Corral,
+    table: Floats,
+    choices: Ints,
+    nearest: Floats,
+    distances: Floats,
+) -> float:
+    """Fills `directions`, `choices` (shift, angle, cut), `nearest` and `distances`. Returns the terms summed."""
+    parts, row_count = directions.shape[2], len(rows.orders)
+    waves, offsets = np.empty((5, table.shape[1])), np.zeros(ranges.shape[1] + 1, np.int64)
+    metric, fixed, terms = np.empty(row_count), np.zeros(row_count * parts), 0.0
+    inside = goal if rows.gains[0] > 0 else 0.0
+    for box in range(len(shape)):
+        own, span, direction = shape[box], ranges[box], directions[box].reshape(-1)
+        count, height = shapes.counts[own], 0.0
+        shift, widest = _shift_for(span, count, shapes.lengths[own])
+        used = sample(shapes, own, span, shift, offsets, waves[0], waves[1])
+        _tabulate(rows, parts, shapes.steps[own], offsets, count, waves, table)
+        for i in range(count):
+            height += abs(shapes.steps[own, i])
+        width = widest / TICKS * shapes.lengths[own] * max(height, 1.0)
+        stiffness, dip = (
+            _STIFFNESS**2 * (inside or 1.0) / width**2,
+            BEND * height * ((1 << shift) / TICKS * shapes.lengths[own]) ** 2,
+        )
+        for row in range(row_count):
+            metric[row] = rows.gains[row] ** 2 if rows.gains[row] > 0 else stiffness
+            fixed[row * parts] = shapes.fixed[own] * rows.unit / rows.orders[row] - rows.targets[row]
+        size, distance, choices[0, box] = 0, math.inf, -1
+        terms += used * (6 * rows.orders.max() + 100)
+        for _ in range(len(corral.weights) + 8):
+            places = corral.places[size]
+            least = _lowest_places(table, direction, offsets, span, shift, count, waves[4], places)
+            most, curvature, length = allowance(rows, directions[box], goal)
+            for row in range(row_count):
+                least += direction[row * parts] * (fixed[row * parts] + rows.targets[row])
+            if least - curvature * dip - 1e-11 * length > most:
+                choices[0, box] = shift
+                break
+            ahead = 0.0
+            for k in range(len(direction)):
+                entry = fixed[k]
+                for i in range(count):
+                    entry += table[k, places[i]]
+                corral.vertices[size, k] = entry
+                ahead += direction[k] * (corral.points[0, k] - entry)
+            # No vertex leads much nearer, so it is the dip between samples that is in the way.
+            if size and (ahead < 1e-4 * (distance - inside) or size + 1 == len(corral.weights)):
+                break
+            size, steps = admit(corral, size, metric, rows.limits, parts)
+            terms += len(direction) * (used + 8 * count + 8 * size) + 10 * used + steps * size * size * (size + 30)
+            distance = gradient(corral.points[0], metric, rows.limits, parts, direction)
+            if not distance > max(inside, 1e-9 * _STIFFNESS**2 * (inside == 0)):
+                break
+        choices[1, box], choices[2, box] = _cut(corral, size, offsets, span, shift, count, nearest[box])
+        distances[box] = distance
+    return terms
+
+
+class Wolfe:
+    """A guide that raises BudgetError once it has `spent` more than it is `allowed`."""
+
+    def __init__(self, space: Space, allowed: float) -> None:
+        problem, self._space, self.allowed, self.spent = space.problem, space, allowed, 0.0
+        coordinates = len(space.rows.orders) * (1 + problem.half_wave)
+        self._corral = corral_for(min(3 * problem.angle_count + 6, coordinates + 3), coordinates, problem.angle_count)
+        self._table = np.empty((coordinates, _MOST_SAMPLES + 8))
+
+    def spend(self, work: float) -> None:
+        self.spent += work
+        if self.spent > self.allowed:
+            raise BudgetError("it needs more work than the budget allows")
+
+    def __call__(self, boxes: Boxes, goal: float) -> Hints:
+        space, directions = self._space, boxes.directions.copy()
+        choices, nearest, distances = (
+            np.zeros((3, len(boxes)), np.int64),
+            np.zeros(boxes.ranges.shape[:2]),
+            np.zeros(len(boxes)),
+        )
+        arrays = self._corral, self._table, choices, nearest, distances
+        terms = _advise(space.rows, space.shapes, boxes.shape, boxes.ranges, directions, goal, *arrays)
+        self.spend(terms * _WORK_PER_TERM + len(boxes) * _WORK_PER_BOX + _WORK_PER_BATCH)
+        return Hints(directions, choices[0], choices[1], choices[2], nearest, distances)

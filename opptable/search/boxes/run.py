@@ -1,0 +1,121 @@
+"""One cover by boxes, which looks for patterns in the boxes that will not go away."""
+
+import math
+
+import numpy as np
+
+from opptable.search.boxes.guide import Hints, Wolfe
+from opptable.search.polish import Candidate, tidied
+from opptable.search.pool import Pool, same_pattern
+from opptable.trusted.boxes.replay import MOST_GOALS, MOST_ROOTS, Cover, Proved
+from opptable.trusted.boxes.roots import proved_root
+from opptable.trusted.boxes.separation import TICKS
+from opptable.trusted.boxes.space import Boxes, Space
+from opptable.trusted.certificate import BudgetError, Certificate, CertificateError
+from opptable.trusted.numeric import Floats
+from opptable.trusted.problem import Pattern
+
+_SMALL_BOX, _ROOT_BOX = 0.05, 0.013
+"""Boxes narrower than this, in radians, are searched for a better pattern, or for a root."""
+_POLISH_WORK = 2e6
+_THOROUGH_SOLVES = 10
+_SCOUTS = 96
+
+
+class Stuck(BudgetError):
+    """A tiny box is not discarded: to the cover, its `pattern` is feasible and costs `value`."""
+
+    def __init__(self, pattern: Pattern, value: float) -> None:
+        super().__init__("a box can neither be discarded nor cut")
+        self.pattern, self.value = pattern, value
+
+
+class Run:
+    """The objective counts up to the order `highest`, and with 0 not at all. A box narrower than `tiny` is stuck."""
+
+    def __init__(self, pool: Pool, highest: int, allowed: float, tiny: float, lists_roots: bool = False) -> None:
+        self._pool, self._highest, self._tiny, self._lists_roots = pool, highest, tiny, lists_roots
+        self.space = Space(pool.problem, highest)
+        self.guide = Wolfe(self.space, allowed)
+        self.cover, self._schedule = Cover(self.space, self.guide), dict[int, float]()
+        self._tried: dict[int, list[tuple[Floats, float]]] = {}
+        self._solves = 0
+
+    @property
+    def done(self) -> bool:
+        return not self.cover.waiting
+
+    def _widths(self, boxes: Boxes) -> Floats:
+        """Of each box's widest range, in radians."""
+        used = np.arange(boxes.ranges.shape[1]) < self.space.shapes.counts[boxes.shape, None]
+        return (np.ptp(boxes.ranges, axis=2) * used).max(axis=1) / TICKS * self.space.shapes.lengths[boxes.shape]
+
+    def _pattern(self, shape: int, ticks: Floats) -> Pattern:
+        shapes, count = self.space.shapes, self.space.shapes.counts[shape]
+        angles = shapes.starts[shape] + shapes.width * np.arange(count) + ticks[:count] / TICKS * shapes.lengths[shape]
+        return Pattern(np.clip(angles, 0, self.space.problem.span), np.array(self.space.sequences[shape]))
+
+    def _is_new(self, shape: int, angles: Floats, width: float) -> bool:
+        """A place is tried again only from a much smaller box."""
+        tried = self._tried.setdefault(shape, [])
+        if any(width > was / 6 and np.abs(angles - place).max(initial=0) < 1.5 * width for place, was in tried[-64:]):
+            return False
+        tried.append((angles, width))
+        return True
+
+    def _list(self, candidate: Candidate) -> None:
+        """With the widest cube that the checker takes."""
+        roots = self.cover.roots
+        if len(roots) < MOST_ROOTS and not any(same_pattern(root.centre, candidate.pattern, 1e-9) for root in roots):
+            for radius in 0.02 / 2.0 ** np.arange(20):
+                try:
+                    return roots.append(proved_root(self.space.problem, candidate.pattern, float(radius)))
+                except CertificateError:
+                    continue
+
+    def _hunt(self, boxes: Boxes, hints: Hints, left: np.ndarray) -> Candidate | None:
+        """Polish the nearest point of the smallest box that is left."""
+        widths = np.where(left, self._widths(boxes), math.inf)
+        box = int(np.lexsort((hints.distances, widths))[0])
+        if not widths[box] < (_ROOT_BOX if self._lists_roots else _SMALL_BOX):
+            return None
+        pattern = self._pattern(boxes.shape[box], hints.nearest[box])
+        if widths[box] < self._tiny:
+            raise Stuck(pattern, float(hints.distances[box]))
+        if not self._is_new(int(boxes.shape[box]), pattern.angles, widths[box]):
+            return None
+        self._solves += 1
+        thorough = not self._lists_roots and (self._solves <= _THOROUGH_SOLVES or widths[box] < _SMALL_BOX / 20)
+        self.guide.spend(_POLISH_WORK * (1 + 5 * thorough))
+        return self._pool.offer(tidied(self.space.problem, pattern), thorough)
+
+    def step(self, goal: float) -> Candidate | None:
+        """One batch, and the pattern found there, if any."""
+        if goal < self.cover.goal and len(self._schedule) < MOST_GOALS - 1:
+            self._schedule[self.cover.batches] = goal
+        boxes, hints, left = self.cover.step(self._schedule.get(self.cover.batches, math.inf))
+        assert isinstance(hints, Hints)
+        found = self._hunt(boxes, hints, left)
+        if found and self._lists_roots:
+            self._list(found)
+        return found
+
+    def estimate(self, goal: float, most: float) -> float:
+        """About the work of a whole cover, from a few random boxes at each depth; inf if that is above `most`."""
+        rng, boxes, weight, total = np.random.default_rng(0), self.space.whole(), 1.0, 0.0
+        while len(boxes) and total <= most:
+            chosen = np.sort(rng.permutation(len(boxes))[:_SCOUTS])
+            boxes, weight, before = boxes[chosen], weight * len(boxes) / len(chosen), self.guide.spent
+            advice = self.guide(boxes, goal)
+            total += weight * (self.guide.spent - before)
+            left = self.space.undecided(boxes, advice, goal) & (self._widths(boxes) > _ROOT_BOX / 4)
+            boxes = self.space.halves(boxes, advice, left)
+        return total if total <= most else math.inf
+
+    def proof(self, claim: float) -> tuple[Proved, Certificate]:
+        """Of a finished cover, claiming no more than `claim`."""
+        schedule = {0: claim} | self._schedule
+        schedule[self.cover.batches + 1] = self.cover.goal = min(claim, self.cover.goal)
+        parts = [Certificate.of([self._highest, len(schedule), len(self.cover.roots), *schedule], [*schedule.values()])]
+        parts += [Certificate.of(root.centre.levels, [root.radius, *root.centre.angles]) for root in self.cover.roots]
+        return self.cover.proved(), Certificate.join(parts)

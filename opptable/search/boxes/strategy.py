@@ -1,0 +1,140 @@
+"""Which covers to try, and for which goals, so that a budget gives the best bound that it can."""
+
+import math
+
+import numpy as np
+
+from opptable.search.boxes.run import Run, Stuck
+from opptable.search.cost import objective
+from opptable.search.pool import Pool
+from opptable.trusted.boxes.replay import Proved
+from opptable.trusted.boxes.roots import is_square
+from opptable.trusted.boxes.space import MOST_ORDER
+from opptable.trusted.certificate import BudgetError, Certificate
+from opptable.trusted.problem import COST_ZERO, Pattern, Problem
+from opptable.trusted.reach import cost_ceiling
+from opptable.trusted.waveform import phasors
+
+Proof = tuple[Proved, Certificate]
+_NOTHING: Proof = Proved(0.0), Certificate()
+_TAIL_SHARE = 0.15
+"""Of the gap, what the orders that are left out may take from the best pattern."""
+_UNASKED_WORK = 2e9
+"""A cover that takes longer has its whole work estimated."""
+_LOWEST_SHARE = 0.02
+"""A bound below this share of the cost is not worth a budget."""
+_ROOT_MARGIN = 1e-9
+"""A stored pattern misses its root in the last digits, and may cost that much less."""
+
+
+def order_for(problem: Problem, pattern: Pattern, tail: float) -> int:
+    """The lowest order above which the pattern has at most `tail` of its objective."""
+    orders, weights = np.array(problem.objective.terms(MOST_ORDER, problem.three_phase)).T
+    shares = np.abs(phasors(problem, pattern, orders) * weights / orders * math.pi / 4) ** 2
+    enough = np.flatnonzero(objective(problem, pattern) - shares.cumsum() <= tail)
+    return int(orders[enough[0] if len(enough) else -1])
+
+
+class _Strategy:
+    def __init__(self, pool: Pool, gap: float, work: float) -> None:
+        self.pool, self.problem, self.gap, self.left = pool, pool.problem, gap, work
+        self.ceiling, self.highest = cost_ceiling(pool.problem), 0
+
+    @property
+    def goal(self) -> float:
+        """Without a pattern, the bound that proves that there is none."""
+        return self.pool.value * (1 - self.gap * (1 - 1e-6)) if self.pool.best else self.ceiling
+
+    def _order(self, goal: float) -> int:
+        """Never lower than before, so that a restart makes progress."""
+        problem, limit = self.problem, self.problem.cost_limit
+        if self.pool.best:
+            tail = _TAIL_SHARE * max(self.gap * self.pool.value, self.pool.value - goal)
+            return max(self.highest, order_for(problem, self.pool.best.pattern, tail))
+        return max(self.highest, min(12 * problem.d + 25, MOST_ORDER)) if limit < math.inf else 0
+
+    def _fits(self, run: Run, goal: float, patient: bool) -> bool:
+        """Asks for an estimate once, when the cover has shown that it is not quick."""
+        allowed = run.guide.allowed
+        return patient or run.guide.spent < min(_UNASKED_WORK, allowed / 4) or run.estimate(goal, allowed) < math.inf
+
+    def roots(self) -> Proof | None:
+        """All solutions of as many equations as angles."""
+        run, patient = Run(self.pool, 0, 0.6 * self.left, 1e-8, lists_roots=True), False
+        try:
+            while not run.done:
+                if not self._fits(run, self.ceiling, patient):
+                    return None
+                patient = run.guide.spent >= min(_UNASKED_WORK, run.guide.allowed / 4)
+                run.step(self.ceiling)
+            return run.proof(min(self.ceiling, self.pool.value * (1 - _ROOT_MARGIN)))
+        except BudgetError:
+            return None
+        finally:
+            self.left -= run.guide.spent
+
+    def _needs_more_orders(self, pattern: Pattern, highest: int, goal: float) -> bool:
+        """Whether the pattern is below the goal only through the orders that are left out."""
+        excess = objective(self.problem, pattern) - goal
+        if not highest or excess <= 0 or order_for(self.problem, pattern, 0.8 * excess) <= highest:
+            return False
+        self.highest = order_for(self.problem, pattern, 0.3 * excess)
+        return True
+
+    def cover(self, most: float, share: float, patient: bool = False) -> Proof | None:
+        """For a goal of at most `most`, with a share of the work that is left. More orders start it anew."""
+        allowed = share * self.left
+        while allowed > 0 and self.pool.value >= COST_ZERO:
+            goal = min(most, self.goal)
+            highest = self._order(goal)
+            run = Run(self.pool, highest, allowed, 0.01 * math.sqrt(self.gap * min(goal, 1e-4)))
+            try:
+                while not run.done and (highest or not self.pool.best):
+                    if not self._fits(run, goal, patient):
+                        return None
+                    patient = patient or run.guide.spent >= min(_UNASKED_WORK, allowed / 4)
+                    found, goal = run.step(goal), min(most, self.goal)
+                    if self.pool.value < COST_ZERO or (found and self._needs_more_orders(found.pattern, highest, goal)):
+                        break
+                if run.done:
+                    return run.proof(goal)
+            except Stuck as stuck:
+                if not highest:
+                    return None
+                if not self._needs_more_orders(stuck.pattern, highest, goal):
+                    most = min(goal, stuck.value) * (1 - self.gap / 2)
+            except BudgetError:
+                return None
+            finally:
+                allowed, self.left = allowed - run.guide.spent, self.left - run.guide.spent
+        return None
+
+    def lower_goal(self) -> Proof | None:
+        """The highest goal that is likely to fit."""
+        low, high = 0.0, self.goal
+        trial = high * _LOWEST_SHARE
+        for _ in range(6):
+            run = Run(self.pool, self._order(trial), self.left / 20, 0.0)
+            try:
+                fits = run.estimate(trial, self.left / 3) < math.inf
+            except BudgetError:
+                fits = False
+            self.left -= run.guide.spent
+            low, high = (trial, high) if fits else (low, trial)
+            if not low:
+                return None
+            trial = (low + high) / 2
+        return self.cover(low, 0.8, patient=True) or self.cover(low / 2, 1.0, patient=True)
+
+
+def prove(pool: Pool, gap: float, work: float, settles: bool = True) -> Proof:
+    """A bound within `gap` of the pool's best pattern. The pool gains the patterns found on the way.
+
+    If `work` is too little for that, one that `settles` gives the best bound that it is enough for.
+    """
+    strategy = _Strategy(pool, gap, work)
+    proof = strategy.roots() if is_square(pool.problem) and pool.value >= COST_ZERO else None
+    proof = proof or strategy.cover(math.inf, 0.85 if settles else 1.0)
+    if not proof and settles and pool.best and pool.value >= COST_ZERO:
+        proof = strategy.lower_goal()
+    return proof if proof and pool.value >= COST_ZERO else _NOTHING

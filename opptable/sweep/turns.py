@@ -1,0 +1,53 @@
+"""Which prover works on a row when. Turns are counts of work, so they do not depend on the machine."""
+
+from dataclasses import replace
+
+from opptable.provers import PROVERS
+from opptable.provers.base import Prover, Result
+from opptable.search.attempt import Attempt
+
+_TURNS = (2e9, 2e10)
+"""The work of the turns before the last one, which has what is left of the budget."""
+
+
+def takers(attempt: Attempt) -> list[Prover]:
+    problem, settings = attempt.problem, attempt.settings
+    return [each for name, each in PROVERS.items() if name in settings.methods and not each.why_not(problem, settings)]
+
+
+def _best(attempt: Attempt, prover: Prover, results: list[Result]) -> float:
+    return max((prover.bound(attempt.problem, result.values) for result in results), default=0.0)
+
+
+def _keep(attempt: Attempt, prover: Prover, results: list[Result]) -> None:
+    """Unless the prover did better in an earlier turn."""
+    if _best(attempt, prover, results) >= _best(attempt, prover, attempt.results.get(prover.name, [])):
+        attempt.results[prover.name] = results
+    attempt.bound = max(attempt.bound, _best(attempt, prover, results))
+
+
+def _take_turns(attempt: Attempt, rivals: list[Prover]) -> None:
+    """With growing work, until one of them settles the row."""
+    budget = attempt.settings.budget
+    turns = [work for work in _TURNS if 3 * work <= budget and len(rivals) > 1]
+    for number, work in enumerate([*turns, budget - sum(turns)]):
+        for prover in sorted(rivals, key=lambda rival: not rival.is_first_choice(attempt.problem)):
+            if attempt.results and attempt.is_settled:
+                return
+            turn = Attempt(
+                attempt.pool, replace(attempt.settings, budget=work), attempt.margin, is_last=number == len(turns)
+            )
+            _keep(attempt, prover, prover.prove(turn))
+
+
+def run_provers(attempt: Attempt) -> None:
+    """Each of the methods that takes the problem. With `hand_over`, those that find patterns take turns."""
+    provers = takers(attempt)
+    rivals = [prover for prover in provers if prover.finds_patterns and attempt.settings.hand_over]
+    for prover in provers:
+        if prover.name in attempt.results:
+            _keep(attempt, prover, attempt.results[prover.name])
+        elif prover not in rivals:
+            _keep(attempt, prover, prover.prove(attempt))
+    if rivals := [prover for prover in rivals if prover.name not in attempt.results]:
+        _take_turns(attempt, rivals)

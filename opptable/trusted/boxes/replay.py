@@ -1,0 +1,93 @@
+"""A certificate of boxes, and its replay. It holds claims, not directions: an untrusted guide finds those again.
+
+Integers: the highest order of the objective, the numbers of goals and of roots; then for each goal the batch from
+which it holds, and for each root its levels. Reals: the goals, then each root's radius and angles.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from opptable.trusted.boxes.roots import Root, are_distinct, is_square, proved_root
+from opptable.trusted.boxes.space import MOST_ORDER, Advice, Boxes, Guide, Space
+from opptable.trusted.certificate import BudgetError, Certificate, CertificateError, Reader
+from opptable.trusted.numeric import Bools
+from opptable.trusted.problem import Pattern, Problem
+
+BATCH = 256
+MOST_GOALS, MOST_ROOTS = 1000, 500
+_MOST_BYTES = 2**27
+
+
+class Cover:
+    """Depth first. Each feasible pattern at or below `goal`, the least so far, is in a waiting box or a root's cube."""
+
+    def __init__(self, space: Space, guide: Guide) -> None:
+        self.space, self._guide, self.goal, self.batches = space, guide, math.inf, 0
+        self.roots: list[Root] = []
+        self.waiting = [boxes for boxes in [space.whole()] if len(boxes)]
+
+    def _in_a_cube(self, boxes: Boxes) -> Bools:
+        inside, angles = np.zeros(len(boxes), bool), self.space.angles(boxes)
+        for box in np.flatnonzero(np.ptp(angles, axis=2).max(axis=1) < 2 * max(root.radius for root in self.roots)):
+            levels = self.space.sequences[boxes.shape[box]]
+            cubes = (root for root in self.roots if root.centre.levels.tolist() == levels)
+            inside[box] = any(np.abs(angles[box].T - root.centre.angles).max() < root.radius - 1e-12 for root in cubes)
+        return inside
+
+    def step(self, goal: float) -> tuple[Boxes, Advice, Bools]:
+        """Work on the next batch. Returns it, the advice on it, and which of its boxes were cut."""
+        self.goal, self.batches = min(self.goal, goal), self.batches + 1
+        top = self.waiting.pop()
+        if len(top) > BATCH:
+            self.waiting.append(top[:-BATCH])
+        if len(self.waiting) * 2 * BATCH * (top.ranges[0].nbytes + top.directions[0].nbytes) > _MOST_BYTES:
+            raise BudgetError("too many boxes are waiting")
+        boxes = top[-BATCH:]
+        advice = self._guide(boxes[np.arange(len(boxes))], self.goal)  # it gets a copy
+        left = self.space.undecided(boxes, advice, self.goal)
+        if self.roots:
+            left &= ~self._in_a_cube(boxes)
+        if left.any():
+            self.waiting.append(self.space.halves(boxes, advice, left))
+        return boxes, advice, left
+
+    def proved(self) -> "Proved":
+        """Once no box is waiting."""
+        if self.waiting or not all(are_distinct(*pair) for pair in itertools.combinations(self.roots, 2)):
+            raise CertificateError("boxes are left, or a root is listed twice")
+        feasible = [root for root in self.roots if root.within_cost_limit]
+        counted = is_square(self.space.problem) and not self.space.rows.gains.any()
+        return Proved(min([self.goal, *(root.floor for root in feasible)]), len(feasible) if counted else -1)
+
+
+@dataclass(frozen=True)
+class Proved:
+    """A bound on the objective, and the number of feasible patterns: -1 where that is not proved."""
+
+    bound: float
+    solutions: int = -1
+
+
+def replay(problem: Problem, certificate: Certificate, guide_for: Callable[[Space], Guide]) -> Proved:
+    """The guide counts the work, and ends a replay that takes too much."""
+    if not certificate:
+        return Proved(0.0)
+    reader, count = Reader(certificate), problem.angle_count
+    space = Space(problem, reader.integer(0, MOST_ORDER))
+    cover = Cover(space, guide_for(space))
+    goals, roots = reader.integer(1, MOST_GOALS), reader.integer(0, MOST_ROOTS)
+    schedule = dict(zip(reader.integers(goals, 0, 2**62).tolist(), reader.reals(goals, 1e30).tolist(), strict=True))
+    if 0 not in schedule or min(schedule.values()) <= 0:
+        raise CertificateError("a goal is missing, or not positive")
+    for _ in range(roots):
+        levels, radius = reader.integers(count + 1, -127, 127), abs(float(reader.reals(1, 1.0)[0]))
+        cover.roots.append(proved_root(problem, Pattern(reader.reals(count, 4.0), levels), radius))
+    reader.finish()
+    while cover.waiting:
+        cover.step(schedule.get(cover.batches, math.inf))
+    cover.goal = min(schedule.values())
+    return cover.proved()

@@ -1,0 +1,156 @@
+"""The one test that discards a box: a direction in which all its amplitudes lie beyond all that are allowed.
+
+A box holds n ascending whole numbers t, each within its range. Angle i is start + i width + length t / TICKS, so
+the order of the t is the minimum pulse. A direction has one or two numbers for each row of `Rows`: the factors of
+the sine's and, for half waves, the cosine's amplitude.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from opptable.trusted.jit import compiled
+from opptable.trusted.numeric import Bools, Floats, Ints
+
+TICKS = 2**40
+MOST_SAMPLES = 2**14
+BEND, ROUNDING = 0.125, 1e-13
+"""Between samples h apart, a function dips at most BEND h^2 times its curvature. ROUNDING is for order 1 and step 1."""
+
+
+class Rows(NamedTuple):
+    """The objective is at least the sum of |gain amplitude|^2 over the rows with a gain.
+
+    In the other rows the amplitude is within `limits` of `targets`. It is `unit` / order times the sum of its terms.
+    """
+
+    orders: Ints
+    gains: Floats
+    targets: Floats
+    limits: Floats
+    unit: float
+
+
+class Shapes(NamedTuple):
+    """For each level sequence: its `counts` of angles, `steps` [sequences, n], and the step at 0 that never moves."""
+
+    counts: Ints
+    steps: Floats
+    fixed: Floats
+    starts: Floats
+    lengths: Floats
+    width: float
+
+
+@compiled
+def allowance(rows: Rows, direction: Floats, goal: float) -> tuple[float, float, float]:
+    """The most that direction . amplitudes can be for a feasible pattern whose objective is at most `goal`.
+
+    Also bounds on the curvature, and on the rounding error, of the term of one unit step.
+    """
+    square = linear = curvature = size = 0.0
+    for row in range(len(rows.orders)):
+        length = math.sqrt(direction[row, 0] ** 2 + (direction[row, 1] ** 2 if direction.shape[1] > 1 else 0.0))
+        length = length * (1 + 1e-12) + 1e-150  # its square may have underflowed
+        if rows.gains[row] > 0:
+            square += (length / rows.gains[row]) ** 2
+        else:
+            linear += direction[row, 0] * rows.targets[row] + length * rows.limits[row]
+        curvature += length * rows.unit * rows.orders[row]
+        size += length * 2
+    return math.sqrt(square) * math.sqrt(goal) + linear, curvature, size
+
+
+@compiled
+def sample(shapes: Shapes, shape: int, ranges: Ints, shift: int, offsets: Ints, cosines: Floats, sines: Floats) -> int:
+    """The cosine and sine at each multiple of 2^shift in each range, rounded outward; those of angle i from offsets[i].
+
+    Returns their number, or -1 if there is no room. The series gives the same bits on every CPU, within 2e-15.
+    """
+    used = 0
+    for i in range(shapes.counts[shape]):
+        first, last = ranges[i, 0] >> shift, -(-ranges[i, 1] >> shift)
+        if used + last - first >= len(cosines):
+            return -1
+        offsets[i], base = used, shapes.starts[shape] + i * shapes.width - math.pi / 2
+        for point in range(first, last + 1):
+            cosines[used] = base + (point << shift) / TICKS * shapes.lengths[shape]
+            used += 1
+    offsets[shapes.counts[shape]] = used
+    for j in range(used):
+        x, odd, even = cosines[j], 1.0, 1.0
+        for n in range(22, 0, -2):
+            odd, even = 1 - odd * (x * x) * (1 / (n * (n + 1))), 1 - even * (x * x) * (1 / (n * (n - 1)))
+        cosines[j], sines[j] = -x * odd, even
+    return used
+
+
+@compiled
+def least_sum(values: Floats, offsets: Ints, ranges: Ints, shift: int, count: int) -> float:
+    """The least sum of one value for each angle, over ascending samples.
+
+    It leaves in each value the least sum up to that angle, over its samples up to that one.
+    """
+    for i in range(count):
+        least, behind = math.inf, offsets[i - 1] + (ranges[i, 0] >> shift) - (ranges[i - 1, 0] >> shift) if i else 0
+        for j in range(offsets[i + 1] - offsets[i]):
+            before = values[min(behind + j, offsets[i] - 1)] if i else 0.0
+            least = values[offsets[i] + j] = min(least, values[offsets[i] + j] + before)
+    return values[offsets[count] - 1] if count else 0.0
+
+
+@compiled
+def _polynomial(rows: Rows, direction: Floats, cosines: Floats, sines: Floats, real: Floats, imaginary: Floats) -> None:
+    """`real` becomes direction . (the amplitudes of a unit step) at each sample, by Horner's rule in exp(2j angle)."""
+    coefficients = np.zeros((rows.orders.max() // 2 + 1, 2))
+    for row in range(len(rows.orders)):
+        for part in range(direction.shape[1]):
+            coefficients[rows.orders[row] // 2, part] += direction[row, part] * rows.unit / rows.orders[row]
+    for j in range(len(real)):
+        real[j] = imaginary[j] = 0.0
+    for power in range(len(coefficients) - 1, -1, -1):
+        a, b = coefficients[power, 0], coefficients[power, 1]
+        for j in range(len(real)):
+            c, s = cosines[j] * cosines[j] - sines[j] * sines[j], 2 * cosines[j] * sines[j]
+            real[j], imaginary[j] = real[j] * c - imaginary[j] * s + a, real[j] * s + imaginary[j] * c + b
+    for j in range(len(real)):
+        real[j] = real[j] * cosines[j] - imaginary[j] * sines[j]
+
+
+@compiled
+def separated(
+    rows: Rows,
+    shapes: Shapes,
+    shape: Ints,
+    ranges: Ints,
+    directions: Floats,
+    shifts: Ints,
+    goal: float,
+    errors: tuple[float, float],
+) -> Bools:
+    """For each box, whether its direction shows that it holds no feasible pattern with an objective of at most `goal`.
+
+    A box with a negative shift is not tested. `errors` is (BEND, ROUNDING).
+    """
+    found, offsets = np.zeros(len(shape), np.bool_), np.empty(ranges.shape[1] + 1, np.int64)
+    room = np.empty((4, MOST_SAMPLES))
+    for box in range(len(shape)):
+        own, shift, direction = shape[box], shifts[box], directions[box]
+        count = shapes.counts[own]
+        used = sample(shapes, own, ranges[box], shift, offsets, room[0], room[1]) if 0 <= shift <= 40 else -1
+        if used < 0:
+            continue
+        values, height, at_zero = room[2][:used], 1e-12, 0.0
+        _polynomial(rows, direction, room[0], room[1], values, room[3])
+        for i in range(count):
+            height += abs(shapes.steps[own, i])
+            for j in range(offsets[i], offsets[i + 1]):
+                values[j] *= shapes.steps[own, i]
+        for row in range(len(rows.orders)):
+            at_zero += shapes.fixed[own] * direction[row, 0] * rows.unit / rows.orders[row]
+        most, curvature, size = allowance(rows, direction, goal)
+        spacing = (1 << shift) / TICKS * shapes.lengths[own]
+        dip = errors[0] * curvature * height * spacing**2 + errors[1] * size * 2 * (count + 8)
+        found[box] = size < 1e100 and least_sum(values, offsets, ranges[box], shift, count) + at_zero - dip > most
+    return found

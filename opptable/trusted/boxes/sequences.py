@@ -1,0 +1,31 @@
+"""The level sequences of a problem."""
+
+import itertools
+from collections.abc import Iterator
+
+from opptable.trusted.certificate import BudgetError
+from opptable.trusted.problem import Problem
+
+MOST_SEQUENCES, MOST_ANGLES = 50_000, 64
+
+
+def _walks(problem: Problem, levels: list[int]) -> Iterator[list[int]]:
+    """The allowed sequences that begin so. Without a minimum pulse, a shorter one is a longest one with idle steps."""
+    left = problem.angle_count + 1 - len(levels)
+    closing = abs(levels[-1] + levels[0]) // problem.step if problem.half_wave else 0
+    if not closing and (problem.min_pulse or not left):
+        yield levels
+    for level in (levels[-1] - problem.step, levels[-1] + problem.step):
+        if left and closing <= left and problem.lowest <= level <= problem.highest:
+            yield from _walks(problem, [*levels, level])
+
+
+def sequences_of(problem: Problem) -> list[list[int]]:
+    """Raises BudgetError if they are too many or too long."""
+    walks = (walk for first in problem.first_levels for walk in _walks(problem, [first]))
+    if (
+        problem.angle_count > MOST_ANGLES
+        or len(found := list(itertools.islice(walks, MOST_SEQUENCES + 1))) > MOST_SEQUENCES
+    ):
+        raise BudgetError(f"boxes reach {MOST_SEQUENCES:,} level sequences and {MOST_ANGLES} angles only")
+    return found

@@ -1,0 +1,111 @@
+"""All patterns of a problem as boxes, and the one way in which boxes become fewer or smaller."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from opptable.trusted.boxes import separation
+from opptable.trusted.boxes.separation import TICKS, Rows, Shapes
+from opptable.trusted.boxes.sequences import sequences_of
+from opptable.trusted.certificate import BudgetError
+from opptable.trusted.numeric import Bools, Floats, Ints
+from opptable.trusted.problem import Problem
+
+MOST_ORDER = 999
+_OUTWARD = 1e-12
+"""Far more than the rounding of an angle."""
+
+
+@dataclass(frozen=True, eq=False)
+class Boxes:
+    """Each one's level sequence `shape`, its `ranges` [n, 2] in ticks, and its parent's `directions` [rows, parts]."""
+
+    shape: Ints
+    ranges: Ints
+    directions: Floats
+
+    def __len__(self) -> int:
+        return len(self.shape)
+
+    def __getitem__(self, chosen: slice | Ints | Bools) -> "Boxes":
+        return Boxes(self.shape[chosen], self.ranges[chosen], self.directions[chosen])
+
+
+@dataclass(frozen=True, eq=False)
+class Advice:
+    """Not trusted. For each box: a direction to test, at samples 2^shift apart; and where to cut it if that fails."""
+
+    directions: Floats
+    shifts: Ints
+    angles: Ints
+    cuts: Ints
+
+
+Guide = Callable[[Boxes, float], Advice]
+
+
+class Space:
+    """The objective counts up to the order `highest`."""
+
+    def __init__(self, problem: Problem, highest: int) -> None:
+        self.problem, self.sequences, width = problem, sequences_of(problem), problem.min_pulse
+        counted = [
+            (n, math.pi / 4 * weight / n, 0.0, 0.0)
+            for n, weight in problem.objective.terms(highest, problem.three_phase)
+            if weight > 1e-100  # a gain of 0 would make the row a constraint
+        ]
+        limited = [(1, 0.0, problem.m, 0.0), *((n, 0.0, 0.0, limit) for n, limit in problem.harmonic_limits)]
+        orders, gains, targets, limits = np.array(counted + limited).T.copy()
+        self.rows = Rows(orders.astype(np.int64), gains, targets, limits, 2 / problem.span)
+        counts, steps = (
+            np.array([len(levels) - 1 for levels in self.sequences]),
+            np.zeros((len(self.sequences), problem.angle_count)),
+        )
+        for row, levels in zip(steps, self.sequences, strict=True):
+            row[: len(levels) - 1] = problem.steps(np.array(levels))
+        fixed = np.array([0.0 if problem.half_wave else float(levels[0]) for levels in self.sequences])
+        first, last = (0.0, 0.0) if problem.half_wave else (width if problem.levels == 2 else width / 2, width / 2)
+        lengths = problem.span - first - last - (counts - 1) * width + 2 * _OUTWARD
+        self.shapes = Shapes(counts, steps, fixed, np.full(len(counts), first - _OUTWARD), lengths, width)
+
+    def whole(self) -> Boxes:
+        shape = np.flatnonzero(self.shapes.lengths > 0)
+        directions = np.zeros((len(shape), len(self.rows.orders), 1 + self.problem.half_wave))
+        ranges = np.tile([0, TICKS], (len(shape), self.problem.angle_count, 1))
+        return Boxes(shape, ranges, directions)
+
+    def angles(self, boxes: Boxes) -> Floats:
+        """[boxes, n, 2]: the ranges in radians, rounded outward."""
+        starts, lengths = (each[boxes.shape, None, None] for each in (self.shapes.starts, self.shapes.lengths))
+        steps = self.shapes.width * np.arange(boxes.ranges.shape[1])[:, None]
+        return starts + steps + boxes.ranges / TICKS * lengths + [-_OUTWARD, _OUTWARD]
+
+    def _too_short_at_the_seam(self, boxes: Boxes) -> Bools:
+        """The pulse across 180 deg is the one that the order of a half wave's angles does not keep."""
+        counts, angles = self.shapes.counts[boxes.shape], self.angles(boxes)
+        last = angles[np.arange(len(boxes)), counts - 1, 0]
+        return (counts > 0) & (angles[:, 0, 1] + math.pi - last < self.problem.min_pulse)
+
+    def undecided(self, boxes: Boxes, advice: Advice, goal: float) -> Bools:
+        """Any other box holds no feasible pattern whose objective is at most `goal`."""
+        directions, shifts = advice.directions.reshape(boxes.directions.shape), advice.shifts.reshape(len(boxes))
+        errors = separation.BEND, separation.ROUNDING
+        gone = separation.separated(self.rows, self.shapes, boxes.shape, boxes.ranges, directions, shifts, goal, errors)
+        if self.problem.half_wave and self.problem.min_pulse:
+            gone |= self._too_short_at_the_seam(boxes)
+        return ~gone
+
+    def halves(self, boxes: Boxes, advice: Advice, chosen: Bools) -> Boxes:
+        """Two boxes for each chosen one, which together hold its patterns: the angles ascend, so a cut clips others."""
+        boxes, angles, cuts = boxes[chosen], advice.angles[chosen, None], advice.cuts[chosen, None]
+        low, high = np.take_along_axis(boxes.ranges, angles[:, :, None], 1)[:, 0].T[:, :, None]
+        if not np.all((angles >= 0) & (angles < self.shapes.counts[boxes.shape, None]) & (low < cuts) & (cuts < high)):
+            raise BudgetError("a box can neither be discarded nor cut")
+        ranges, index = np.stack([boxes.ranges] * 2, axis=1), np.arange(boxes.ranges.shape[1])
+        ranges[:, 0, :, 1] = np.where(index <= angles, np.minimum(ranges[:, 0, :, 1], cuts), ranges[:, 0, :, 1])
+        ranges[:, 1, :, 0] = np.where(index >= angles, np.maximum(ranges[:, 1, :, 0], cuts), ranges[:, 1, :, 0])
+        return Boxes(
+            boxes.shape.repeat(2), ranges.reshape(-1, len(index), 2), advice.directions[chosen].repeat(2, axis=0)
+        )
