@@ -37,6 +37,7 @@ CONFIGS = {
         "harmonic_limits": {5: 0.02},
     },
     "half-two": {"m": [0.9, 0.91], "d": 2, "levels": 2, "symmetry": "half-wave", "min_pulse": "3 deg", "gap": 0.05},
+    "unequal": {"m": [0.7, 0.71, 0.72], "d": 3, "level_voltages": [2, 5], "min_pulse": "1 deg"},
     "weighted": {
         "m": [1.0, 1.01],
         "d": 4,

@@ -8,9 +8,14 @@ import numpy as np
 from opptable.trusted.problem import Pattern
 
 
+def outputs_of(problem, levels):
+    voltages = [0, *(problem.voltages or range(1, problem.levels // 2 + 1))]
+    return [math.copysign(voltages[abs(level)] / voltages[-1], level) for level in levels]
+
+
 def segments(problem, pattern):
     """Corners and outputs of the first half period."""
-    angles, levels = list(pattern.angles), [level / (problem.levels // 2) for level in pattern.levels]
+    angles, levels = list(pattern.angles), outputs_of(problem, pattern.levels)
     if not problem.half_wave:
         angles, levels = angles + [math.pi - a for a in reversed(angles)], levels + levels[-2::-1]
     return np.array([0, *angles, math.pi]), np.array(levels)
@@ -60,15 +65,31 @@ def random_pattern(problem, rng, least_width=0.0):
             return pattern
 
 
+def phase_zero_pattern(problem, rng, least_width=0.0):
+    """A half wave is turned until its fundamental has phase zero, so it has no symmetry of its own."""
+    while True:
+        pattern = random_pattern(problem, rng, least_width)
+        phase = np.angle(fourier(problem, pattern, [1])[0]) if problem.half_wave else 0
+        angles, levels = list(pattern.angles + phase), list(pattern.levels)
+        while angles[-1] >= math.pi:
+            angles, levels = [angles[-1] - math.pi, *angles[:-1]], [-levels[-2], *levels[:-1]]
+        while angles[0] < 0:
+            angles, levels = [*angles[1:], angles[0] + math.pi], [*levels[1:], -levels[1]]
+        if min(levels) >= problem.lowest:
+            return Pattern(np.array(angles), np.array(levels))
+
+
 def dense_scan(problem, points=150):
-    """The least J over a grid of quarter-wave patterns with up to 3 angles; each angle in turn is solved for m."""
+    """The least objective on a grid of quarter-wave patterns with up to 3 angles; each in turn is solved for m."""
     best, n = math.inf, harmonics(problem, 200)
+    weights = dict(getattr(problem.objective, "weights", ()))
+    n, gains = (np.array([*weights]), np.array([*weights.values()])) if weights else (n, np.ones(len(n)))
     axis = np.linspace(0, math.pi / 2, points)
     for count in range(1, problem.d + 1):
         free = np.array(list(itertools.combinations_with_replacement(axis, count - 1))).reshape(-1, count - 1 or 1)
         free = free if count > 1 else np.zeros((1, 0))
         for levels, solved in itertools.product(level_sequences(problem, count), range(count)):
-            outputs = levels / (problem.levels // 2)
+            outputs = np.array(outputs_of(problem, levels))
             steps = np.diff(outputs)
             cosine = (problem.m * math.pi / 4 - outputs[0] - np.cos(free) @ np.delete(steps, solved)) / steps[solved]
             angles = np.insert(free, solved, np.arccos(np.clip(cosine, 0, 1)), axis=1)
@@ -79,6 +100,9 @@ def dense_scan(problem, points=150):
             for order, limit in problem.harmonic_limits:
                 angles = angles[np.abs(outputs[0] + np.cos(order * angles) @ steps) * 4 / math.pi / order <= limit]
             if len(angles):
-                costs = (((outputs[0] + np.cos(n[:, None, None] * angles) @ steps) / n[:, None] ** 2) ** 2).sum(axis=0)
-                best = min(best, fourier_cost(problem, Pattern(angles[costs.argmin()], levels)))
+                sums = outputs[0] + np.cos(n[:, None, None] * angles) @ steps
+                costs = ((sums * (gains / n**2)[:, None]) ** 2).sum(axis=0)
+                best = min(
+                    best, costs.min() if weights else fourier_cost(problem, Pattern(angles[costs.argmin()], levels))
+                )
     return best

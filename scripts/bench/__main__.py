@@ -2,7 +2,7 @@
 
 import click
 
-from scripts.bench import closure, constraints, lattice, relaxations, rivals
+from scripts.bench import boxes, closure, constraints, lattice, relaxations, rivals
 from scripts.measure import sweep
 
 SECTIONS = {
@@ -15,6 +15,8 @@ SECTIONS = {
     "published": rivals.published,
     "relaxations": relaxations.reach,
     "closure": closure.closure,
+    "filters": boxes.filters,
+    "elimination": boxes.elimination,
     "pulses": constraints.pulses,
     "smooth": constraints.smooth,
     "half-wave": constraints.half_wave,
@@ -25,7 +27,7 @@ SECTIONS = {
 @click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
 def main(sections: tuple[str, ...]) -> None:
     """Run the named sections, or all."""
-    sweep(m=0.08, d=5, min_pulse="1.8 deg")  # fills the cache of compiled code
+    sweep(m=0.08, d=5, min_pulse="1.8 deg", gap=1e-5, methods=["boxes", "lattice"])  # fills the cache of compiled code
     for name in sections or SECTIONS:
         SECTIONS[name]()
 

@@ -5,6 +5,7 @@ import math
 import pyscipopt
 
 from opptable.trusted.objective import load_orders
+from scripts.baseline import slsqp_multistart
 from scripts.measure import print_table, sweep
 
 _SCIP_SECONDS = 60
@@ -36,10 +37,15 @@ def _solve_scip(m: float, d: int) -> list[object]:
 
 def scip() -> None:
     def row(d: int) -> list[object]:
-        ours = sweep(m=0.9, d=d)
-        return [d, *_solve_scip(0.9, d), ours.seconds, 100 * ours.block.gap[0]]
+        lattice, boxes = sweep(m=0.9, d=d), sweep(m=0.9, d=d, weights={"up_to": 49})
+        ours = (figure for run in (boxes, lattice) for figure in (run.seconds, 100 * run.block.gap[0]))
+        return [d, *_solve_scip(0.9, d), *ours, slsqp_multistart(0.9, d).seconds]
 
-    print_table("SCIP", ["d", "SCIP (s)", "its gap (%)", "opptable (s)", "our gap (%)"], map(row, (3, 5, 8)))
+    print_table(
+        "SCIP",
+        ["d", "SCIP (s)", "gap (%)", "boxes (s)", "gap (%)", "lattice (s)", "gap (%)", "baseline (s)"],
+        map(row, (3, 5, 8)),
+    )
 
 
 def published() -> None:

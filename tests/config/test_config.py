@@ -128,12 +128,11 @@ def test_errors_name_the_place_and_the_fix(text, message):
     assert re.search(message, str(caught.value)), caught.value
 
 
+_MORE_KEYS = "harmonic_limits: {5: 0.005}\ncurrent_limits: {7: 2 %}\nlevel_voltages: [1, 1.9]\nm_scale: half-dc\n"
+
+
 def test_random_damage_gives_only_input_errors(root):
-    rng, text = (
-        np.random.default_rng(0),
-        (root / "configs/grid_lcl.yaml").read_text()
-        + (root / "configs/drive_3300v.yaml").read_text().split("smooth")[1][5:],
-    )
+    rng, text = np.random.default_rng(0), (root / "configs/grid_lcl.yaml").read_text() + _MORE_KEYS
     refused = 0
     for _ in range(1500):
         at = rng.integers(len(text))

@@ -81,7 +81,7 @@ def test_events_rebuild_the_waveform(firmware, any_table):
         for m, answer in zip(ms, ask(*((d, round(m * ONE), period) for m in ms)), strict=True):
             problem = table.sweep.problem(d, m)
             waves = [
-                levels[np.searchsorted(ticks, np.arange(period), "right")] * problem.level_scale
+                np.array(oracles.outputs_of(problem, levels))[np.searchsorted(ticks, np.arange(period), "right")]
                 for ticks, levels in phases_of(answer, period, problem)
             ]
             spectra = 2j * np.fft.rfft(waves - np.mean(waves, axis=0) * problem.three_phase) / period

@@ -137,11 +137,12 @@ def test_a_useless_k_is_named_with_the_one_that_would_do(sweep, tmp_path):
     assert read_table(tmp_path / "lut.h5").blocks[6].status[0] == Status.WITHIN_GAP
 
 
-def test_weighted_rows_beat_the_plain_optimum_on_their_own_objective_and_claim_no_bound(made):
+def test_weighted_rows_beat_the_plain_optimum_on_their_own_objective_and_prove_it(made):
     table = read_table(made("weighted"))
     block, plain = table.blocks[4], tasks.solve_point(Problem(1.0, 4), Settings())["patterns"][0]
     assert block.figures["weighted_cost"][0] < 0.95 * exact.objective(table.sweep.problem(4, 1.0), to_pattern(plain))
-    assert np.all(block.status == Status.NO_BOUND) and not block.lower_bound.any()
+    assert np.all(block.figures["weighted_bound"] >= 0.99 * block.figures["weighted_cost"] / 1.05)
+    assert np.all(np.isin(block.status, [Status.WITHIN_GAP, Status.SMOOTHED])) and not block.lower_bound.any()
 
 
 def test_sage_alone_takes_a_three_phase_row_beyond_the_cells(sweep, cli, tmp_path):

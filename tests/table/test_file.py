@@ -1,6 +1,7 @@
 import json
 import math
 import shutil
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -64,10 +65,10 @@ def test_every_stored_pattern_and_interpolation_holds_independently(any_table):
                 assert oracles.widths(problem, mixed).min() >= problem.min_pulse
 
 
-@pytest.mark.parametrize("name", ["paper", "pulses", "half-wave", "two-level", "weighted"])
-def test_tables_of_format_1_still_open_and_verify(cli, root, name):
+@pytest.mark.parametrize("name", sorted(path.name for path in (Path(__file__).parent.parent / "data").glob("*.h5")))
+def test_stored_tables_still_open_and_verify(cli, root, name):
     """These files are never regenerated: they stand for the tables that users have."""
-    path = root / f"tests/data/format1-{name}.h5"
+    path = root / "tests/data" / name
     assert open_table(path).d and cli("verify", path, "--jobs", 1).exit_code == 0
 
 

@@ -33,28 +33,6 @@ def require(holds, what):
         raise LostPath(what)
 
 
-def wrapped(ticks, levels):
-    """The half wave whose edges, in any range of one span, are these."""
-    ticks, levels = list(ticks), list(levels)
-    while ticks[-1] >= TICKS:
-        ticks, levels = [ticks[-1] - TICKS, *ticks[:-1]], [-levels[-2], *levels[:-1]]
-    while ticks[0] < 0:
-        ticks, levels = [*ticks[1:], ticks[0] + TICKS], [*levels[1:], -levels[1]]
-    return ticks, levels
-
-
-def feasible_pattern(kind, rng):
-    """A half wave is turned until its fundamental has phase zero, so it has no symmetry of its own."""
-    while True:
-        fewer = replace(kind, d=kind.d - int(rng.integers(2)))
-        pattern = oracles.random_pattern(fewer, rng, rng.choice([0, 0.1, 0.2]))
-        phase = np.angle(oracles.fourier(kind, pattern, [1])[0]) if kind.half_wave else 0
-        ticks = np.rint((pattern.angles + phase) / kind.span * TICKS).astype(np.int64)
-        ticks, levels = wrapped(ticks.tolist(), pattern.levels.tolist())
-        if min(levels) >= kind.lowest:
-            return ticks, levels
-
-
 def narrowed(problem, stage, around, path, rng):
     """What a pass keeps of the tube `around`, pinched round the path in its states and in its limit."""
     cost = path.cost(problem, stage)
@@ -87,7 +65,8 @@ def holds(box, pattern):
 
 def follow(kind, rng):
     """One feasible pattern through a random chain of grids, shifts, ceilings, timed passes and splits."""
-    ticks, levels = feasible_pattern(kind, rng)
+    drawn = oracles.phase_zero_pattern(replace(kind, d=kind.d - int(rng.integers(2))), rng, rng.choice([0, 0.1, 0.2]))
+    ticks, levels = np.rint(drawn.angles / kind.span * TICKS).astype(np.int64).tolist(), drawn.levels.tolist()
     pattern = pattern_at(kind, ticks, levels)
     m, fifth = oracles.fourier(kind, pattern, [1, 5])
     width = min(oracles.widths(kind, pattern).min(), 0.34)

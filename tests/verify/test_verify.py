@@ -126,6 +126,21 @@ def test_an_altered_closure_fails(cli, copy_of, dataset, change):
     assert failing_rows(cli, edited(copy_of("closed"), f"d4/sage/{dataset}", (2, 0, 1), change)) == {(4, 0.9)}
 
 
+@pytest.mark.parametrize(
+    ("dataset", "change"),
+    [
+        ("weighted_bound", lambda bound: np.nextafter(bound, 1)),
+        ("weighted_cost", lambda cost: cost * 0.999),
+        ("lower_bound", lambda _: 1e-9),
+        ("boxes/bound", lambda bound: bound * 1.0001),
+        ("boxes/solutions", lambda _: 1),
+        ("certificates/boxes/index", lambda _: 0),
+    ],
+)
+def test_an_altered_weighted_row_fails(cli, copy_of, dataset, change):
+    assert failing_rows(cli, edited(copy_of("weighted"), f"d4/{dataset}", 1, change)) == {(4, 1.01)}
+
+
 def test_max_gap(cli, made):
     assert len(failing_rows(cli, made("plain"), "--max-gap", 1e-5)) == 26
     assert cli("verify", made("pulses"), "--jobs", 1, "--max-gap", 0.01).exit_code == 0

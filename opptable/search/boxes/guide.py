@@ -1,4 +1,7 @@
-"""Finds the direction that discards a box, or else where to cut it. `verify` uses it too, and trusts none of it."""
+"""Finds the direction that discards a box, or else where to cut it. `verify` uses it too, and trusts none of it.
+
+A stored certificate needs a guide that is about as good as the one that made it.
+"""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +17,10 @@ from opptable.trusted.numeric import Floats, Ints
 
 _SAMPLES, _MOST_SAMPLES = 6, 1024
 """The least number of sample spacings in the widest range, and the most samples in a box."""
-_WIDEST_SPACING = 0.03
+_WIDEST_SPACING, _DIP_SPACING = 0.02, 0.2
+"""In radians; and times the root of (the root of the goal, over the steps), which keeps the dip small beside it."""
+_FELT_TURN = 6.0
+"""An order is left out while a range of mean width turns it by more radians than this."""
 _STIFFNESS = 300.0
 """A constraint that is missed by the box's width counts as so many times the root of the goal."""
 _WORK_PER_TERM, _WORK_PER_BOX, _WORK_PER_BATCH = 0.3, 2000, 200_000
@@ -30,18 +36,27 @@ class Hints(Advice):
 
 
 @compiled
-def _shift_for(ranges: Ints, count: int, length: float) -> tuple[int, int]:
-    """The exponent of the samples' spacing, and the widest range."""
+def _shift_for(ranges: Ints, count: int, spacing: float) -> tuple[int, int, float]:
+    """The exponent of the samples' spacing, which should be at most `spacing` ticks; the widest and the mean range."""
     widest, narrowest, total = 1, TICKS, 0
     for i in range(count):
         width = ranges[i, 1] - ranges[i, 0]
         widest, narrowest, total = max(widest, width), min(narrowest, width), total + width
     shift = 40
-    while shift and 1 << shift > min(widest / _SAMPLES, narrowest, _WIDEST_SPACING / length * TICKS):
+    while shift and 1 << shift > min(widest / _SAMPLES, narrowest, spacing):
         shift -= 1
     while (total >> shift) + 3 * count > _MOST_SAMPLES:
         shift += 1
-    return shift, widest
+    return shift, widest, total / max(count, 1)
+
+
+@compiled
+def _felt(rows: Rows, highest: float) -> Rows:
+    """Without the objective's orders above `highest`: over a wide range, their terms can take any value."""
+    kept = len(rows.orders)
+    while kept > 1 and rows.gains[kept - 2] > 0 and rows.orders[kept - 1] > highest:
+        kept -= 1
+    return Rows(rows.orders[:kept], rows.gains[:kept], rows.targets[:kept], rows.limits[:kept], rows.unit)
 
 
 @compiled
@@ -113,7 +128,7 @@ def _cut(
 
 @compiled
 def _advise(
-    rows: Rows,
+    all_rows: Rows,
     shapes: Shapes,
     shape: Ints,
     ranges: Ints,
@@ -126,18 +141,23 @@ def _advise(
     distances: Floats,
 ) -> float:
     """Fills `directions`, `choices` (shift, angle, cut), `nearest` and `distances`. Returns the terms summed."""
-    parts, row_count = directions.shape[2], len(rows.orders)
+    parts, row_count = directions.shape[2], len(all_rows.orders)
     waves, offsets = np.empty((5, table.shape[1])), np.zeros(ranges.shape[1] + 1, np.int64)
     metric, fixed, terms = np.empty(row_count), np.zeros(row_count * parts), 0.0
-    inside = goal if rows.gains[0] > 0 else 0.0
+    inside = goal if all_rows.gains[-1] > 0 else 0.0
     for box in range(len(shape)):
-        own, span, direction = shape[box], ranges[box], directions[box].reshape(-1)
-        count, height = shapes.counts[own], 0.0
-        shift, widest = _shift_for(span, count, shapes.lengths[own])
-        used = sample(shapes, own, span, shift, offsets, waves[0], waves[1])
-        _tabulate(rows, parts, shapes.steps[own], offsets, count, waves, table)
+        own, span = shape[box], ranges[box]
+        count, height, radians = shapes.counts[own], 1e-9, shapes.lengths[own] / TICKS
         for i in range(count):
             height += abs(shapes.steps[own, i])
+        spacing = min(_WIDEST_SPACING, _DIP_SPACING * math.sqrt(math.sqrt(inside or 1.0) / height))
+        shift, widest, mean = _shift_for(span, count, spacing / radians)
+        rows = _felt(all_rows, _FELT_TURN / (mean * radians + 1e-12))
+        row_count = len(rows.orders)
+        directions[box, row_count:] = 0.0
+        direction = directions[box, :row_count].reshape(-1)
+        used = sample(shapes, own, span, shift, offsets, waves[0], waves[1])
+        _tabulate(rows, parts, shapes.steps[own], offsets, count, waves, table)
         width = widest / TICKS * shapes.lengths[own] * max(height, 1.0)
         stiffness, dip = (
             _STIFFNESS**2 * (inside or 1.0) / width**2,
@@ -165,7 +185,7 @@ def _advise(
                 corral.vertices[size, k] = entry
                 ahead += direction[k] * (corral.points[0, k] - entry)
             # No vertex leads much nearer, so it is the dip between samples that is in the way.
-            if size and (ahead < 1e-4 * (distance - inside) or size + 1 == len(corral.weights)):
+            if size and (ahead < 1e-3 * (distance - inside) or size + 1 == len(corral.weights)):
                 break
             size, steps = admit(corral, size, metric, rows.limits, parts)
             terms += len(direction) * (used + 8 * count + 8 * size) + 10 * used + steps * size * size * (size + 30)

@@ -180,13 +180,13 @@ def _best_share(start: Floats, end: Floats, metric: Floats, limits: Floats, part
 
 
 @compiled
-def _drop_idle(corral: Corral, size: int) -> int:
+def _drop_idle(corral: Corral, size: int, coordinates: int) -> int:
     vertices, weights, places, gram = corral.vertices, corral.weights, corral.places, corral.gram
     for j in range(size - 1, -1, -1):
         if not weights[j] > 0 and size > 1:
             size -= 1
             weights[j] = weights[size]
-            for k in range(vertices.shape[1]):
+            for k in range(coordinates):
                 vertices[j, k] = vertices[size, k]
             for k in range(places.shape[1]):
                 places[j, k] = places[size, k]
@@ -202,8 +202,8 @@ def admit(corral: Corral, size: int, metric: Floats, limits: Floats, parts: int)
         corral.vertices,
         corral.weights,
         corral.spare[0],
-        corral.points[0],
-        corral.points[1],
+        corral.points[0, : len(limits) * parts],
+        corral.points[1, : len(limits) * parts],
     )
     for j in range(size + 1):
         corral.gram[size, j] = 0.0
@@ -230,4 +230,4 @@ def admit(corral: Corral, size: int, metric: Floats, limits: Floats, parts: int)
             point[k] += abs(share) * (end[k] - point[k])
         if share < 0:
             break
-    return _drop_idle(corral, size), steps
+    return _drop_idle(corral, size, len(point)), steps

@@ -12,14 +12,14 @@ from opptable.trusted.boxes.roots import proved_root
 from opptable.trusted.boxes.separation import TICKS
 from opptable.trusted.boxes.space import Boxes, Space
 from opptable.trusted.certificate import BudgetError, Certificate, CertificateError
-from opptable.trusted.numeric import Floats
+from opptable.trusted.numeric import Bools, Floats
 from opptable.trusted.problem import Pattern
 
 _SMALL_BOX, _ROOT_BOX = 0.05, 0.013
 """Boxes narrower than this, in radians, are searched for a better pattern, or for a root."""
 _POLISH_WORK = 2e6
-_THOROUGH_SOLVES = 10
-_SCOUTS = 96
+_THOROUGH_SOLVES, _WORK_PER_THOROUGH = 10, 5e7
+"""So many local solves may fall back on the slow solver, and one more for each such amount of work."""
 
 
 class Stuck(BudgetError):
@@ -73,42 +73,47 @@ class Run:
                 except CertificateError:
                     continue
 
-    def _hunt(self, boxes: Boxes, hints: Hints, left: np.ndarray) -> Candidate | None:
-        """Polish the nearest point of the smallest box that is left."""
+    def _hunt(self, boxes: Boxes, hints: Hints, left: Bools) -> list[Pattern]:
+        """Polish the nearest point of the smallest box that is left. Returns that point, and what it led to."""
         widths = np.where(left, self._widths(boxes), math.inf)
         box = int(np.lexsort((hints.distances, widths))[0])
         if not widths[box] < (_ROOT_BOX if self._lists_roots else _SMALL_BOX):
-            return None
+            return []
         pattern = self._pattern(boxes.shape[box], hints.nearest[box])
         if widths[box] < self._tiny:
             raise Stuck(pattern, float(hints.distances[box]))
         if not self._is_new(int(boxes.shape[box]), pattern.angles, widths[box]):
-            return None
-        self._solves += 1
-        thorough = not self._lists_roots and (self._solves <= _THOROUGH_SOLVES or widths[box] < _SMALL_BOX / 20)
+            return []
+        thorough = not self._lists_roots and self._solves < _THOROUGH_SOLVES + self.guide.spent / _WORK_PER_THOROUGH
+        self._solves += thorough
         self.guide.spend(_POLISH_WORK * (1 + 5 * thorough))
-        return self._pool.offer(tidied(self.space.problem, pattern), thorough)
+        found = self._pool.offer(tidied(self.space.problem, pattern), thorough)
+        if found and self._lists_roots:
+            self._list(found)
+        return [pattern, found.pattern] if found else [pattern]
 
-    def step(self, goal: float) -> Candidate | None:
-        """One batch, and the pattern found there, if any."""
+    def step(self, goal: float) -> list[Pattern]:
+        """One batch, and the patterns that were looked at there."""
         if goal < self.cover.goal and len(self._schedule) < MOST_GOALS - 1:
             self._schedule[self.cover.batches] = goal
         boxes, hints, left = self.cover.step(self._schedule.get(self.cover.batches, math.inf))
         assert isinstance(hints, Hints)
-        found = self._hunt(boxes, hints, left)
-        if found and self._lists_roots:
-            self._list(found)
-        return found
+        return self._hunt(boxes, hints, left)
 
-    def estimate(self, goal: float, most: float) -> float:
-        """About the work of a whole cover, from a few random boxes at each depth; inf if that is above `most`."""
+    def estimate(self, goal: float, most: float = math.inf, scouts: int = 96) -> float:
+        """About the work of a whole cover, from a few random boxes at each depth; inf if that is above `most`.
+
+        These boxes are spread over the whole space, so it looks for patterns in them too.
+        """
         rng, boxes, weight, total = np.random.default_rng(0), self.space.whole(), 1.0, 0.0
         while len(boxes) and total <= most:
-            chosen = np.sort(rng.permutation(len(boxes))[:_SCOUTS])
+            chosen = np.sort(rng.permutation(len(boxes))[:scouts])
             boxes, weight, before = boxes[chosen], weight * len(boxes) / len(chosen), self.guide.spent
             advice = self.guide(boxes, goal)
             total += weight * (self.guide.spent - before)
             left = self.space.undecided(boxes, advice, goal) & (self._widths(boxes) > _ROOT_BOX / 4)
+            if not self._lists_roots:
+                self._hunt(boxes, advice, left)
             boxes = self.space.halves(boxes, advice, left)
         return total if total <= most else math.inf
 

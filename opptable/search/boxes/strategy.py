@@ -19,10 +19,11 @@ Proof = tuple[Proved, Certificate]
 _NOTHING: Proof = Proved(0.0), Certificate()
 _TAIL_SHARE = 0.15
 """Of the gap, what the orders that are left out may take from the best pattern."""
-_UNASKED_WORK = 2e9
-"""A cover that takes longer has its whole work estimated."""
+_FIRST_ESTIMATE = 1.5e8
+"""A cover that takes more work than this has its whole work estimated."""
 _LOWEST_SHARE = 0.02
 """A bound below this share of the cost is not worth a budget."""
+_GOAL_TRIALS, _FEW_SCOUTS = 4, 32
 _ROOT_MARGIN = 1e-9
 """A stored pattern misses its root in the last digits, and may cost that much less."""
 
@@ -38,7 +39,7 @@ def order_for(problem: Problem, pattern: Pattern, tail: float) -> int:
 class _Strategy:
     def __init__(self, pool: Pool, gap: float, work: float) -> None:
         self.pool, self.problem, self.gap, self.left = pool, pool.problem, gap, work
-        self.ceiling, self.highest = cost_ceiling(pool.problem), 0
+        self.ceiling, self.highest, self._next_estimate = cost_ceiling(pool.problem), 0, _FIRST_ESTIMATE
 
     @property
     def goal(self) -> float:
@@ -50,22 +51,30 @@ class _Strategy:
         problem, limit = self.problem, self.problem.cost_limit
         if self.pool.best:
             tail = _TAIL_SHARE * max(self.gap * self.pool.value, self.pool.value - goal)
-            return max(self.highest, order_for(problem, self.pool.best.pattern, tail))
+            # With fewer harmonics than angles, whole curves of patterns would seem to cost nothing.
+            return max(self.highest, 4 * problem.angle_count + 7, order_for(problem, self.pool.best.pattern, tail))
         return max(self.highest, min(12 * problem.d + 25, MOST_ORDER)) if limit < math.inf else 0
 
-    def _fits(self, run: Run, goal: float, patient: bool) -> bool:
-        """Asks for an estimate once, when the cover has shown that it is not quick."""
-        allowed = run.guide.allowed
-        return patient or run.guide.spent < min(_UNASKED_WORK, allowed / 4) or run.estimate(goal, allowed) < math.inf
+    def _is_hopeless(self, run: Run, most: float) -> bool:
+        """Estimates the cover's work each time that it has grown fourfold, and again if that finds a better pattern.
+
+        An estimate is rough, so an early one has to be far too high.
+        """
+        if run.guide.spent < self._next_estimate:
+            return False
+        before = estimate = math.inf
+        while (goal := min(most, self.goal)) < 0.99 * before:
+            before, estimate = goal, run.estimate(goal)
+        self._next_estimate = 4 * run.guide.spent
+        return estimate > run.guide.allowed * (1.5 if run.guide.spent > run.guide.allowed / 50 else 20)
 
     def roots(self) -> Proof | None:
         """All solutions of as many equations as angles."""
-        run, patient = Run(self.pool, 0, 0.6 * self.left, 1e-8, lists_roots=True), False
+        run = Run(self.pool, 0, 0.6 * self.left, 1e-8, lists_roots=True)
         try:
             while not run.done:
-                if not self._fits(run, self.ceiling, patient):
+                if self._is_hopeless(run, math.inf):
                     return None
-                patient = run.guide.spent >= min(_UNASKED_WORK, run.guide.allowed / 4)
                 run.step(self.ceiling)
             return run.proof(min(self.ceiling, self.pool.value * (1 - _ROOT_MARGIN)))
         except BudgetError:
@@ -86,15 +95,18 @@ class _Strategy:
         allowed = share * self.left
         while allowed > 0 and self.pool.value >= COST_ZERO:
             goal = min(most, self.goal)
-            highest = self._order(goal)
+            highest, self._next_estimate = self._order(goal), _FIRST_ESTIMATE
             run = Run(self.pool, highest, allowed, 0.01 * math.sqrt(self.gap * min(goal, 1e-4)))
             try:
                 while not run.done and (highest or not self.pool.best):
-                    if not self._fits(run, goal, patient):
-                        return None
-                    patient = patient or run.guide.spent >= min(_UNASKED_WORK, allowed / 4)
-                    found, goal = run.step(goal), min(most, self.goal)
-                    if self.pool.value < COST_ZERO or (found and self._needs_more_orders(found.pattern, highest, goal)):
+                    if not patient and self._is_hopeless(run, most):
+                        if self._order(min(most, self.goal)) <= highest:
+                            return None
+                        break
+                    seen, goal = run.step(goal), min(most, self.goal)
+                    if self.pool.value < COST_ZERO or any(
+                        self._needs_more_orders(each, highest, goal) for each in seen
+                    ):
                         break
                 if run.done:
                     return run.proof(goal)
@@ -112,18 +124,19 @@ class _Strategy:
     def lower_goal(self) -> Proof | None:
         """The highest goal that is likely to fit."""
         low, high = 0.0, self.goal
-        trial = high * _LOWEST_SHARE
-        for _ in range(6):
-            run = Run(self.pool, self._order(trial), self.left / 20, 0.0)
+        for _ in range(_GOAL_TRIALS):
+            trial = (low + high) / 2 if low else high / 4
+            run = Run(self.pool, self._order(trial), self.left / 6, 0.0)
             try:
-                fits = run.estimate(trial, self.left / 3) < math.inf
+                fits = run.estimate(trial, self.left / 2.5, _FEW_SCOUTS) < math.inf
             except BudgetError:
                 fits = False
             self.left -= run.guide.spent
             low, high = (trial, high) if fits else (low, trial)
-            if not low:
-                return None
-            trial = (low + high) / 2
+            if high < _LOWEST_SHARE * self.goal:
+                break
+        if not low:
+            return None
         return self.cover(low, 0.8, patient=True) or self.cover(low / 2, 1.0, patient=True)
 
 

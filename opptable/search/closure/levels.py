@@ -17,8 +17,8 @@ from opptable.trusted.closure.windows import boxes_of
 from opptable.trusted.problem import COST_ZERO
 from opptable.trusted.relaxation.replay import CLOSURE
 
-_MOST_SOLVED_D, _MOST_SOLVED_BOXES = 20, 8
-"""The programme has d^3 / 2 rows."""
+_MOST_SOLVED_ROWS = 16**3
+"""A box's programme has about d^3 / 2 rows, and takes seconds from d = 10 on. This is for all boxes of one level."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,13 +48,13 @@ class Closing:
     def _solve(self, p: int) -> Outcome:
         """Give the solver the parts that fall short, the lowest first, for as long as that raises the bound."""
         assert self.root is not None
-        problem, allowed = self._pool.problem, _MOST_SOLVED_BOXES
+        problem, allowed = self._pool.problem, _MOST_SOLVED_ROWS
         for part in sorted(self.root.leaves(), key=self._bound):
             if self.root.proved(handed=self._handed()) >= self._goal:
                 break
             if part.kept is None or (boxes := boxes_of(problem, part.kept)) is None:
                 return Outcome.NO_BOX
-            if problem.d > _MOST_SOLVED_D or (allowed := allowed - len(boxes)) < 0:
+            if (allowed := allowed - len(boxes) * max(problem.d, 8) ** 3) < 0:
                 break
             from opptable.search.closure.solved import solved  # loads cvxpy, which most rows do without
 

@@ -103,13 +103,15 @@ def least_sum(values: Floats, offsets: Ints, ranges: Ints, shift: int, count: in
 @compiled
 def _polynomial(rows: Rows, direction: Floats, cosines: Floats, sines: Floats, real: Floats, imaginary: Floats) -> None:
     """`real` becomes direction . (the amplitudes of a unit step) at each sample, by Horner's rule in exp(2j angle)."""
-    coefficients = np.zeros((rows.orders.max() // 2 + 1, 2))
+    coefficients, highest = np.zeros((rows.orders.max() // 2 + 1, 2)), 0
     for row in range(len(rows.orders)):
         for part in range(direction.shape[1]):
             coefficients[rows.orders[row] // 2, part] += direction[row, part] * rows.unit / rows.orders[row]
+            if direction[row, part] != 0:
+                highest = max(highest, rows.orders[row] // 2)
     for j in range(len(real)):
         real[j] = imaginary[j] = 0.0
-    for power in range(len(coefficients) - 1, -1, -1):
+    for power in range(highest, -1, -1):
         a, b = coefficients[power, 0], coefficients[power, 1]
         for j in range(len(real)):
             c, s = cosines[j] * cosines[j] - sines[j] * sines[j], 2 * cosines[j] * sines[j]

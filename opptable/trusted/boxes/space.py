@@ -57,7 +57,7 @@ class Space:
             if weight > 1e-100  # a gain of 0 would make the row a constraint
         ]
         limited = [(1, 0.0, problem.m, 0.0), *((n, 0.0, 0.0, limit) for n, limit in problem.harmonic_limits)]
-        orders, gains, targets, limits = np.array(counted + limited).T.copy()
+        orders, gains, targets, limits = np.array(limited + counted).T.copy()
         self.rows = Rows(orders.astype(np.int64), gains, targets, limits, 2 / problem.span)
         counts, steps = (
             np.array([len(levels) - 1 for levels in self.sequences]),
