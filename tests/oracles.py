@@ -106,3 +106,29 @@ def dense_scan(problem, points=150):
                     best, costs.min() if weights else fourier_cost(problem, Pattern(angles[costs.argmin()], levels))
                 )
     return best
+
+
+def _rotor_cost(ripple, theta, salient):
+    """The voltage, m sin(theta) in phase a, points at theta - 90 deg, and the d axis lies the voltage angle behind."""
+    seen = ripple * np.exp(-1j * (theta - math.pi / 2 - math.radians(salient.degrees)))
+    return math.pi**2 / 16 * float(np.mean(seen.real**2 + (seen.imag / salient.saliency) ** 2))
+
+
+def _vector(phases):
+    return sum(flux * np.exp(2j * math.pi / 3 * phase) for phase, flux in enumerate(phases)) * 2 / 3
+
+
+def salient_over_time(problem, pattern, salient, samples=3 * 2**15):
+    corners, outputs = segments(problem, pattern)
+    corners, outputs = np.r_[corners, corners[1:] + math.pi], np.r_[outputs, -outputs]
+    theta = np.arange(samples) * math.tau / samples
+    flux = np.interp(theta, corners, np.r_[0, np.cumsum(np.diff(corners) * outputs)])
+    flux = flux - flux.mean() + (fourier(problem, pattern, [1])[0] * np.exp(1j * theta)).real
+    return _rotor_cost(_vector(np.roll(flux, phase * samples // 3) for phase in range(3)), theta, salient)
+
+
+def salient_by_harmonics(problem, pattern, salient, highest):
+    n, theta = harmonics(problem, highest + 1), np.arange(8 * highest) * math.tau / (8 * highest)
+    flux = -fourier(problem, pattern, n) / n
+    phases = ((np.exp(1j * np.outer(theta - phase * math.tau / 3, n)) @ flux).real for phase in range(3))
+    return _rotor_cost(_vector(phases), theta, salient)

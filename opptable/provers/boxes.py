@@ -9,6 +9,7 @@ from opptable.provers.base import Field, Prover, Result, Settings, Values
 from opptable.trusted.boxes.roots import is_square
 from opptable.trusted.boxes.sequences import sequences_of
 from opptable.trusted.certificate import BudgetError, Certificate, CertificateError
+from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import Problem
 
 if TYPE_CHECKING:
@@ -34,10 +35,10 @@ class BoxesProver(Prover):
     finds_patterns = True
 
     def why_not(self, problem: Problem, settings: Settings) -> str:
-        return _refusal(replace(problem, m=0.0))
+        return _refusal(replace(problem, m=0.0, objective=RIPPLE))
 
     def is_first_choice(self, problem: Problem) -> bool:
-        return not problem.is_plain or is_square(problem) or problem.angle_count <= _QUICK
+        return not problem.is_local or is_square(problem) or problem.angle_count <= _QUICK
 
     def caveat(self, problem: Problem) -> str:
         if problem.angle_count > _REACH + is_square(problem):

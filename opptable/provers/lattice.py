@@ -18,12 +18,12 @@ class LatticeProver(Prover):
     finds_patterns = always_stored = True
 
     def why_not(self, problem: Problem, settings: Settings) -> str:
-        if not problem.is_plain:
-            return f"the lattice does not cover {problem.objective.words or 'unequal levels'}"
+        if not problem.is_local:
+            return f"the lattice does not cover {'unequal levels' if problem.voltages else problem.objective.words}"
         return f"the lattice reaches {MOST_LEVELS} levels only" if problem.levels > MOST_LEVELS else ""
 
     def fields(self, problem: Problem) -> list[Field]:
-        return [Field("bound", "lattice_bound", "1", "the bound on J that the lattice certificate proves", absent=0.0)]
+        return [Field("bound", "lattice_bound", "1", "the bound on the objective that the lattice proves", absent=0.0)]
 
     def prove(self, attempt: "Attempt") -> list[Result]:
         from opptable.search.lattice.descent import prove

@@ -140,7 +140,7 @@ class SageProver(SosProver):
 
     def leads(self, problem: Problem, settings: Settings) -> bool:
         """Whether it closes the lattice's boxes."""
-        if problem.half_wave or LatticeProver().why_not(problem, settings):
+        if problem.half_wave or not problem.is_plain or LatticeProver().why_not(problem, settings):
             return False
         if not problem.three_phase:
             return settings.gap < _SIMPLEX_GAP
@@ -150,8 +150,8 @@ class SageProver(SosProver):
     def why_not(self, problem: Problem, settings: Settings) -> str:
         if self.leads(problem, settings) or not super().why_not(problem, settings):
             return ""
-        if problem.half_wave or LatticeProver().why_not(problem, settings):
-            return "sage covers only quarter-wave symmetry, and only what the lattice covers"
+        if problem.half_wave or not problem.is_plain or LatticeProver().why_not(problem, settings):
+            return "sage covers only quarter-wave symmetry and J, with up to 11 equal levels"
         return f"single-phase sage covers only three levels, unipolar, unless gap is below {_SIMPLEX_GAP:g}"
 
     def prove(self, attempt: "Attempt") -> list[Result]:

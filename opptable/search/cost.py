@@ -3,6 +3,7 @@
 The functions take the edges of half a period: `angles` [n], in any order, and the output's `steps` [n] there.
 """
 
+import cmath
 import math
 from collections.abc import Callable
 from typing import Any, Protocol
@@ -13,6 +14,7 @@ from opptable.trusted.jit import compiled
 from opptable.trusted.numeric import Floats
 from opptable.trusted.objective import Objective, Ripple, Weighted
 from opptable.trusted.problem import Pattern, Problem
+from opptable.trusted.salient import Salient
 from opptable.trusted.waveform import edges
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)
@@ -92,6 +94,30 @@ def ripple_hessian(angles: Floats, steps: Floats, three_phase: bool) -> Floats:
     return hessian
 
 
+@compiled
+def _coupled(angles: Floats, steps: Floats, phase: float, bends: bool) -> tuple[float, Floats, Floats]:
+    """sum_ij step_i step_j cos(phase - a_i - a_j) G(a_i - a_j) / 2, its gradient and, if it `bends`, its Hessian."""
+    count, sixth = len(angles), math.pi / 6
+    value, gradient, hessian = 0.0, np.zeros(count), np.zeros((count * bends, count * bends))
+    lead = 1 + sixth * math.sqrt(3)
+    for i in range(count):
+        for j in range(i + 1):
+            u = (angles[i] - angles[j]) % (2 * sixth) - sixth
+            sin, cos, weight = math.sin(u), math.cos(u), steps[i] * steps[j] * (1 if j < i else 0.5)
+            g, slope = (sixth * (lead * cos + u * sin) - 1) / 2, sixth * ((1 - lead) * sin + u * cos) / 2
+            c, s = weight * math.cos(phase - angles[i] - angles[j]), weight * math.sin(phase - angles[i] - angles[j])
+            value += c * g
+            gradient[i] += s * g + c * slope
+            gradient[j] += s * g - c * slope
+            if bends:
+                bend = sixth * ((2 - lead) * cos - u * sin) / 2
+                hessian[i, i] += c * (bend - g) + 2 * s * slope
+                hessian[j, j] += c * (bend - g) - 2 * s * slope
+                hessian[i, j] -= c * (bend + g)
+                hessian[j, i] -= c * (bend + g)
+    return value, gradient, hessian
+
+
 class Smooth(Protocol):
     """An objective as a function of the edges."""
 
@@ -101,8 +127,8 @@ class Smooth(Protocol):
 
 
 class _SmoothRipple:
-    def __init__(self, objective: Ripple, three_phase: bool) -> None:
-        self._three_phase = three_phase
+    def __init__(self, objective: Ripple, problem: Problem) -> None:
+        self._three_phase = problem.three_phase
 
     def value_and_gradient(self, angles: Floats, steps: Floats) -> tuple[float, Floats]:
         return ripple(angles, steps, self._three_phase)
@@ -112,7 +138,7 @@ class _SmoothRipple:
 
 
 class _SmoothWeighted:
-    def __init__(self, objective: Weighted, three_phase: bool) -> None:
+    def __init__(self, objective: Weighted, problem: Problem) -> None:
         self._orders = np.array([order for order, _ in objective.weights], dtype=float)
         self._factors = np.array([weight / (2 * order**2) for order, weight in objective.weights])
 
@@ -130,11 +156,36 @@ class _SmoothWeighted:
         return products - np.diag(products.sum(axis=1))
 
 
-_FORMS: dict[type[Objective], Callable[[Any, bool], Smooth]] = {Ripple: _SmoothRipple, Weighted: _SmoothWeighted}
+class _SmoothSalient:
+    """S = A J - sum_ij step_i step_j Re(B exp(-j (a_i + a_j))) G(a_i - a_j) / 2, with G of `trusted.salient`."""
+
+    def __init__(self, objective: Salient, problem: Problem) -> None:
+        mean, swing = objective.form(problem.half_wave)
+        self._form = float(mean), *cmath.polar(complex(swing))
+
+    def value_and_gradient(self, angles: Floats, steps: Floats) -> tuple[float, Floats]:
+        (cost, slopes), (value, gradient, _) = (
+            ripple(angles, steps, True),
+            _coupled(angles, steps, self._form[2], False),
+        )
+        return self._form[0] * cost - self._form[1] * value, self._form[0] * slopes - self._form[1] * gradient
+
+    def hessian(self, angles: Floats, steps: Floats) -> Floats:
+        return (
+            self._form[0] * ripple_hessian(angles, steps, True)
+            - self._form[1] * _coupled(angles, steps, self._form[2], True)[2]
+        )
+
+
+_FORMS: dict[type[Objective], Callable[[Any, Problem], Smooth]] = {
+    Ripple: _SmoothRipple,
+    Weighted: _SmoothWeighted,
+    Salient: _SmoothSalient,
+}
 
 
 def smooth_form(problem: Problem) -> Smooth:
-    return _FORMS[type(problem.objective)](problem.objective, problem.three_phase)
+    return _FORMS[type(problem.objective)](problem.objective, problem)
 
 
 def objective(problem: Problem, pattern: Pattern) -> float:

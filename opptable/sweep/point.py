@@ -29,7 +29,7 @@ def _finders(settings: Settings) -> Settings:
 
 def scout(pool: Pool, easier: Problem, settings: Settings, margin: float) -> None:
     """Offer the pool the near-best patterns of an `easier` problem, up to `margin` above its best J."""
-    plain = Pool(replace(easier, objective=RIPPLE, cost_limit=math.inf))
+    plain = Pool(easier if easier.is_local else replace(easier, objective=RIPPLE, cost_limit=math.inf))
     multistart(plain, 2, generator(plain.problem, settings.seed))
     for candidate in pool.candidates[:1]:
         plain.offer(candidate.pattern)
@@ -64,7 +64,7 @@ def _seed(attempt: Attempt, rng: np.random.Generator) -> None:
     if not _searches_itself(attempt):
         _widen(attempt, rng)
     use_spare_switchings(pool)
-    if problem.min_pulse and problem.objective == RIPPLE:
+    if problem.min_pulse and problem.is_local:
         shake(pool, 3 * settings.starts, rng)
 
 
@@ -74,7 +74,7 @@ def _widen(attempt: Attempt, rng: np.random.Generator) -> None:
     eliminate(pool, rng)
     if pool.best is None:
         multistart(pool, 40, rng)
-    if problem.objective != RIPPLE:
+    if not problem.is_local:
         scout(pool, problem, attempt.settings, 0.5)
 
 
@@ -87,7 +87,7 @@ def _improve(attempt: Attempt, rng: np.random.Generator) -> None:
         _widen(attempt, rng)
     if attempt.results and not attempt.bound and problem.lowest < 0 and problem.levels > 2:
         scout(pool, replace(problem, unipolar=True), settings, 0.0)  # a far smaller search
-    if problem.min_pulse or problem.harmonic_limits or problem.objective != RIPPLE or not attempt.is_settled:
+    if problem.min_pulse or problem.harmonic_limits or not problem.is_local or not attempt.is_settled:
         shake(pool, 3 * settings.starts, rng)
 
 

@@ -5,7 +5,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from flint import acb, arb
 
@@ -49,6 +49,14 @@ def load_flux_square(edges: Edges, three_phase: bool) -> arb:
     return total
 
 
+class Term(NamedTuple):
+    """(pi^2/16) |weight (a + mix b) / order|^2, where a is the phasor of the order, and b that of the order 2 lower."""
+
+    order: int
+    weight: float
+    mix: complex = 0
+
+
 class Objective(ABC):
     """`name` and `bound_name` are those of its datasets in the table, and `words` tell it from J in a message."""
 
@@ -65,12 +73,20 @@ class Objective(ABC):
         """At least 16/pi^2 times its value, if the squared amplitudes sum to `energy` and keep their `limits`."""
 
     @abstractmethod
-    def terms(self, highest: int, three_phase: bool) -> list[tuple[int, float]]:
-        """(order, weight) up to the `highest` order. It is at least (pi^2/16) sum (weight amplitude / order)^2."""
+    def terms(self, highest: int, three_phase: bool, half_wave: bool) -> list[Term]:
+        """It is at least the sum of these, which go up to the `highest` order."""
 
     @abstractmethod
     def lever(self) -> arb:
         """Its root moves by at most this times sum |step| |shift of angle| over a quarter wave."""
+
+    def form(self, half_wave: bool) -> tuple[arb, acb] | None:
+        """(A, B) if it is (pi^2/16) mean(A |e|^2 - Re(B e^2 exp(-2j theta))), for the three phases' flux ripple e."""
+        return None
+
+    def folded(self) -> "tuple[Objective, bool]":
+        """The one that stands for all that are the same, and whether its patterns are mirror images of this one's."""
+        return self, False
 
 
 @dataclass(frozen=True)
@@ -87,11 +103,14 @@ class Ripple(Objective):
         free = next(order for order in load_orders(three_phase, 3 * len(limits) + 7) if order not in limits)
         return sum(((arb(top).min(2) / n) ** 2 for n, top in limits.items() if n < free), arb(0)) + energy / free**2
 
-    def terms(self, highest: int, three_phase: bool) -> list[tuple[int, float]]:
-        return [(order, 1.0) for order in load_orders(three_phase, highest)]
+    def terms(self, highest: int, three_phase: bool, half_wave: bool) -> list[Term]:
+        return [Term(order, 1.0) for order in load_orders(three_phase, highest)]
 
     def lever(self) -> arb:
         return (arb.pi() ** 2 / 8 - 1).sqrt()
+
+    def form(self, half_wave: bool) -> tuple[arb, acb]:
+        return arb(1), acb(0)
 
 
 @dataclass(frozen=True)
@@ -108,8 +127,8 @@ class Weighted(Objective):
     def ceiling(self, energy: arb, limits: dict[int, float], three_phase: bool) -> arb:
         return energy * self.lever() ** 2
 
-    def terms(self, highest: int, three_phase: bool) -> list[tuple[int, float]]:
-        return [(order, weight) for order, weight in self.weights if order <= highest]
+    def terms(self, highest: int, three_phase: bool, half_wave: bool) -> list[Term]:
+        return [Term(order, weight) for order, weight in self.weights if order <= highest]
 
     def lever(self) -> arb:
         return sum(((arb(weight) / order) ** 2 for order, weight in self.weights), arb(0)).sqrt()

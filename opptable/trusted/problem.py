@@ -1,7 +1,7 @@
 """One optimization problem, and a pulse pattern. Angles are in radians."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from flint import arb
@@ -76,6 +76,15 @@ class Problem:
     def is_plain(self) -> bool:
         """Whether it minimises J, with equal levels."""
         return self.objective == RIPPLE and not self.voltages
+
+    @property
+    def is_local(self) -> bool:
+        """Whether the levels are equal, and the objective is a mean over time of a form in the flux ripple."""
+        return not self.voltages and self.objective.form(self.half_wave) is not None
+
+    def folded(self) -> "Problem":
+        """A problem with the same least objective, which stands for this one in every proof."""
+        return replace(self, objective=self.objective.folded()[0])
 
     @property
     def first_levels(self) -> tuple[int, ...]:

@@ -19,7 +19,7 @@ _FILTER = {
 
 def filters() -> None:
     def row(label: str, count: int, **config: object) -> list[object]:
-        run = sweep(m=spread(count, 1.0, 1.16) if count > 1 else 1.05, **_FILTER, **config)
+        run = sweep(1, m=spread(count, 1.0, 1.16) if count > 1 else 1.05, **_FILTER, **config)
         figures = [run.seconds / count, run.verify_seconds / run.seconds, round(run.mebibytes)]
         return [label, count, 100 * run.block.gap.max(), *figures, round(run.certificate_bytes / count)]
 

@@ -18,6 +18,7 @@ from opptable.trusted.certificate import CertificateError
 from opptable.trusted.numeric import above, rigorous
 from opptable.trusted.objective import RIPPLE, Weighted
 from opptable.trusted.problem import Pattern, Problem
+from opptable.trusted.salient import Salient
 
 KINDS = [
     Problem(0, 2 if half_wave else 4, levels, unipolar, three_phase, half_wave, voltages=voltages)
@@ -34,8 +35,11 @@ def feasible_cases(count):
         pattern = oracles.phase_zero_pattern(replace(kind, d=kind.d - int(rng.integers(2))), rng)
         m, fifth = oracles.fourier(kind, pattern, [1, 5])
         objective = Weighted(((5, 3.0), (7, 0.5), (13, 1.0), (19, 2.0))) if rng.random() < 0.5 else RIPPLE
-        orders, weights = np.array(objective.terms(37, kind.three_phase)).T
+        orders, weights, _ = np.array(objective.terms(37, kind.three_phase, kind.half_wave)).T
         cost = np.sum(np.abs(oracles.fourier(kind, pattern, orders) * weights / orders * math.pi / 4) ** 2)
+        if kind.three_phase and rng.random() < 0.4:
+            objective = Salient(rng.uniform(0.5, 4), rng.uniform(0, 180))
+            cost = oracles.salient_by_harmonics(kind, pattern, objective, 37)
         width = min(oracles.widths(kind, pattern).min() - 1e-14, 0.3)
         limits = ((5, abs(fifth) + 1e-14),)
         yield (

@@ -194,7 +194,7 @@ DEFECTS = {
     "cycles: the last track is not mirrored": (AT_RANDOM, (ends, "mirrored", lambda problem, rungs: rungs)),
     "integers: costs a little high": (
         AT_RANDOM,
-        changed(passes, "lattice_of", lambda g, *_: g._replace(form=g.form * 1.00001)),
+        changed(passes, "lattice_of", lambda g, *_: g._replace(forms=g.forms * 1.00001)),
     ),
     "integers: too large a scale": (AT_RANDOM, (passes, "_PATH_RANGE", 2**31)),
 }

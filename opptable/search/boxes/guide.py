@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from opptable.search.boxes.nearest import Corral, admit, corral_for, gradient
-from opptable.trusted.boxes.separation import BEND, TICKS, Rows, Shapes, allowance, least_sum, sample
+from opptable.trusted.boxes.separation import BEND, TICKS, Rows, Shapes, allowance, at_angle_zero, least_sum, sample
 from opptable.trusted.boxes.space import Advice, Boxes, Space
 from opptable.trusted.certificate import BudgetError
 from opptable.trusted.jit import compiled
@@ -56,7 +56,9 @@ def _felt(rows: Rows, highest: float) -> Rows:
     kept = len(rows.orders)
     while kept > 1 and rows.gains[kept - 2] > 0 and rows.orders[kept - 1] > highest:
         kept -= 1
-    return Rows(rows.orders[:kept], rows.gains[:kept], rows.targets[:kept], rows.limits[:kept], rows.unit)
+    return Rows(
+        rows.orders[:kept], rows.gains[:kept], rows.targets[:kept], rows.limits[:kept], rows.mixes[:kept], rows.unit
+    )
 
 
 @compiled
@@ -70,15 +72,14 @@ def _tabulate(rows: Rows, parts: int, steps: Floats, offsets: Ints, count: int, 
         c[j], s[j] = c[j] * c[j] - s[j] * s[j], 2 * c[j] * s[j]
     for order in range(1, rows.orders.max() + 1, 2):
         for row in range(len(rows.orders)):
-            if rows.orders[row] == order:
+            mixed = rows.mixes[row, 0] != 0 or rows.mixes[row, 1] != 0
+            if rows.orders[row] == order or (mixed and rows.orders[row] == order + 2):
+                a, b = (1.0, 0.0) if rows.orders[row] == order else (rows.mixes[row, 0], rows.mixes[row, 1])
                 for part in range(parts):
-                    line, source, factor = (
-                        table[row * parts + part],
-                        waves[2 + part],
-                        (1 - 2 * part) * rows.unit / order,
-                    )
+                    line, kept = table[row * parts + part], mixed and rows.orders[row] == order
+                    of_cos, of_sin = (b if part else a) * rows.unit / order, (-a if part else b) * rows.unit / order
                     for j in range(used):
-                        line[j] = source[j] * factor
+                        line[j] = real[j] * of_cos + imaginary[j] * of_sin + (line[j] if kept else 0.0)
         for j in range(used):
             real[j], imaginary[j] = real[j] * c[j] - imaginary[j] * s[j], real[j] * s[j] + imaginary[j] * c[j]
 
@@ -165,7 +166,7 @@ def _advise(
         )
         for row in range(row_count):
             metric[row] = rows.gains[row] ** 2 if rows.gains[row] > 0 else stiffness
-            fixed[row * parts] = shapes.fixed[own] * rows.unit / rows.orders[row] - rows.targets[row]
+            fixed[row * parts] = shapes.fixed[own] * at_angle_zero(rows, row) - rows.targets[row]
         size, distance, choices[0, box] = 0, math.inf, -1
         terms += used * (6 * rows.orders.max() + 100)
         for _ in range(len(corral.weights) + 8):

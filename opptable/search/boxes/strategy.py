@@ -30,8 +30,10 @@ _ROOT_MARGIN = 1e-9
 
 def order_for(problem: Problem, pattern: Pattern, tail: float) -> int:
     """The lowest order above which the pattern has at most `tail` of its objective."""
-    orders, weights = np.array(problem.objective.terms(MOST_ORDER, problem.three_phase)).T
-    shares = np.abs(phasors(problem, pattern, orders) * weights / orders * math.pi / 4) ** 2
+    terms = problem.objective.terms(MOST_ORDER, problem.three_phase, problem.half_wave)
+    orders, weights, mixes = (np.array(column) for column in zip(*terms, strict=True))
+    amplitudes = phasors(problem, pattern, orders) + mixes * phasors(problem, pattern, orders - 2)
+    shares = np.abs(amplitudes * weights / orders * math.pi / 4) ** 2
     enough = np.flatnonzero(objective(problem, pattern) - shares.cumsum() <= tail)
     return int(orders[enough[0] if len(enough) else -1])
 

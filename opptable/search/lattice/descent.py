@@ -62,6 +62,8 @@ class Descent:
         """The first pass has no shifts, which keeps its window small."""
         ceiling = self.runner.ceiling
         cells = first_cells(self.problem, ceiling, self.gap)
+        while cells < Reference(self.problem, cells, self.no_shifts).fewest_cells():
+            cells *= 2
         root = self.runner.run(*open_stage(self.problem, None, cells, self.no_shifts, ceiling, False), 0)
         root.follows_best = True
         return root

@@ -1,26 +1,34 @@
 """Which grids to use. Any choice is valid; a good one is fast."""
 
 import math
+from functools import lru_cache
+
+import numpy as np
 
 from opptable.trusted.lattice.fold import fold_of
-from opptable.trusted.lattice.reference import WIDTH_SLACK
+from opptable.trusted.lattice.reference import WIDTH_SLACK, Reference
 from opptable.trusted.problem import Problem
 
 _FEWEST_CELLS = 16
-_SHARE_OF_GAP = 0.9
-"""The rounding loss of the last grid. The rest is left for the smaller error terms."""
+_SHARE_OF_GAP, _TURNING_SHARE = 0.9, 0.74
+"""The rounding loss of the last grid. The rest is left for the smaller terms, of which a turning form has more."""
+
+
+@lru_cache(maxsize=8)
+def _strength(problem: Problem) -> float:
+    return Reference(problem, 1, np.zeros(1, complex)).strength()
 
 
 def cells_for(problem: Problem, cost: float, loss: float) -> float:
     """The grid on which rounding loses the share `loss` of `cost`."""
     fold = fold_of(problem)
-    flux_step = math.sqrt(8 * cost / math.pi**2 * loss * fold.tracks / fold.variance)
+    flux_step = math.sqrt(8 * cost / math.pi**2 * loss * fold.tracks / fold.variance / _strength(problem))
     return math.pi / fold.parts * problem.step * problem.level_scale / flux_step
 
 
 def last_cells(problem: Problem, cost: float, gap: float) -> float:
     """The coarsest grid that is likely to reach `gap`."""
-    return cells_for(problem, cost, gap * _SHARE_OF_GAP)
+    return cells_for(problem, cost, gap * (_SHARE_OF_GAP if problem.is_plain else _TURNING_SHARE))
 
 
 def first_cells(problem: Problem, cost: float, gap: float) -> int:

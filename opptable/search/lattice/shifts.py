@@ -11,19 +11,37 @@ from scipy.optimize import linprog
 
 from opptable.search.cost import objective
 from opptable.trusted.lattice.replay import MOST_SHIFT
-from opptable.trusted.numeric import Complexes, Ints
+from opptable.trusted.numeric import Bools, Complexes, Ints
+from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import FLUX_SQUARE_PER_COST, Pattern, Problem
 from opptable.trusted.waveform import phasors
 
 
+def _weighed(problem: Problem, phasor: complex, inverse: bool = False) -> complex:
+    """A fundamental error s adds Re(conj(s) weighed(s)) / 2 to the mean square."""
+    form = problem.objective.form(problem.half_wave)
+    assert form is not None
+    mean, swing = float(form[0]), complex(form[1])
+    if inverse:
+        return (mean * phasor + (swing * phasor).conjugate()) / (mean**2 - abs(swing) ** 2)
+    return mean * phasor - (swing * phasor).conjugate()
+
+
+def _shiftable(problem: Problem) -> Bools:
+    """Which orders take a shift."""
+    return (np.array(problem.orders) == 1) | (problem.objective == RIPPLE)
+
+
 def shifts_from(problem: Problem, prices: Complexes) -> Complexes:
     """The shifts under which a local optimum with these prices is stationary."""
-    return _limited(problem, prices * np.array(problem.orders) ** 2 * FLUX_SQUARE_PER_COST)
+    shifts = prices * np.array(problem.orders) ** 2 * FLUX_SQUARE_PER_COST
+    shifts[0] = _weighed(problem, shifts[0], inverse=True)
+    return _limited(problem, shifts)
 
 
 def _limited(problem: Problem, shifts: Complexes) -> Complexes:
     real, imag = (np.clip(part, -MOST_SHIFT, MOST_SHIFT) for part in (shifts.real, shifts.imag))
-    return real + 1j * imag * problem.half_wave
+    return (real + 1j * imag * problem.half_wave) * _shiftable(problem)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +56,9 @@ class Cut:
     def of(problem: Problem, positions: Ints, pattern: Pattern) -> "Cut":
         misses = phasors(problem, pattern, problem.orders)
         misses[0] -= problem.m
-        return Cut(positions, objective(problem, pattern) + abs(misses[0]) ** 2 / 2 / FLUX_SQUARE_PER_COST, misses)
+        miss, misses[0] = misses[0], _weighed(problem, misses[0])
+        value = objective(problem, pattern) + (miss.conjugate() * misses[0]).real / 2 / FLUX_SQUARE_PER_COST
+        return Cut(positions, value, misses * _shiftable(problem))
 
     def worth(self, problem: Problem, shifts: Complexes) -> float:
         """The value under these shifts."""

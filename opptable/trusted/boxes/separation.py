@@ -22,13 +22,15 @@ BEND, ROUNDING = 0.125, 1e-13
 class Rows(NamedTuple):
     """The objective is at least the sum of |gain amplitude|^2 over the rows with a gain.
 
-    In the other rows the amplitude is within `limits` of `targets`. It is `unit` / order times the sum of its terms.
+    In the other rows the amplitude is within `limits` of `targets`. It is `unit` / order times the sum of its terms,
+    plus `mixes` [rows, 2], a complex number, times the amplitude of the order 2 lower.
     """
 
     orders: Ints
     gains: Floats
     targets: Floats
     limits: Floats
+    mixes: Floats
     unit: float
 
 
@@ -57,9 +59,16 @@ def allowance(rows: Rows, direction: Floats, goal: float) -> tuple[float, float,
             square += (length / rows.gains[row]) ** 2
         else:
             linear += direction[row, 0] * rows.targets[row] + length * rows.limits[row]
+        length *= 1 + abs(rows.mixes[row, 0]) + abs(rows.mixes[row, 1])
         curvature += length * rows.unit * rows.orders[row]
         size += length * 2
     return math.sqrt(square) * math.sqrt(goal) + linear, curvature, size
+
+
+@compiled
+def at_angle_zero(rows: Rows, row: int) -> float:
+    """The amplitude of a quarter wave's unit step there."""
+    return rows.unit * (1 / rows.orders[row] + rows.mixes[row, 0] / (rows.orders[row] - 2))
 
 
 @compiled
@@ -105,10 +114,15 @@ def _polynomial(rows: Rows, direction: Floats, cosines: Floats, sines: Floats, r
     """`real` becomes direction . (the amplitudes of a unit step) at each sample, by Horner's rule in exp(2j angle)."""
     coefficients, highest = np.zeros((rows.orders.max() // 2 + 1, 2)), 0
     for row in range(len(rows.orders)):
-        for part in range(direction.shape[1]):
-            coefficients[rows.orders[row] // 2, part] += direction[row, part] * rows.unit / rows.orders[row]
-            if direction[row, part] != 0:
-                highest = max(highest, rows.orders[row] // 2)
+        a, b, order = direction[row, 0], direction[row, 1] if direction.shape[1] > 1 else 0.0, rows.orders[row]
+        coefficients[order // 2, 0] += a * rows.unit / order
+        coefficients[order // 2, 1] += b * rows.unit / order
+        if order > 1:
+            c, s = rows.mixes[row, 0] * rows.unit / (order - 2), rows.mixes[row, 1] * rows.unit / (order - 2)
+            coefficients[order // 2 - 1, 0] += a * c + b * s
+            coefficients[order // 2 - 1, 1] += b * c - a * s
+        if a != 0 or b != 0:
+            highest = max(highest, order // 2)
     for j in range(len(real)):
         real[j] = imaginary[j] = 0.0
     for power in range(highest, -1, -1):
@@ -150,7 +164,7 @@ def separated(
             for j in range(offsets[i], offsets[i + 1]):
                 values[j] *= shapes.steps[own, i]
         for row in range(len(rows.orders)):
-            at_zero += shapes.fixed[own] * direction[row, 0] * rows.unit / rows.orders[row]
+            at_zero += shapes.fixed[own] * direction[row, 0] * at_angle_zero(rows, row)
         most, curvature, size = allowance(rows, direction, goal)
         spacing = (1 << shift) / TICKS * shapes.lengths[own]
         dip = errors[0] * curvature * height * spacing**2 + errors[1] * size * 2 * (count + 8)

@@ -51,14 +51,14 @@ class Space:
 
     def __init__(self, problem: Problem, highest: int) -> None:
         self.problem, self.sequences, width = problem, sequences_of(problem), problem.min_pulse
-        counted = [
-            (n, math.pi / 4 * weight / n, 0.0, 0.0)
-            for n, weight in problem.objective.terms(highest, problem.three_phase)
-            if weight > 1e-100  # a gain of 0 would make the row a constraint
+        # A gain of 0 would make the row a constraint.
+        terms = [
+            t for t in problem.objective.terms(highest, problem.three_phase, problem.half_wave) if t.weight > 1e-100
         ]
-        limited = [(1, 0.0, problem.m, 0.0), *((n, 0.0, 0.0, limit) for n, limit in problem.harmonic_limits)]
-        orders, gains, targets, limits = np.array(limited + counted).T.copy()
-        self.rows = Rows(orders.astype(np.int64), gains, targets, limits, 2 / problem.span)
+        counted = [(t.order, math.pi / 4 * t.weight / t.order, 0.0, 0.0, t.mix.real, t.mix.imag) for t in terms]
+        limited = [(n, 0.0, problem.m * (n == 1), limit, 0.0, 0.0) for n, limit in ((1, 0.0), *problem.harmonic_limits)]
+        orders, gains, targets, limits, *mixes = np.array(limited + counted).T.copy()
+        self.rows = Rows(orders.astype(np.int64), gains, targets, limits, np.stack(mixes, axis=1), 2 / problem.span)
         counts, steps = (
             np.array([len(levels) - 1 for levels in self.sequences]),
             np.zeros((len(self.sequences), problem.angle_count)),

@@ -50,7 +50,7 @@ def taylor_value(problem: Problem, k: int, proved: Proved) -> float:
 
 def replay(problem: Problem, k: int, certificate: Certificate, work: float = math.inf) -> float:
     """The bound on J_k* that the certificate proves, within `work` state updates."""
-    if problem.half_wave or not 1 <= k <= taylor.MOST_ORDER:
+    if problem.half_wave or not problem.is_plain or not 1 <= k <= taylor.MOST_ORDER:
         raise CertificateError("the closure does not cover this problem")
     reader = Reader(certificate)
     reader.integer(CLOSURE, CLOSURE)

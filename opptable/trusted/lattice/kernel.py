@@ -25,7 +25,8 @@ _u = np.uint64  # unsigned indices skip Numba's wrap-around test, which lets the
 class Lattice(NamedTuple):
     """A tube with its costs. `strides` [nodes] is the length of a row of x, `sizes` that of a node's values.
 
-    All values have the type of `cap`.
+    `forms` [2 cells + 1, 3] holds q at the nodes and half way between them, or [1, 3] a q that does not turn. All
+    values have the type of `cap`.
     """
 
     boxes: Ints
@@ -36,7 +37,7 @@ class Lattice(NamedTuple):
     masks: Bools
     reference: Floats
     velocity: Ints
-    form: Floats
+    forms: Floats
     cap: Any
 
 
@@ -107,7 +108,7 @@ def cell_credit(lattice: Lattice, cell: int, dx: int, dz: int) -> int:
     """q(e' - e) / 6, rounded up."""
     x = dx - (lattice.reference[cell + 1, X] - lattice.reference[cell, X])
     z = dz - (lattice.reference[cell + 1, Z] - lattice.reference[cell, Z])
-    form = lattice.form
+    form = lattice.forms[min(2 * cell + 1, len(lattice.forms) - 1)]
     return int((form[0] * x * x + form[1] * x * z + form[2] * z * z) / 6 * (1 + _FLOAT_GUARD)) + 1
 
 
@@ -117,7 +118,8 @@ def node_costs(lattice: Lattice, node: int) -> Ints:
     boxes, stride, cap = lattice.boxes, lattice.strides[node], lattice.cap
     width, height = extent(boxes, node, X), extent(boxes, node, Z)
     weight = (0.5 if node == 0 or node == len(boxes) - 1 else 1.0) * (1 - _FLOAT_GUARD)
-    xx, xz, zz = lattice.form[0] * weight, lattice.form[1] * weight, lattice.form[2] * weight
+    forms, own = lattice.forms, min(2 * node, len(lattice.forms) - 1)
+    xx, xz, zz = forms[own, 0] * weight, forms[own, 1] * weight, forms[own, 2] * weight
     costs = np.full(height * stride, cap, type(cap))
     left = boxes[node, X, LOW] - lattice.reference[node, X]
     for row in range(height):

@@ -1,5 +1,6 @@
 """One pass over a tube: its least path cost, the bound that follows, and the states worth keeping."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -64,6 +65,7 @@ class Stage:
     timed: bool
     wide: bool
     positions: Floats
+    forms: Floats
     loss: float
     scale: float
     limit: int
@@ -75,14 +77,32 @@ class Stage:
         return min(self.ceiling, self.reference.cost_floor(least / self.scale, self.loss))
 
 
-def _largest_error(problem: Problem, tube: Tube, positions: Floats) -> float:
-    """The most that a track's load flux differs from the reference anywhere in the tube."""
-    fold = fold_of(problem)
-    xx, xz, zz = fold.form_floats
+def _corners(tube: Tube, positions: Floats) -> tuple[Floats, Floats]:
+    """The errors x [nodes, 2, 1] and z [nodes, 1, 2] at the ends of each node's ranges."""
     errors = tube.boxes[:, :RUNG] - positions[:, :, None]
-    x, z = errors[:, X, :, None], errors[:, Z, None, :]
+    return errors[:, X, :, None], errors[:, Z, None, :]
+
+
+def _largest_error(problem: Problem, tube: Tube, positions: Floats, forms: Floats) -> float:
+    """The most that a track's load flux differs from the reference at a node of the tube, as the form weighs it."""
+    fold, (x, z), (xx, xz, zz) = fold_of(problem), _corners(tube, positions), forms[::2].T[:, :, None, None]
     slopes = [(a * xx + b * xz / 2) * x + (a * xz / 2 + b * zz) * z for a, b in fold.mix.T[: fold.tracks]]
     return float(np.abs(slopes).max()) * (1 + 1e-9) + 1e-6
+
+
+def _loss(reference: Reference, tube: Tube, positions: Floats, forms: Floats, ceiling: float) -> float:
+    problem = reference.problem
+    largest = _largest_error(problem, tube, positions, forms)
+    if not reference.turns:
+        return reference.loss(ceiling, largest)
+
+    def size(x: Floats, z: Floats) -> float:
+        return math.sqrt(float((x * x - x * z + z * z).max()) * 2 / 3) * (1 + 1e-9)
+
+    speeds = fold_of(problem).velocity @ np.array([*itertools.product(rung_range(problem), repeat=3)]).T
+    changes = speeds[:, :, None] - np.diff(positions, axis=0).T[:, None, :]
+    more_error, more_cost = reference.turning(size(*_corners(tube, positions)), size(*changes))
+    return (reference.loss(ceiling, largest + more_error) + more_cost) * (1 + 1e-12)
 
 
 def open_stage(
@@ -103,17 +123,19 @@ def open_stage(
     reference = Reference(problem, cells, shifts)
     if with_pulses and not 2 <= reference.pulse_cells() < cells:
         raise CertificateError("the grid does not resolve the minimum pulse")
-    positions = reference.positions()
+    if reference.turns and (cells < reference.fewest_cells() or np.any(shifts[1:])):
+        raise CertificateError("a turning form needs a finer grid, and takes no shifts of limited orders")
+    positions, forms = reference.positions(), reference.forms()
     if kept is None:
         tube = first_tube(problem, positions, reference.stray(ceiling))
     else:
         tube = widened(kept, fold, cells // kept.cells)
-    loss = reference.loss(ceiling, _largest_error(problem, tube, positions))
+    loss = _loss(reference, tube, positions, forms, ceiling)
     limit = reference.path_limit(ceiling, loss)
     fastest = 2 * max(map(abs, rung_range(problem))) + float(np.abs(np.diff(positions, axis=0)).max())
-    room = min(_PATH_RANGE / limit, _CREDIT_RANGE / fastest**2) * (_WIDE_RANGE if wide else 1)
+    room = min(_PATH_RANGE / limit, _CREDIT_RANGE / (fastest**2 * reference.strength())) * (_WIDE_RANGE if wide else 1)
     scale = math.ldexp(1.0, math.frexp(room)[1] - 1)
-    return Stage(reference, ceiling, with_pulses, wide, positions, loss, scale, math.floor(limit * scale)), tube
+    return Stage(reference, ceiling, with_pulses, wide, positions, forms, loss, scale, math.floor(limit * scale)), tube
 
 
 def _index_of(nodes: Ints, cells: int) -> Ints:
@@ -141,7 +163,7 @@ def lattice_of(stage: Stage, tube: Tube) -> Lattice:
         np.ascontiguousarray(tube.masks),
         stage.positions,
         fold.velocity,
-        fold.form_floats * stage.scale,
+        stage.forms * stage.scale,
         WIDE_CAP if stage.wide else NARROW_CAP,
     )
 

@@ -5,6 +5,7 @@ Lattice units: the cell length h for time, and h times the output of one rung fo
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from flint import acb, arb, fmpq
@@ -13,6 +14,7 @@ from opptable.trusted.certificate import CertificateError
 from opptable.trusted.jit import compiled
 from opptable.trusted.lattice.fold import fold_of, rung_range
 from opptable.trusted.numeric import Complexes, Floats, Ints, above, below, rigorous
+from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import Problem
 
 BUMP_AREA = 0.125
@@ -63,12 +65,67 @@ class Reference:
     def _rung(self) -> arb:
         return arb(self.problem.step) / self.problem.highest
 
+    @cached_property
+    def _form(self) -> tuple[arb, acb]:
+        form = rigorous(self.problem.objective.form)(self.problem.half_wave)
+        assert form is not None
+        return form
+
+    @property
+    def turns(self) -> bool:
+        """Whether the form is any other than the fold's own (step "Turning forms")."""
+        return self.problem.objective != RIPPLE
+
+    def _strongest(self) -> arb:
+        """The form is at most this times the fold's."""
+        return self._form[0] + abs(self._form[1])
+
+    @rigorous
+    def strength(self) -> float:
+        return above(self._strongest()) if self.turns else 1.0
+
+    @rigorous
+    def fewest_cells(self) -> int:
+        """On which the form changes so little within a cell that no cell's cost is negative."""
+        mean, swing = self._form[0], abs(self._form[1])
+        return math.ceil(above(3 * arb.pi() / fold_of(self.problem).parts * swing / (mean - swing)))
+
+    def forms(self) -> Floats:
+        """[2 cells + 1, 3]: q at the nodes and half way between them; [1, 3] if it does not turn."""
+        fold = fold_of(self.problem)
+        if not self.turns:
+            return fold.form_floats[None]
+        mean, swing = float(self._form[0]), complex(self._form[1])
+        # Twice the first track's angle, in half turns of fold.parts * cells.
+        doubled = 2 * fold.origins[0] * self.cells + fold.directions[0] * np.arange(2 * self.cells + 1)
+        half_turn = fold.parts * self.cells
+        sin, cos = sines(doubled, half_turn), sines(half_turn - 2 * doubled, 2 * half_turn)
+        real, imaginary = swing.real * cos + swing.imag * sin, swing.imag * cos - swing.real * sin
+        # e = (x + z) / 3 + 1j side (x - z) / sqrt(3), and the fold's own form is 3 |e|^2 / 2.
+        across = imaginary * (-fold.directions[0] / math.sqrt(3))
+        return mean * fold.form_floats + np.stack([real / 3 + across, -4 * real / 3, real / 3 - across], axis=1)
+
+    @rigorous
+    def turning(self, error: float, slope: float) -> tuple[float, float]:
+        """What a turning form adds to a track's largest weighted error, and to the kernel's cost of a path.
+
+        `error` and `slope` are the roots of the fold's form at the largest error and its largest change in a cell.
+        """
+        rate, e, v = abs(self._form[1]) * self._cell(), arb(error), arb(slope)
+        per_cell = (
+            rate * (2 * e * v / 3 + self._cell() * (e * e + v * v) / 3) + (e * e + v * v) * 1e-12 * self._strongest()
+        )
+        return above(2 * rate * e), above(per_cell * self.cells)
+
     def units(self) -> arb:
         """A path's cost in lattice units per unit of mean square flux."""
         return fold_of(self.problem).tracks * self.cells / (self._cell() * self._rung()) ** 2
 
     def offset(self) -> arb:
         """Step "Shifts": a feasible pattern's squared distance from the reference is at most 8 J / pi^2 plus this."""
+        if self.turns:
+            shift = acb(complex(self.shifts[0]))
+            return (self._form[0] * abs(shift) ** 2 - (self._form[1] * shift * shift).real) / 2
         total = arb(0)
         for (order, limit), shift in zip(((1, 0.0), *self.problem.harmonic_limits), self.shifts, strict=True):
             size = (arb(shift.real) ** 2 + arb(shift.imag) ** 2).sqrt()
@@ -119,6 +176,7 @@ class Reference:
         xx, xz, zz = fold.form
         share = xx - xz * xz / (4 * zz)
         energy = (8 * arb(ceiling) / arb.pi() ** 2 + self.offset()) * self.units() / fmpq(*share.as_integer_ratio())
+        energy /= self._form[0] - abs(self._form[1])
         low, high = rung_range(problem)
         slope = int(np.abs(fold.mix[0]).sum()) * (max(-low, high) + self._moment(0) / self._rung())
         error = (3 * slope * energy).root(3).max((3 * energy / self.cells).sqrt())
@@ -126,16 +184,17 @@ class Reference:
 
     def _distance(self, ceiling: float) -> arb:
         """The root of the cost, in lattice units, of any feasible pattern with J <= ceiling against the broken line."""
-        return ((8 * arb(ceiling) / arb.pi() ** 2 + self.offset()).sqrt() + self._mismatch()) * self.units().sqrt()
+        distance = (8 * arb(ceiling) / arb.pi() ** 2 + self.offset()).sqrt()
+        return (distance + self._mismatch() * self._strongest().sqrt()) * self.units().sqrt()
 
     @rigorous
     def loss(self, ceiling: float, largest_error: float) -> float:
         """Steps "Interpolation" and "Rounding": what a pattern's roundings cost more than it, on average."""
         switchings, (low, high) = self.problem.angle_count, rung_range(self.problem)
         by_window = 2 * arb(largest_error) * BUMP_AREA * switchings
-        bumps = arb(BUMP_SQUARE) * switchings * (high - low)
+        bumps = arb(BUMP_SQUARE) * switchings * (high - low) * self._strongest()
         by_norm = 2 * self._distance(ceiling) * bumps.sqrt() + bumps
-        rounding = arb(fmpq(*fold_of(self.problem).variance.as_integer_ratio())) * self.cells
+        rounding = arb(fmpq(*fold_of(self.problem).variance.as_integer_ratio())) * self.cells * self._strongest()
         return above(rounding + by_window.min(by_norm))
 
     @rigorous
@@ -147,5 +206,5 @@ class Reference:
     def cost_floor(self, path_cost: float, loss: float) -> float:
         """The inverse of `path_limit`: the least J of a pattern none of whose roundings is below `path_cost`."""
         square = below((path_cost * self._kept_share() - loss) / self.units())
-        distance = max(0.0, below(arb(max(0.0, square)).sqrt() - self._mismatch()))
+        distance = max(0.0, below(arb(max(0.0, square)).sqrt() - self._mismatch() * self._strongest().sqrt()))
         return max(0.0, below((arb(distance) ** 2 - self.offset()) * arb.pi() ** 2 / 8))

@@ -29,8 +29,8 @@ class Replay:
     """`amplitude` is at least that of the fundamental in each reference so far."""
 
     def __init__(self, problem: Problem, reader: Reader, work: float) -> None:
-        if not problem.is_plain:
-            raise CertificateError("the lattice covers only J, with equal levels")
+        if not problem.is_local:
+            raise CertificateError("the lattice does not cover weights or unequal levels")
         self.problem, self.reader, self.budget = problem, reader, Budget(work)
         self.passes, self.amplitude = 0, 0.0
 
