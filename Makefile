@@ -10,7 +10,7 @@ CONFIGS ?= $(basename $(notdir $(wildcard configs/*.yaml)))
 SECTIONS ?=
 LUTS := build/luts
 
-.PHONY: table test lint luts references bench paper clean FORCE
+.PHONY: table test lint luts references bench simulate paper clean FORCE
 .SECONDARY:
 
 table: $(VENV)/.installed
@@ -41,6 +41,9 @@ $(LUTS)/%.h5: configs/%.yaml $(VENV)/.installed FORCE
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m scripts.bench $(SECTIONS)
+
+simulate: $(VENV)/.installed-simulate
+	$(BIN)/python -m scripts.firmware build/simulate
 
 paper: $(VENV)/.installed
 	$(BIN)/python -m scripts.paper build/paper

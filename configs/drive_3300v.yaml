@@ -1,9 +1,12 @@
 # A 3.3 kV, 2 MVA three-level drive. The ratings are those of Soft4PES's medium-voltage example (Tampere University).
 levels: 3
 m: {start: 0.3, stop: 1.25, step: 0.01}  # rated voltage is m = 1.04
-d: [4, 5, 7]                             # devices switch at d times the fundamental: 200, 250 and 350 Hz
+d: [4, 5, 7]
 
-# IGCTs need tens of microseconds between two commands. The time becomes an angle at the highest frequency in use.
+# Devices switch at d times the fundamental, so d = 7 serves up to 35.7 Hz, d = 5 up to 50 Hz, and d = 4 up to 62.5 Hz.
+max_switching_frequency: 250 Hz
+
+# IGCTs need tens of microseconds between two commands. The time becomes an angle at the top of each band.
 min_pulse: 50 us
 frequency: 50 Hz
 

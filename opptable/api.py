@@ -1,10 +1,11 @@
 """The public Python interface; docs/python.md shows it in use."""
 
 import json
+import math
 import os
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +13,13 @@ from numpy.typing import ArrayLike
 
 from opptable import signals
 from opptable.config.load import load_config, parse_config
-from opptable.errors import InputError, OpptableError
+from opptable.errors import InputError
 from opptable.sweep.plan import plan_for
 from opptable.sweep.run import run_plan
 from opptable.table.data import Status, TableData
+from opptable.table.lookup import look_up
 from opptable.table.read import read_table
 from opptable.trusted import exact, waveform
-from opptable.trusted.interpolation import between
 from opptable.trusted.numeric import Complexes, Floats, Ints
 from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import Pattern, Problem
@@ -71,6 +72,10 @@ class PulsePattern:
         return signals.flux_vector(self._problem, self._pattern, theta)
 
 
+def _degrees(radians: float | None) -> float | None:
+    return None if radians is None else math.degrees(radians)
+
+
 class Table:
     """A table in memory. Get one from `open_table` or `run_sweep`."""
 
@@ -86,44 +91,41 @@ class Table:
         return self._data.sweep.d
 
     @property
+    def voltage_angle(self) -> tuple[float, ...]:
+        """In radians; empty unless the table is for a salient machine. The methods below then need one."""
+        return tuple(map(math.radians, self._data.sweep.voltage_angle))
+
+    @property
     def config(self) -> str:
         """The YAML config, with its defaults filled in."""
         return self._data.sweep.to_yaml()
 
-    def status(self, d: int, m: float) -> Status:
+    def status(self, d: int, m: float, voltage_angle: float | None = None) -> Status:
         """The status of the row nearest to `m`."""
-        return Status(self._data.block(d).status[self._data.nearest_row(m)])
+        return Status(self._data.block(d).status[self._data.nearest_row(m, _degrees(voltage_angle))])
 
-    def solutions(self, d: int, m: float) -> int | None:
+    def solutions(self, d: int, m: float, voltage_angle: float | None = None) -> int | None:
         """How many patterns meet the constraints of the row nearest to `m`, where that is proved."""
-        row, proofs = self._data.nearest_row(m), self._data.block(d).proofs.values()
+        row, proofs = self._data.nearest_row(m, _degrees(voltage_angle)), self._data.block(d).proofs.values()
         counts = (int(each.values["solutions"][row]) for each in proofs if "solutions" in each.values)
         return next((count for count in counts if count >= 0), None)
 
-    def lookup(self, d: int, m: float) -> PulsePattern:
-        """The pattern for `m`: interpolated within a branch, and at a jump the nearer row, whose `m` it then has.
+    def lookup(self, d: int, m: float, voltage_angle: float | None = None) -> PulsePattern:
+        """The pattern for `m`: interpolated within a branch, and across a jump on the nearer row's branch.
 
         Raises InputError outside the table, and OpptableError at or next to a row without a pattern.
         """
-        block, nearest = self._data.block(d), self._data.nearest_row(m)
-        on_row = abs(m - self.m[nearest]) < 1e-12 or not self.m[0] < m < self.m[-1]
-        other = nearest if on_row else nearest + (1 if m > self.m[nearest] else -1)
-        pattern, beyond = block.pattern(nearest), block.pattern(other)
-        if pattern is None or beyond is None:
-            missing = nearest if pattern is None else other
-            raise OpptableError(
-                f"d = {d}, m = {self.m[missing]:g} has no pattern ({Status(block.status[missing]).words})."
+        found, block = look_up(self._data, d, m, _degrees(voltage_angle)), self._data.block(d)
+        problem, pattern = self._data.sweep.problem(d, found.m, _degrees(voltage_angle)), found.pattern
+        if found.row is None:
+            return PulsePattern(
+                found.m, pattern.angles, pattern.levels, exact.cost(problem, pattern), None, None, problem
             )
-        problem = self._data.sweep.problem(d, self.m[nearest])
-        if on_row or block.branch[nearest] != block.branch[other]:
-            proof = float(block.cost[nearest]), float(block.lower_bound[nearest]), Status(block.status[nearest])
-            weighted = None if problem.objective == RIPPLE else float(block.bound[nearest])
-            return PulsePattern(problem.m, pattern.angles, pattern.levels, *proof, problem, weighted)
-        pattern, problem = (
-            between(pattern, beyond, (m - problem.m) / (self.m[other] - problem.m)),
-            replace(problem, m=m),
+        proof = float(block.cost[found.row]), float(block.lower_bound[found.row]), Status(block.status[found.row])
+        weighted = None if problem.objective == RIPPLE else float(block.bound[found.row])
+        return PulsePattern(
+            found.m, pattern.angles, pattern.levels, *proof, self._data.sweep.problem_at(d, found.row), weighted
         )
-        return PulsePattern(m, pattern.angles, pattern.levels, exact.cost(problem, pattern), None, None, problem)
 
 
 def open_table(path: str | os.PathLike[str]) -> Table:

@@ -54,6 +54,7 @@ _PATH = click.Path(path_type=Path)
 _lut = click.argument("lut", type=_PATH)
 _jobs = click.option("-j", "--jobs", type=click.IntRange(1, 1024), help="Worker processes.  [default: all cores]")
 _scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
+_angle = click.option("--voltage-angle", type=float, metavar="DEG", help="With --m, for a salient machine.")
 _json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 
 
@@ -135,7 +136,8 @@ def verify(lut: Path, max_gap: float | None, jobs: int | None, scheduler: str | 
 @_lut
 @click.option("--d", type=int, help="Show the rows of this d.")
 @click.option("--m", type=float, help="Show the row nearest to this m.")
-def show(lut: Path, d: int | None, m: float | None) -> None:
+@_angle
+def show(lut: Path, d: int | None, m: float | None, voltage_angle: float | None) -> None:
     """Print a summary of LUT, or some of its rows."""
     from opptable.summary import tables
     from opptable.table.read import read_table
@@ -144,10 +146,14 @@ def show(lut: Path, d: int | None, m: float | None) -> None:
     if m is None:
         _finish(tables.table_lines(table) if d is None else tables.block_lines(table.sweep, table.block(d)))
         return
-    row, blocks = table.nearest_row(m), table.blocks.values() if d is None else [table.block(d)]
-    if abs(table.sweep.m[row] - m) > 1e-9:
+    angles = table.sweep.voltage_angle if voltage_angle is None and table.sweep.voltage_angle else [voltage_angle]
+    rows, blocks = (
+        [table.nearest_row(m, each) for each in angles],
+        table.blocks.values() if d is None else [table.block(d)],
+    )
+    if abs(table.sweep.point(rows[0])[0] - m) > 1e-9:
         click.echo(f"note: the table has no row for m = {m:g}; this is the nearest.", err=True)
-    _finish(line for block in blocks for line in tables.row_lines(table.sweep, block, row))
+    _finish(line for block in blocks for row in rows for line in tables.row_lines(table.sweep, block, row))
 
 
 @main.command()
@@ -180,7 +186,8 @@ def diff(old: Path, new: Path, cost_tolerance: float, angle_tolerance: float, as
 def export(lut: Path, kind: str, output: Path, angles: str | None, m_scale: str, prefix: str) -> None:
     """Write LUT for firmware or another tool."""
     from opptable.export.c_source import write_c
-    from opptable.export.data_files import WRITERS
+    from opptable.export.data_files import write_csv, write_mat
+    from opptable.export.netcdf import soft4pes_notes, write_netcdf
     from opptable.export.source import checked_source
 
     if kind == "c" and angles:
@@ -189,7 +196,10 @@ def export(lut: Path, kind: str, output: Path, angles: str | None, m_scale: str,
         raise InputError(f"{output}: it is not a folder. Name a folder with -o.")
     source = checked_source(lut, angles or "rad", m_scale)
     if kind != "c":
-        _finish(f"Wrote {path}" for path in WRITERS[kind](source, output))
+        write = {"csv": write_csv, "mat": write_mat, "netcdf": write_netcdf}[kind]
+        _finish(f"Wrote {path}" for path in write(source, output))
+        for note in soft4pes_notes(source) if kind == "netcdf" else ():
+            click.echo(note, err=True)
         return
     result = write_c(source, output, prefix)
     _finish(
@@ -197,6 +207,7 @@ def export(lut: Path, kind: str, output: Path, angles: str | None, m_scale: str,
             *(f"Wrote {path}" for path in result.files),
             f"Quantising moves m by at most {result.m_error:.1e}, and J by at most {result.cost_error:.1e} of itself.",
             f"The data take {result.data_bytes} bytes of flash on a 32-bit target.",
+            *result.change_lines,
         ]
     )
 
@@ -206,14 +217,15 @@ def export(lut: Path, kind: str, output: Path, angles: str | None, m_scale: str,
 @click.option("-o", "--output", type=_PATH, default="report.html", show_default=True, help="The HTML file to write.")
 @click.option("--d", type=int, help="The d of the row to show in detail.  [default: the largest]")
 @click.option("--m", type=float, help="The m of that row.  [default: near 0.9]")
-def report(lut: Path, output: Path, d: int | None, m: float | None) -> None:
+@_angle
+def report(lut: Path, output: Path, d: int | None, m: float | None, voltage_angle: float | None) -> None:
     """Plot LUT into one self-contained HTML file."""
     from opptable.export.report import write_report
     from opptable.export.source import checked_source
 
     if output.exists() and output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{output}: it exists and is not an HTML file. Choose a name that ends in .html.")
-    write_report(checked_source(lut), output, d, m)
+    write_report(checked_source(lut), output, d, m, voltage_angle)
     _finish([f"Wrote {output}"])
 
 

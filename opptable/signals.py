@@ -10,6 +10,11 @@ from opptable.trusted.problem import Pattern, Problem
 from opptable.trusted.waveform import unfolded
 
 
+def mirror_image(pattern: Pattern) -> Pattern:
+    """A half-wave pattern backwards: it has the same amplitudes."""
+    return Pattern(math.pi - pattern.angles[::-1], pattern.levels[::-1].copy())
+
+
 def output(problem: Problem, pattern: Pattern, theta: ArrayLike) -> Floats:
     """The phase voltage at `theta`, in units of half the DC-link voltage."""
     half = unfolded(problem, pattern)

@@ -15,6 +15,10 @@ def wanted(share: float) -> str:
     return f"{share:g}" if 0 < share < 1e-4 else f"{100 * share:g} %"
 
 
-def placed(message: str, d: int | None, m: float | None) -> str:
+def place(d: int, m: float, degrees: float | None = None) -> str:
+    return f"d = {d}, m = {m:.12g}" + ("" if degrees is None else f", voltage angle = {degrees:.12g}")
+
+
+def placed(message: str, d: int | None, m: float | None, degrees: float | None) -> str:
     """The message, after its row if it has one."""
-    return message if d is None else f"d = {d}, m = {m:.12g}: {message}"
+    return message if d is None or m is None else f"{place(d, m, degrees)}: {message}"

@@ -38,6 +38,19 @@ CONFIGS = {
     },
     "half-two": {"m": [0.9, 0.91], "d": 2, "levels": 2, "symmetry": "half-wave", "min_pulse": "3 deg", "gap": 0.05},
     "unequal": {"m": [0.7, 0.71, 0.72], "d": 3, "level_voltages": [2, 5], "min_pulse": "1 deg"},
+    "bands": {
+        "m": {"start": 0.8, "stop": 0.92, "step": 0.01},
+        "d": [4, 5],
+        "min_pulse": "50 us",
+        "max_switching_frequency": "250 Hz",
+        "machine": {
+            "dc_link_voltage": "5.2 kV",
+            "rated_voltage": "3.3 kV",
+            "rated_current": "356 A",
+            "leakage": "0.2548 pu",
+            "frequency": "50 Hz",
+        },
+    },
     "weighted": {
         "m": [1.0, 1.01],
         "d": 4,
@@ -47,6 +60,23 @@ CONFIGS = {
         "min_pulse": "1 deg",
     },
 }
+SALIENT = {
+    "m": [0.9, 0.92, 0.94, 0.96],
+    "voltage_angle": [110, 120, 130],
+    "d": 3,
+    "levels": 2,
+    "symmetry": "half-wave",
+    "min_pulse": "3 us",
+    "max_switching_frequency": "6 kHz",
+    "machine": {
+        "dc_link_voltage": "400 V",
+        "rated_current": "400 A",
+        "frequency": "600 Hz",
+        "d_inductance": "90 uH",
+        "q_inductance": "225 uH",
+    },
+}
+"""It has two axes, so it is not among the tables that every test takes."""
 
 
 def _run(*arguments):
@@ -77,7 +107,7 @@ def made(tmp_path_factory):
     @functools.cache
     def make(name):
         folder = tmp_path_factory.mktemp(name)
-        (folder / "config.yaml").write_text(json.dumps(CONFIGS[name]))
+        (folder / "config.yaml").write_text(json.dumps(SALIENT if name == "salient" else CONFIGS[name]))
         result = _run("sweep", folder / "config.yaml", "-o", folder / "lut.h5", "--jobs", 1)
         assert result.exit_code == (name in ("pulses", "closed")) and "Failed" not in result.stdout, result.output
         return folder / "lut.h5"

@@ -32,6 +32,12 @@ class Path:
     def cost(self, problem, stage):
         """In the kernel's units, by Simpson's rule, which is exact here."""
         errors = self.positions - stage.positions
+        if len(stage.forms) > 1:  # the trapezoid rule and its correction, with the form at each place
+            places = (errors, stage.forms[::2]), (np.diff(errors, axis=0), stage.forms[1::2])
+            ends, slopes = (
+                (forms * np.stack([e[:, 0] ** 2, e.prod(axis=1), e[:, 1] ** 2], 1)).sum(1) for e, forms in places
+            )
+            return math.fsum((ends[1:] + ends[:-1]) / 2 - slopes / 6) * stage.scale
 
         def square(error):
             x, z = error.T

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from opptable.audit.sheet import Sheet, is_blank, number
-from opptable.config.load import MOST_D, MOST_ROWS
+from opptable.config.keys import MOST_D
+from opptable.config.load import MOST_ROWS
 from opptable.errors import InputError
 from opptable.trusted.numeric import Floats
 
@@ -74,6 +75,9 @@ def read_columns(sheet: Sheet, has_m: bool) -> Columns:
     if len(sheet.rows) > MOST_ROWS:
         raise InputError(f"{sheet.source}: it has more than {MOST_ROWS:,} rows. Split it.")
     names = [_name(cell) for cell in sheet.header]
+    for name, what in (("saliency", "a salient machine"), ("leveloutputs", "unequal levels")):
+        if name in names:
+            raise InputError(f"{sheet.source}: it is for {what}, which audit does not grade. Use verify on its table.")
     m, angles, levels, d = (_matching(names, rule) for rule in (_M, _ANGLE, _LEVEL, "d"))
     if not angles or (has_m and not m):
         used = sorted({i for _, cells in sheet.rows for i, cell in enumerate(cells) if number(cell) is not None})

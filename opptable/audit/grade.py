@@ -9,7 +9,7 @@ import numpy as np
 from opptable.audit.columns import Entry, read_columns
 from opptable.audit.reading import Reading, find_reading, sweep_for, switchings_allowed
 from opptable.audit.sheet import read_sheet
-from opptable.config.load import MOST_D
+from opptable.config.keys import MOST_D
 from opptable.config.schema import Sweep
 from opptable.errors import InputError, OpptableError
 from opptable.execute.executors import executor_for

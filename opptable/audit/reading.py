@@ -10,7 +10,8 @@ import yaml
 
 from opptable.audit.columns import Columns, Entry
 from opptable.audit.sheet import number
-from opptable.config.load import MOST_LEVELS, parse_config
+from opptable.config.keys import MOST_LEVELS
+from opptable.config.load import parse_config
 from opptable.config.schema import Sweep
 from opptable.errors import InputError
 from opptable.scales import ANGLE_UNITS, M_SCALES

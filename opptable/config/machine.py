@@ -9,7 +9,10 @@ from opptable.config.values import Quantity, quantity
 
 @dataclass(frozen=True)
 class Machine:
-    """Ratings are rms, and the rated voltage is line to line. One per unit is the rated peak phase value."""
+    """Ratings are rms, and the rated voltage is line to line. One per unit is the rated peak phase value.
+
+    The `leakage` of a salient machine is L_d.
+    """
 
     dc_link_voltage: Quantity
     leakage: Quantity
@@ -31,13 +34,38 @@ def parse_frequency(node: Node) -> Quantity:
 
 
 def _fields(node: Node) -> dict[str, Node]:
-    known = ("dc_link_voltage", "leakage", "frequency", "rated_current", "rated_voltage")
+    known = (
+        "dc_link_voltage",
+        "leakage",
+        "d_inductance",
+        "q_inductance",
+        "frequency",
+        "rated_current",
+        "rated_voltage",
+    )
     return node.fields(known, "{dc_link_voltage: 5.2 kV, rated_current: 356 A, leakage: 4.3 mH}")
 
 
 def machine_frequency(node: Node) -> Quantity | None:
     fields = _fields(node)
     return parse_frequency(fields["frequency"]) if "frequency" in fields else None
+
+
+def _inductance(node: Node) -> Quantity:
+    return quantity(node, ["H", "ohm", "pu"], "4.3 mH, 1.36 ohm or 0.25 pu")
+
+
+def machine_saliency(node: Node) -> float | None:
+    """L_q / L_d, if the machine has them."""
+    fields = _fields(node)
+    if not (given := [key for key in ("d_inductance", "q_inductance") if key in fields]):
+        return None
+    if len(given) < 2 or "leakage" in fields:
+        node.fail("give either leakage, or both d_inductance and q_inductance.")
+    direct, quadrature = (_inductance(fields[key]) for key in given)
+    if direct.unit != quadrature.unit:
+        fields["q_inductance"].fail(f"d_inductance is in {direct.unit}. Give both in one unit.")
+    return quadrature.value / direct.value
 
 
 def parse_machine(node: Node, frequency: Quantity | None, leakage: Quantity | None) -> Machine:
@@ -50,8 +78,10 @@ def parse_machine(node: Node, frequency: Quantity | None, leakage: Quantity | No
         return fields[key]
 
     dc_link = quantity(needed("dc_link_voltage", "it sets the voltage"), ["V", "pu"], "5.2 kV or 1.93 pu")
-    if "leakage" in fields or leakage is None:
-        leakage = quantity(needed("leakage", "it sets the current"), ["H", "ohm", "pu"], "4.3 mH, 1.36 ohm or 0.25 pu")
+    if "d_inductance" in fields:
+        leakage = _inductance(fields["d_inductance"])
+    elif "leakage" in fields or leakage is None:
+        leakage = _inductance(needed("leakage", "it sets the current"))
     if "frequency" in fields or frequency is None:
         frequency = parse_frequency(needed("frequency", "it sets the switching frequency"))
     if leakage.unit != "pu":

@@ -14,11 +14,18 @@ from opptable.provers import PROVERS
 from opptable.provers.base import AUTO, Prover, Settings
 from opptable.trusted.objective import RIPPLE, Objective, Weighted
 from opptable.trusted.problem import M_MAX, Problem
+from opptable.trusted.salient import Salient
+
+_LEFT_OUT_AT_DEFAULT = ("hand_over", "saliency")
+"""So that a config without them is stored as the first release stored it."""
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """One field for each key of docs/config.md. The grids ascend."""
+    """One field for each key of docs/config.md. The grids ascend.
+
+    The rows of one d are numbered with the voltage angle running fastest.
+    """
 
     m: tuple[float, ...]
     d: tuple[int, ...]
@@ -31,12 +38,16 @@ class Sweep:
     symmetry: str = "quarter-wave"
     min_pulse: Quantity | None = None
     frequency: Quantity | None = None
+    max_switching_frequency: Quantity | None = None
+    min_frequency: Quantity | None = None
     harmonic_limits: Harmonics = ()
     current_limits: Harmonics = ()
     grid_code: GridCode | None = None
     weights: Harmonics = ()
     lcl: Lcl | None = None
     machine: Machine | None = None
+    saliency: float = 1.0
+    voltage_angle: tuple[float, ...] = ()
     smooth: float = 0.0
     methods: tuple[str, ...] = Settings.methods
     hand_over: bool = Settings.hand_over
@@ -85,14 +96,50 @@ class Sweep:
         )
 
     @property
-    def min_pulse_radians(self) -> float:
+    def shape(self) -> tuple[int, ...]:
+        """Of the rows of one d."""
+        return (len(self.m), len(self.voltage_angle)) if self.voltage_angle else (len(self.m),)
+
+    @property
+    def columns(self) -> int:
+        """The rows at one m."""
+        return len(self.voltage_angle) or 1
+
+    @property
+    def rows(self) -> range:
+        return range(len(self.m) * self.columns)
+
+    def point(self, row: int) -> tuple[float, float | None]:
+        """The row's m, and its voltage angle in degrees."""
+        index, column = divmod(row, self.columns)
+        return self.m[index], self.voltage_angle[column] if self.voltage_angle else None
+
+    def problem_at(self, d: int, row: int) -> Problem:
+        return self.problem(d, *self.point(row))
+
+    def top_frequency(self, d: int) -> float:
+        """The highest fundamental frequency of this d, in Hz: NaN if unknown. Each switching turns on one device."""
+        if self.max_switching_frequency:
+            return self.max_switching_frequency.value * 2 * (self.levels - 1) / (4 * d + 2 * (self.levels == 2))
+        return self.frequency.value if self.frequency else math.nan
+
+    def band(self, d: int) -> tuple[float, float]:
+        """With `max_switching_frequency`: the fundamental frequencies, in Hz, at which no larger d may be used."""
+        if d < self.d[-1]:
+            return self.top_frequency(self.d[self.d.index(d) + 1]), self.top_frequency(d)
+        return self.min_frequency.value if self.min_frequency else self.top_frequency(d) / 2, self.top_frequency(d)
+
+    def min_pulse_radians(self, d: int) -> float:
         if self.min_pulse is None:
             return 0.0
-        hertz = self.frequency.value if self.frequency else math.nan
-        return self.min_pulse.value * {"rad": 1, "deg": math.pi / 180, "s": 2 * math.pi * hertz}[self.min_pulse.unit]
+        per_unit = {"rad": 1, "deg": math.pi / 180, "s": 2 * math.pi * self.top_frequency(d)}
+        return self.min_pulse.value * per_unit[self.min_pulse.unit]
 
     @cached_property
     def objective(self) -> Objective:
+        """At the first voltage angle, if there are any."""
+        if self.voltage_angle:
+            return Salient(self.saliency, self.voltage_angle[0])
         weights = self.lcl.weights(self.three_phase, self.frequency) if self.lcl else self.weights
         return Weighted(weights) if weights else RIPPLE
 
@@ -123,7 +170,7 @@ class Sweep:
             return math.inf
         return (self.grid_code.tdd / self.machine.tdd_per_root_cost(self.three_phase)) ** 2
 
-    def problem(self, d: int, m: float = 0.0) -> Problem:
+    def problem(self, d: int, m: float = 0.0, degrees: float | None = None) -> Problem:
         return Problem(
             m,
             d,
@@ -131,9 +178,9 @@ class Sweep:
             self.polarity == "unipolar" or self.levels == 2,
             self.three_phase,
             self.symmetry == "half-wave",
-            self.min_pulse_radians,
+            self.min_pulse_radians(d),
             self.voltage_limits,
-            self.objective,
+            self.objective if degrees is None else Salient(self.saliency, degrees),
             self.cost_limit,
             self.level_voltages,
         )
@@ -143,13 +190,16 @@ class Sweep:
         words = [f"{self.levels} levels", *([self.polarity] if self.levels > 2 else []), self.symmetry, self.load]
         if self.level_voltages:
             words.insert(1, "at " + " : ".join(f"{voltage:g}" for voltage in self.level_voltages))
-        if self.min_pulse_radians:
-            words.append(f"pulses of at least {math.degrees(self.min_pulse_radians):.6g} deg")
+        if self.min_pulse and self.max_switching_frequency and self.min_pulse.unit == "s":
+            words.append(f"pulses of at least {1e6 * self.min_pulse.value:.6g} us")
+        elif width := self.min_pulse_radians(self.d[0]):
+            words.append(f"pulses of at least {math.degrees(width):.6g} deg")
         words += [f"harmonic {order} at most {limit:g}" for order, limit in self.harmonic_limits]
         words += [f"current {order} at most {100 * share:g} %" for order, share in self.current_limits]
         if self.grid_code:
             words.append(f"IEEE 519 at a short-circuit ratio of {self.grid_code.short_circuit_ratio:g}")
-        return ", ".join(filter(None, [*words, self.objective.words]))
+        load = f"L_q/L_d = {self.saliency:.6g}" if self.voltage_angle else self.objective.words
+        return ", ".join(filter(None, [*words, load]))
 
     def to_yaml(self) -> str:
         """The config with its defaults filled in. It parses back to an equal Sweep."""
@@ -158,8 +208,9 @@ class Sweep:
         document["k"] = ["auto" if k == AUTO else k for k in self.k] if self.k != (AUTO,) else "auto"
         for key in {"harmonic_limits", "current_limits", "weights"} & set(document):
             document[key] = dict(document[key])
-        if not self.hand_over:
-            del document["hand_over"]
+        for key in _LEFT_OUT_AT_DEFAULT:
+            if document[key] == getattr(Sweep, key):
+                del document[key]
         return yaml.safe_dump(document, sort_keys=False, default_flow_style=None)
 
 

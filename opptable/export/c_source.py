@@ -1,5 +1,6 @@
 """The table as C data, with its runtime."""
 
+import math
 import re
 from dataclasses import dataclass
 from importlib import resources
@@ -9,14 +10,45 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from opptable.config.schema import Sweep
 from opptable.errors import InputError
-from opptable.export.quantise import M_ONE, fixed_block, least_width
+from opptable.export.changes import change_lines, changes_of
+from opptable.export.quantise import M_ONE, TURN, FixedBlock, fixed_block, least_width
 from opptable.export.source import Source
 from opptable.files import write_file
 from opptable.scales import M_SCALES
+from opptable.table.data import TableData
 from opptable.table.layout import level_outputs
 
-_POINTER_BYTES = 4
+_BLOCK_BYTES = 44
+_SIZES = {"uint32_t": 4, "int32_t": 4, "uint16_t": 2, "int16_t": 2, "uint_least8_t": 1, "int_least8_t": 1}
+_FILES = ("opp.h", "opp.c", "opp_table.h.j2", "opp_table.c.j2", "opp_modulator.h", "opp_modulator.c")
+_TOO_CLOSE = "Two values of m are closer than 1e-9, which the C table cannot tell apart. Remove one."
+_RESERVED = r"con|prn|aux|nul|(com|lpt)\d"
+"""Windows refuses these as the names of files, whatever follows the dot."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Array:
+    type: str
+    values: np.ndarray
+
+    @property
+    def unsigned(self) -> bool:
+        return self.type.startswith("u")
+
+    @property
+    def lines(self) -> list[list[int]]:
+        """C has no empty arrays."""
+        if self.values.ndim > 1:
+            return self.values.tolist()
+        return [self.values[start : start + 12].astype(int).tolist() for start in range(0, len(self.values), 12)] or [
+            [0]
+        ]
+
+    @property
+    def size(self) -> int:
+        return _SIZES[self.type] * max(self.values.size, 1)
 
 
 @dataclass(frozen=True)
@@ -27,10 +59,54 @@ class CExport:
     data_bytes: int
     m_error: float
     cost_error: float
+    change_lines: list[str]
 
 
 def _resource(name: str) -> str:
     return (resources.files("opptable.export") / "c" / name).read_text(encoding="utf-8")
+
+
+def _arrays(table: TableData, fixed: FixedBlock, index_type: str) -> dict[str, _Array]:
+    block, bridges, columns = fixed.block, fixed.block.bridges, fixed.block.columns
+    at = np.rint(bridges.m * M_ONE).astype(np.int64)
+    # Two entries that the fixed point cannot tell apart must not be interpolated.
+    if any(bridges.is_joined(entry) and at[entry] == at[entry + 1] for entry in range(len(at))):
+        raise InputError(_TOO_CLOSE)
+    return {
+        "angles": _Array("uint32_t", fixed.angles),
+        "levels": _Array("int_least8_t", np.vstack([block.levels, bridges.levels])),
+        "counts": _Array("int16_t", fixed.counts),
+        "joined": _Array("uint_least8_t", np.r_[block.branch[columns:] == block.branch[:-columns], [False] * columns]),
+        "branches": _Array(index_type, np.unique(block.branch, return_inverse=True)[1]),
+        "bridge_starts": _Array(index_type, np.searchsorted(bridges.row, np.arange(len(block.cost) + 1))),
+        "bridge_m": _Array("int32_t", at),
+        "bridge_chains": _Array("uint_least8_t", bridges.chain),
+        "changes": _Array("uint16_t", changes_of(table, block).steps),
+    }
+
+
+def _timing(sweep: Sweep) -> dict[str, Any]:
+    """The minimum pulse, the bands of speed and the voltage angles."""
+    pulse, band_d = sweep.min_pulse, sweep.d[::-1] if sweep.max_switching_frequency else ()
+    edges = [*(sweep.band(d)[0] for d in band_d[:1]), *map(sweep.top_frequency, band_d)]
+    if max(edges, default=0) >= 2**16:
+        raise InputError(
+            "A band of speed reaches 65 kHz, which the C table cannot hold. Lower max_switching_frequency."
+        )
+    degrees, min_pulses = np.array(sweep.voltage_angle or [0]), {d: least_width(sweep.problem(d)) for d in sweep.d}
+    angle_grid = np.rint((degrees - degrees[0]) / 720 * TURN).astype(np.int64)
+    if np.any(np.diff(angle_grid) <= 0) or angle_grid[-1] >= TURN // 2 - 8:
+        raise InputError("The C table cannot hold voltage angles within 1e-6 deg, or 360 deg apart. Remove some.")
+    return {
+        "min_pulses": min_pulses,
+        "min_pulse": min(min_pulses.values()),
+        "pulse_is_angle": bool(pulse and pulse.value and pulse.unit != "s"),
+        "min_pulse_time": min(math.ceil(pulse.value * TURN), TURN - 1) if pulse and pulse.unit == "s" else 0,
+        "band_d": band_d,
+        "band_edges": [math.floor(edge * 2**16) for edge in edges],
+        "first_angle": round(degrees[0] / 360 * TURN) % TURN,
+        "angle_grid": angle_grid,
+    }
 
 
 def write_c(source: Source, folder: Path, prefix: str) -> CExport:
@@ -39,23 +115,32 @@ def write_c(source: Source, folder: Path, prefix: str) -> CExport:
         raise InputError(
             f"--prefix: '{prefix}' cannot start a C name. Use up to 24 of a-z, 0-9 and _, with a letter first."
         )
+    if re.fullmatch(_RESERVED, prefix):
+        raise InputError(
+            f"--prefix: Windows keeps the name '{prefix}' for a device. Use another, such as {prefix}_opp."
+        )
     sweep = source.table.sweep
     grid = np.rint(np.array(sweep.m) * M_ONE).astype(np.int64)
     if np.any(np.diff(grid) <= 0):
-        raise InputError("Two values of m are closer than 1e-9, which the C table cannot tell apart. Remove one.")
+        raise InputError(_TOO_CLOSE)
     # The runtime guesses a row by multiplication. On a uniform grid the guess is off by one at most.
     row_scale = (len(grid) - 1 << 32) // int(grid[-1] - grid[0]) if len(grid) > 1 else 0
     uniform = np.abs(((grid - grid[0]) * row_scale >> 32) - np.arange(len(grid))).max() <= 1 and row_scale < 2**32
     blocks = [fixed_block(source.table, block) for block in source.table.blocks.values()]
     problem = sweep.problem(sweep.d[-1])
+    index_type = "uint16_t" if max(len(fixed.counts) for fixed in blocks) < 2**16 else "uint32_t"
+    arrays, timing = {fixed.block.d: _arrays(source.table, fixed, index_type) for fixed in blocks}, _timing(sweep)
+    shared_bytes = 4 * (len(grid) + len(sweep.voltage_angle) + len(timing["band_edges"])) + 2 * len(timing["band_d"])
     values: dict[str, Any] = {
+        **timing,
+        "index_type": index_type,
+        "change_lines": change_lines(source.table),
         "sweep": sweep,
         "problem": problem,
-        "blocks": blocks,
+        "blocks": arrays,
         "grid": grid,
         "row_scale": row_scale if uniform else 0,
         "block_of": [sweep.d.index(d) if d in sweep.d else -1 for d in range(sweep.d[-1] + 1)],
-        "min_pulse": least_width(problem),
         "level_outputs": [round(output * M_ONE) for output in level_outputs(sweep)],
         "checksum": source.checksum,
         "m_scale": source.m_scale,
@@ -65,15 +150,15 @@ def write_c(source: Source, folder: Path, prefix: str) -> CExport:
         "source": re.sub(r"[^\w .,+=()-]", "_", source.name, flags=re.ASCII),
         "m_error": max(block.m_error for block in blocks),
         "cost_error": max(block.cost_error for block in blocks),
-        "data_bytes": 4 * len(grid)
+        "data_bytes": shared_bytes
         + sweep.d[-1]
         + 1
-        + sum(4 * fixed.angles.size + fixed.block.levels.size + 3 * len(grid) + 5 * _POINTER_BYTES for fixed in blocks),
+        + sum(_BLOCK_BYTES + sum(a.size for a in each.values()) for each in arrays.values()),
     }
     environment = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined)
     files = []
-    for name in ("opp.h", "opp.c", "opp_table.h.j2", "opp_table.c.j2"):
+    for name in _FILES:
         text = re.sub(r"\bopp(?=[_.])", prefix, re.sub(r"\bOPP(?=_)", prefix.upper(), _resource(name)))
         text = environment.from_string(text).render(values) if name.endswith(".j2") else text
         files.append(write_file(folder / (prefix + name.removeprefix("opp").removesuffix(".j2")), text))
-    return CExport(files, values["data_bytes"], values["m_error"], values["cost_error"])
+    return CExport(files, values["data_bytes"], values["m_error"], values["cost_error"], values["change_lines"])

@@ -1,4 +1,4 @@
-"""CSV, MAT and NetCDF files."""
+"""CSV and MAT files."""
 
 import csv
 import io
@@ -6,10 +6,10 @@ import math
 from pathlib import Path
 
 import numpy as np
-from scipy.io import netcdf_file, savemat
+from scipy.io import savemat
 
 from opptable.export.source import Source
-from opptable.files import replacing, write_file
+from opptable.files import write_file
 from opptable.table.data import Block, Status
 from opptable.table.figures import MEANINGS
 from opptable.table.layout import level_outputs, level_scale
@@ -17,9 +17,14 @@ from opptable.table.layout import level_outputs, level_scale
 _UNIT_SUFFIXES = {"%": "_percent", "Hz": "_hz", "1": ""}
 
 
-def _row_columns(block: Block) -> dict[str, np.ndarray]:
+def row_columns(block: Block) -> dict[str, np.ndarray]:
     figures = {name + _UNIT_SUFFIXES[MEANINGS[name][0]]: values for name, values in block.figures.items()}
     return {"branch": block.branch, "cost": block.cost, "lower_bound": block.lower_bound, "gap": block.gap, **figures}
+
+
+def on_axes(source: Source, values: np.ndarray) -> np.ndarray:
+    """The first axis becomes that of m and, if there is one, that of the voltage angle."""
+    return values.reshape(*source.table.sweep.shape, *values.shape[1:])
 
 
 def write_csv(source: Source, folder: Path) -> list[Path]:
@@ -33,18 +38,25 @@ def write_csv(source: Source, folder: Path) -> list[Path]:
         "polarity": sweep.polarity,
         "symmetry": sweep.symmetry,
         "load": sweep.load,
-        "min_pulse_rad": sweep.min_pulse_radians,
+        **({"saliency": sweep.saliency} if sweep.voltage_angle else {}),
+        "min_pulse_rad": math.nan,
         "harmonic_limits": " ".join(f"n{order}<={limit!r}" for order, limit in sweep.voltage_limits),
         "source_sha256": source.checksum,
     }
     for d, block in source.table.blocks.items():
+        conventions["min_pulse_rad"] = sweep.min_pulse_radians(d)
         columns = {
-            "m": source.m,
+            "m": np.repeat(source.m, sweep.columns).tolist(),
+            **(
+                {f"voltage_angle_{source.angle_unit}": source.voltage_angle * len(sweep.m)}
+                if sweep.voltage_angle
+                else {}
+            ),
             **{f"angle_{i}_{source.angle_unit}": column.tolist() for i, column in enumerate(source.angles(d).T, 1)},
             **{f"level_{i}": column.tolist() for i, column in enumerate(block.levels.T)},
             "status": [Status(status).words for status in block.status],
-            **{name: values.tolist() for name, values in _row_columns(block).items()},
-            **{name: [value] * len(sweep.m) for name, value in {"d": d, **conventions}.items()},
+            **{name: values.tolist() for name, values in row_columns(block).items()},
+            **{name: [value] * len(sweep.rows) for name, value in {"d": d, **conventions}.items()},
         }
         text = io.StringIO()
         writer = csv.writer(text)
@@ -66,57 +78,11 @@ def write_mat(source: Source, folder: Path) -> list[Path]:
         "conventions": source.conventions(),
     }
     for d, block in source.table.blocks.items():
-        columns = {"angles": source.angles(d), "levels": block.levels, "status": block.status, **_row_columns(block)}
-        content[f"d{d}"] = {name: values.astype(float) for name, values in columns.items()}
+        columns = {"angles": source.angles(d), "levels": block.levels, "status": block.status, **row_columns(block)}
+        content[f"d{d}"] = {name: on_axes(source, values).astype(float) for name, values in columns.items()}
+    if sweep.voltage_angle:
+        content |= {"voltage_angle": np.array(source.voltage_angle), "saliency": sweep.saliency}
     file = io.BytesIO()
     savemat(file, content, oned_as="column")
     heading = b"MATLAB 5.0 MAT-file, written by opptable".ljust(116)  # in place of SciPy's, which holds the time
     return [write_file(folder / "opp.mat", heading + file.getvalue()[len(heading) :])]
-
-
-def _positions(source: Source, block: Block) -> np.ndarray:
-    """[M, n + 1] switch positions, NaN without a pattern.
-
-    Soft4PES takes two-level positions to alternate, so their padding does too: pulses of no width at pi/2.
-    """
-    positions = np.where(np.isnan(block.cost)[:, None], np.nan, block.levels)
-    if source.table.sweep.levels == 2:
-        positions = positions[:, :1] * (-1.0) ** np.arange(positions.shape[1])
-    return positions
-
-
-def write_netcdf(source: Source, folder: Path) -> list[Path]:
-    """`switching_angles` and `switch_positions` (after each angle) over `modulation_index` are what Soft4PES reads."""
-    written = []
-    for d, block in source.table.blocks.items():
-        positions, grid, rows = _positions(source, block), ("angle_index", "modulation_index"), ("modulation_index",)
-        variables = {
-            "modulation_index": (rows, np.array(source.m)),
-            "angle_index": (grid[:1], np.arange(1, positions.shape[1], dtype=np.int32)),
-            "switching_angles": (grid, source.angles(d).T),
-            "switch_positions": (grid, positions[:, 1:].T),
-            "initial_position": (rows, positions[:, 0]),
-            "status": (rows, block.status.astype(np.int32)),
-            **{name: (rows, values) for name, values in _row_columns(block).items()},
-        }
-        attributes = {
-            **{f"convention_{name}": text for name, text in source.conventions().items()},
-            "convention_levels": "initial_position holds before the first angle, and switch_positions after each",
-            "level_scale": np.float64(level_scale(source.table.sweep)),
-            "level_outputs": np.array(level_outputs(source.table.sweep)),
-            "d": d,
-        }
-        path = folder / f"opp_d{d}.nc"
-        with replacing(path) as partial, netcdf_file(partial, "w") as file:
-            file.createDimension("modulation_index", len(positions))
-            file.createDimension("angle_index", positions.shape[1] - 1)
-            for name, (dimensions, values) in variables.items():
-                file.createVariable(name, values.dtype, dimensions)[:] = values
-            file.variables["switching_angles"].units = source.angle_unit
-            for name, value in attributes.items():
-                setattr(file, name, value)
-        written.append(path)
-    return written
-
-
-WRITERS = {"csv": write_csv, "mat": write_mat, "netcdf": write_netcdf}

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from opptable import signals
 from opptable.config.schema import Sweep
 from opptable.table.data import Block, TableData
-from opptable.table.figures import distortion_name
+from opptable.table.figures import PLAIN_COST, distortion_name
 from opptable.trusted import waveform
-from opptable.trusted.numeric import Floats
+from opptable.trusted.numeric import Floats, Ints
 from opptable.trusted.objective import load_orders
 from opptable.trusted.problem import Pattern, Problem
 
@@ -32,42 +32,66 @@ def _distortion_label(sweep: Sweep) -> str:
     return ("current TDD" if sweep.machine else "weighted THD") + " (%)"
 
 
-def _broken(block: Block, values: Floats) -> Floats:
+def _broken(branch: Ints, values: Floats) -> Floats:
     """With a row of NaN between branches, so that no line crosses a jump."""
-    return np.insert(values.astype(float), np.flatnonzero(np.diff(block.branch)) + 1, np.nan, axis=0)
+    return np.insert(values.astype(float), np.flatnonzero(np.diff(branch)) + 1, np.nan, axis=0)
 
 
-def over_m(sweep: Sweep, block: Block) -> Figure:
-    """Angles with the jumps marked, distortion above its proved floor, and the gap."""
+def over_m(sweep: Sweep, block: Block, column: int) -> Figure:
+    """Angles with the jumps marked, distortion above its proved floor, and the gap, at one voltage angle."""
     figure, panels = _figure(4.6, "ab\nac")
     m, name = np.array(sweep.m), distortion_name(sweep)
-    steps = np.diff(block.levels, axis=1)
+    rows = slice(column, None, sweep.columns)
+    steps, branch, gap = np.diff(block.levels[rows], axis=1), block.branch[rows], block.gap[rows]
+    jumps = block.jumps[block.jumps % sweep.columns == column] // sweep.columns
     dots: dict[str, Any] = {"marker": ".", "markersize": 2.5 if len(m) <= 300 else 0, "linewidth": 1}
     for sign, colour, label in ((1, _INK, "step up"), (-1, _ACCENT, "step down")):
-        angles = np.where(np.sign(steps) == sign, np.degrees(block.angles), np.nan)
-        panels["a"].plot(_broken(block, m), _broken(block, angles), color=colour, **dots)[0].set_label(label)
+        angles = np.where(np.sign(steps) == sign, np.degrees(block.angles[rows]), np.nan)
+        panels["a"].plot(_broken(branch, m), _broken(branch, angles), color=colour, **dots)[0].set_label(label)
     span = math.degrees(sweep.problem(block.d).span)
-    if len(block.jumps):
-        middles = (m[block.jumps] + m[block.jumps + 1]) / 2
+    if len(jumps):
+        middles = (m[jumps] + m[jumps + 1]) / 2
         panels["a"].vlines(middles, 0, span, color=_MUTED, linewidth=0.8, linestyle="--", label="jump")
     panels["a"].set(xlabel="m", ylabel="switching angle (deg)", ylim=(0, span), yticks=np.linspace(0, span, 7))
     panels["a"].grid(False)
     panels["a"].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
-    distortion, floor = block.figures[name], block.figures[f"{name}_floor"]
+    distortion, floor = block.figures[name][rows], block.figures[f"{name}_floor"][rows]
     panels["b"].fill_between(m, 0, floor, color=_MUTED, alpha=0.3, linewidth=0, label="proved out of reach")
     panels["b"].fill_between(m, floor, distortion, color=_ACCENT, alpha=0.5, linewidth=0, label="room left")
     panels["b"].plot(m, distortion, color=_INK, label="this table", **dots)
     panels["b"].set(ylabel=_distortion_label(sweep), ylim=(0, None))
     panels["b"].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
-    tiny = block.gap[block.gap > 0].min(initial=sweep.gap) < 1e-4
+    tiny = gap[gap > 0].min(initial=sweep.gap) < 1e-4
     scale = 1 if tiny else 100
-    panels["c"].plot(m, scale * block.gap, ".", color=_INK, markersize=3)
+    panels["c"].plot(m, scale * gap, ".", color=_INK, markersize=3)
     panels["c"].axhline(scale * sweep.gap, color=_ACCENT, linewidth=1, label="wanted gap")
     if tiny:
         panels["c"].set(xlabel="m", ylabel="proved gap (share)", yscale="log")
     else:
         panels["c"].set(xlabel="m", ylabel="proved gap (%)", ylim=(0, None))
     panels["c"].legend(loc="lower right", bbox_to_anchor=(1, 1), borderpad=0, frameon=False)
+    return figure
+
+
+def maps(sweep: Sweep, block: Block) -> Figure:
+    """Over m and the voltage angle."""
+    figure, panels = _figure(6.4, "ab\ncd")
+    with np.errstate(invalid="ignore", divide="ignore"):
+        gain = 100 * (1 - block.objective / block.figures[PLAIN_COST])
+    shown = {
+        "a": (block.figures[distortion_name(sweep)], _distortion_label(sweep), "viridis"),
+        "b": (100 * block.gap, "proved gap (%)", "viridis"),
+        "c": (np.where(np.isnan(block.cost), np.nan, block.branch * 7 % 20), "branches", "tab20"),
+        "d": (gain, "gain over the pattern that ignores saliency (% of S)", "magma"),
+    }
+    for key, (values, title, colours) in shown.items():
+        mesh = panels[key].pcolormesh(
+            sweep.m, sweep.voltage_angle, values.reshape(sweep.shape).T, cmap=colours, rasterized=True
+        )
+        panels[key].set(xlabel="m", ylabel="voltage angle (deg)", title=title)
+        panels[key].grid(False)
+        if key != "c":
+            figure.colorbar(mesh)
     return figure
 
 
@@ -78,7 +102,7 @@ def against_d(table: TableData, rows: list[int]) -> Figure:
         values, floors = (
             [block.figures[key][row] for block in table.blocks.values()] for key in (name, f"{name}_floor")
         )
-        (line,) = panels["a"].plot(sweep.d, values, "o-", markersize=4, label=f"m = {sweep.m[row]:.4g}")
+        (line,) = panels["a"].plot(sweep.d, values, "o-", markersize=4, label=f"m = {sweep.point(row)[0]:.4g}")
         panels["a"].fill_between(sweep.d, floors, values, color=line.get_color(), alpha=0.25, linewidth=0)
     panels["a"].set(xlabel="d (switchings per quarter wave)", ylabel=_distortion_label(sweep), ylim=(0, None))
     panels["a"].set_xticks(sweep.d[:: 1 + len(sweep.d) // 25])

@@ -41,7 +41,10 @@ def quantised(problem: Problem, pattern: Pattern) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class FixedBlock:
-    """`angles` [M, n] and `counts` [M] of switchings, -1 without a pattern; and the worst errors that they add."""
+    """For the rows, then the bridges' entries: `angles`, and `counts` of switchings, -1 without a pattern.
+
+    Also the worst errors that their rounding adds.
+    """
 
     block: Block
     angles: Ints
@@ -51,15 +54,18 @@ class FixedBlock:
 
 
 def fixed_block(table: TableData, block: Block) -> FixedBlock:
-    angles, counts = np.zeros(block.angles.shape, np.int64), np.full(len(block.cost), -1)
+    sweep, bridges = table.sweep, block.bridges
+    entries = [(sweep.point(row)[0], block.pattern(row)) for row in sweep.rows]
+    entries += [(m, bridges.pattern(entry)) for entry, m in enumerate(bridges.m.tolist())]
+    angles, counts = np.zeros((len(entries), block.angles.shape[1]), np.int64), np.full(len(entries), -1)
     m_error = cost_error = 0.0
-    for row, m in enumerate(table.sweep.m):
-        if (pattern := block.pattern(row)) is None:
+    for row, (m, pattern) in enumerate(entries):
+        if pattern is None:
             continue
-        problem, counts[row] = table.sweep.problem(block.d, m), len(pattern.angles)
+        problem, counts[row] = sweep.problem(block.d, m), len(pattern.angles)
         whole = angles[row, : counts[row]] = quantised(problem, pattern)
         rounded = replace(pattern, angles=whole * (math.tau / TURN))
         m_error = max(m_error, abs(phasors(problem, rounded, [1])[0] - round(m * M_ONE) / M_ONE))
-        if block.cost[row] > COST_ZERO:
+        if row in sweep.rows and block.cost[row] > COST_ZERO:
             cost_error = max(cost_error, abs(exact.cost(problem, rounded) / block.cost[row] - 1))
     return FixedBlock(block, angles, counts, m_error, cost_error)

@@ -11,10 +11,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from opptable.export import plots
+from opptable.export.changes import change_lines
 from opptable.export.source import Source
 from opptable.files import write_file
 from opptable.summary.tables import block_summary, prover_notes, shortfalls
-from opptable.words import percent, wanted
+from opptable.words import percent, place, wanted
 
 
 def _image(figure: Figure) -> str:
@@ -24,15 +25,19 @@ def _image(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
 
 
-def write_report(source: Source, path: Path, d: int | None, m: float | None) -> None:
-    """The row shown in detail is that of `d` and nearest `m`: by default the largest d, near m = 0.9."""
+def write_report(source: Source, path: Path, d: int | None, m: float | None, degrees: float | None) -> None:
+    """The row shown in detail is the nearest: by default of the largest d, near m = 0.9, at the middle angle."""
     table, sweep = source.table, source.table.sweep
     block = table.block(sweep.d[-1] if d is None else d)
+    if degrees is None and sweep.voltage_angle:
+        degrees = sweep.voltage_angle[sweep.columns // 2]
+    column = table.nearest_row(sweep.m[0], degrees)
     if m is None:
-        present = np.array(sweep.m)[~np.isnan(block.cost)]
+        present = np.array(sweep.m)[~np.isnan(block.cost[column :: sweep.columns])]
         m = float(present[np.abs(present - 0.9).argmin()]) if len(present) else sweep.m[0]
-    row = table.nearest_row(m)
-    pattern, rows = block.pattern(row), sorted({row, *(len(sweep.m) * share // 4 for share in (1, 2, 3))})
+    row = table.nearest_row(m, degrees)
+    pattern = block.pattern(row)
+    rows = sorted({row, *(len(sweep.m) * share // 4 * sweep.columns + column for share in (1, 2, 3))})
     template = (resources.files("opptable.export") / "report.html.j2").read_text(encoding="utf-8")
     page = (
         jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
@@ -43,10 +48,13 @@ def write_report(source: Source, path: Path, d: int | None, m: float | None) -> 
             notes=shortfalls(table) + prover_notes(table),
             percent=percent,
             wanted=wanted(sweep.gap),
-            chosen={"d": block.d, "m": sweep.m[row]},
-            blocks=[(block_summary(each), _image(plots.over_m(sweep, each))) for each in table.blocks.values()],
+            chosen=place(block.d, *sweep.point(row)),
+            degrees=sweep.point(row)[1],
+            changes=change_lines(table),
+            maps={d: _image(plots.maps(sweep, each)) for d, each in table.blocks.items() if sweep.voltage_angle},
+            blocks=[(block_summary(each), _image(plots.over_m(sweep, each, column))) for each in table.blocks.values()],
             against_d=_image(plots.against_d(table, rows)),
-            detail=_image(plots.one_row(sweep.problem(block.d, sweep.m[row]), pattern, sweep.harmonic_limits))
+            detail=_image(plots.one_row(sweep.problem_at(block.d, row), pattern, sweep.harmonic_limits))
             if pattern
             else None,
             currents=_image(plots.current_spectrum(sweep, block, row)) if pattern and sweep.current_mask else None,

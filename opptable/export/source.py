@@ -24,6 +24,10 @@ class Source:
     def m(self) -> list[float]:
         return [m * M_SCALES[self.m_scale][0] for m in self.table.sweep.m]
 
+    @property
+    def voltage_angle(self) -> list[float]:
+        return [each if self.angle_unit == "deg" else math.radians(each) for each in self.table.sweep.voltage_angle]
+
     def angles(self, d: int) -> Floats:
         return self.table.blocks[d].angles / math.pi * 180 if self.angle_unit == "deg" else self.table.blocks[d].angles
 

@@ -19,11 +19,6 @@ def generator(problem: Problem, seed: int) -> np.random.Generator:
     return np.random.default_rng([seed, problem.d, *struct.unpack("<Q", struct.pack("<d", problem.m))])
 
 
-def mirror_image(pattern: Pattern) -> Pattern:
-    """A half-wave pattern backwards: it has the same amplitudes."""
-    return Pattern(math.pi - pattern.angles[::-1], pattern.levels[::-1].copy())
-
-
 def _plain_patterns(problem: Problem) -> list[Pattern]:
     """The quarter-wave patterns for the ends of the range of m, where the programme is degenerate."""
     if problem.levels == 2:

@@ -125,6 +125,14 @@ def solve_locally(program: Program, x: Floats, thorough: bool = True) -> tuple[F
         return _newton(program, x) or _restore(program, x) if np.all(np.abs(x) < 10) else None
 
 
+def projected(problem: Problem, pattern: Pattern) -> Candidate | None:
+    """The nearest pattern with the same levels that meets the constraints. It need not be a local optimum."""
+    if not len(pattern.angles):
+        return None
+    with np.errstate(all="ignore"):
+        return accept(problem, Pattern(_restore(Program(problem, pattern.levels), pattern.angles)[0], pattern.levels))
+
+
 def tidied(problem: Problem, pattern: Pattern) -> Pattern:
     """The same waveform with its angles in the span, and without pulses of no width."""
     angles, levels = pattern.angles.tolist(), pattern.levels.tolist()

@@ -9,7 +9,7 @@ import numpy as np
 from opptable.provers.base import picked
 from opptable.summary.tables import block_summary, cause, grid_words, table_lines
 from opptable.sweep.plan import Plan
-from opptable.sweep.run import Outcome
+from opptable.sweep.stages import Outcome
 from opptable.table.data import Status, TableData
 
 
@@ -30,10 +30,10 @@ def advice(table: TableData) -> list[str]:
     sweep, lines = table.sweep, []
     for d, block in table.blocks.items():
         found = []
-        for prover, (row, m) in itertools.product(sweep.provers, enumerate(sweep.m)):
+        for prover, row in itertools.product(sweep.provers, sweep.rows):
             values = picked(block.proofs[prover.name].values, row)
-            if given := prover.advice(sweep.problem(d, m), sweep.settings, values, float(block.objective[row])):
-                found.append((given[0], m, given[1]))
+            if given := prover.advice(sweep.problem_at(d, row), sweep.settings, values, float(block.objective[row])):
+                found.append((given[0], sweep.point(row)[0], given[1]))
         if found:
             _, m, text = max(found)
             lines.append(f"At d = {d}, m = {m:.6g}, {text}")
@@ -41,7 +41,7 @@ def advice(table: TableData) -> list[str]:
 
 
 def outcome_lines(outcome: Outcome, output: Path) -> list[str]:
-    rows = len(outcome.table.sweep.m) * len(outcome.table.blocks)
+    rows = len(outcome.table.sweep.rows) * len(outcome.table.blocks)
     reuse = f" ({outcome.reused} of {outcome.tasks} tasks reused)" if outcome.reused else ""
     failures = [f"Failed: {failure}" for failure in outcome.failures]
     return [f"Wrote {rows} rows to {output}{reuse}.", *table_lines(outcome.table), *advice(outcome.table), *failures]
@@ -53,18 +53,19 @@ def outcome_data(outcome: Outcome, output: Path) -> dict[str, object]:
     short = [
         {
             "d": block.d,
-            "m": m,
+            "m": sweep.point(row)[0],
+            "voltage_angle": sweep.point(row)[1],
             "status": status.name.lower(),
             "gap": None if np.isnan(gap) else gap,
             "cause": cause(sweep, block.d, status),
         }
         for block in blocks
-        for m, status, gap in zip(sweep.m, map(Status, block.status), block.gap.tolist(), strict=True)
+        for row, status, gap in zip(sweep.rows, map(Status, block.status), block.gap.tolist(), strict=True)
         if status != Status.WITHIN_GAP
     ]
     return {
         "output": str(output),
-        "rows": len(sweep.m) * len(sweep.d),
+        "rows": len(sweep.rows) * len(sweep.d),
         "blocks": [asdict(summary) for summary in summaries],
         "worst_gap": max((s.worst_gap for s in summaries if s.worst_gap is not None), default=None),
         "short": short,

@@ -10,11 +10,13 @@ from opptable.config.schema import Sweep
 from opptable.provers.base import picked
 from opptable.signals import narrowest_pulse
 from opptable.table.data import Block, Status, TableData
-from opptable.table.figures import MEANINGS, distortion_name
+from opptable.table.figures import MEANINGS, PLAIN_COST, distortion_name
+from opptable.table.lookup import largest_hole
+from opptable.trusted.interpolation import MOST_ERROR
 from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import Pattern
 from opptable.trusted.waveform import phasors
-from opptable.words import percent, wanted
+from opptable.words import percent, place, wanted
 
 _LISTED = 6
 _FIGURE_WORDS = {
@@ -38,7 +40,13 @@ class BlockSummary:
 def block_summary(block: Block) -> BlockSummary:
     gaps = block.gap[~np.isnan(block.cost)]
     within = int((block.status == Status.WITHIN_GAP).sum())
-    return BlockSummary(block.d, len(block.cost), within, float(gaps.max()) if len(gaps) else None, len(block.jumps))
+    return BlockSummary(
+        block.d,
+        len(block.cost),
+        within,
+        float(gaps.max()) if len(gaps) else None,
+        len(block.jumps) + len(block.angle_jumps),
+    )
 
 
 def aligned(rows: Sequence[Sequence[object]]) -> list[str]:
@@ -50,6 +58,10 @@ def aligned(rows: Sequence[Sequence[object]]) -> list[str]:
 
 def grid_words(sweep: Sweep) -> str:
     ms = f"m = {sweep.m[0]:.6g}" + (f" to {sweep.m[-1]:.6g} ({len(sweep.m)} values)" if len(sweep.m) > 1 else "")
+    if angles := sweep.voltage_angle:
+        ms += f"; voltage angle = {angles[0]:g}" + (
+            f" to {angles[-1]:g} deg ({len(angles)} values)" if angles[1:] else " deg"
+        )
     ds = ", ".join(map(str, sweep.d))
     return f"{ms}; d = {ds}; methods: {', '.join(sweep.methods)}; wanted gap {wanted(sweep.gap)}"
 
@@ -68,13 +80,21 @@ def cause(sweep: Sweep, d: int, status: Status) -> str:
 
 
 def shortfalls(table: TableData) -> list[str]:
-    """One line for each status other than WITHIN_GAP, with its first rows."""
+    """One line for each status other than WITHIN_GAP, with its first rows; and for jumps that are not bridged."""
     lines = []
     for status in list(Status)[1:]:
-        rows = [(d, m) for d, block in table.blocks.items() for m in np.array(table.sweep.m)[block.status == status]]
+        rows = [
+            (d, row) for d, block in table.blocks.items() for row in np.flatnonzero(block.status == status).tolist()
+        ]
         if rows:
-            listed = "; ".join(f"d = {d}, m = {m:.6g}" for d, m in rows[:_LISTED]) + "; ..." * (len(rows) > _LISTED)
+            listed = "; ".join(place(d, *table.sweep.point(row)) for d, row in rows[:_LISTED]) + "; ..." * (
+                len(rows) > _LISTED
+            )
             lines.append(f"{len(rows)} row(s) '{status.words}': {cause(table.sweep, rows[-1][0], status)} ({listed})")
+    for d, block in table.blocks.items():
+        if (hole := largest_hole(table, block)) > MOST_ERROR:
+            cure = "use a finer grid of m there, if patterns exist" if len(block.bridges.m) else "run the sweep again"
+            lines.append(f"d = {d}: at a jump, a look-up can miss m by {hole:.2g}; {cure}")
     return lines
 
 
@@ -104,6 +124,10 @@ def table_lines(table: TableData) -> list[str]:
         summary = block_summary(block)
         rows.append([summary.d, summary.rows, summary.within_gap, percent(summary.worst_gap), summary.jumps])
         rows[-1] += [_span(block.figures[name]) for name in names]
+        if sweep.max_switching_frequency:
+            rows[-1].append(_span(np.array(sweep.band(block.d))))
+    if sweep.max_switching_frequency:
+        rows[0].append("band (Hz)")
     skipped = (proofs.skipped for block in table.blocks.values() for proofs in block.proofs.values())
     notes = [f"Skipped: {reason!r}" for reason in dict.fromkeys(filter(None, skipped))]
     return [sweep.describe(), grid_words(sweep), *aligned(rows), *shortfalls(table), *prover_notes(table), *notes]
@@ -121,15 +145,17 @@ def block_lines(sweep: Sweep, block: Block) -> list[str]:
             "status",
         ]
     ]
-    for m, cost, gap, distortion, branch, status in zip(
-        sweep.m, block.objective, block.gap, block.figures[name], block.branch, block.status, strict=True
-    ):
-        rows.append([f"{m:.6g}", f"{cost:.6e}", percent(gap), f"{distortion:.4g}", branch, Status(status).words])
+    for row, gap in enumerate(block.gap):
+        figures = [f"{block.objective[row]:.6e}", percent(gap), f"{block.figures[name][row]:.4g}", block.branch[row]]
+        rows.append([f"{sweep.point(row)[0]:.6g}", *figures, Status(block.status[row]).words])
+    if sweep.voltage_angle:
+        for line, text in zip(rows, ["angle (deg)", *(f"{sweep.point(row)[1]:g}" for row in sweep.rows)], strict=True):
+            line.insert(1, text)
     return [f"d = {block.d}: {sweep.describe()}", *aligned(rows)]
 
 
 def _pattern_facts(sweep: Sweep, block: Block, row: int, pattern: Pattern) -> Iterator[tuple[str, str]]:
-    problem, bound = sweep.problem(block.d, sweep.m[row]), f"{block.bound[row]:.10e} (gap {percent(block.gap[row])})"
+    problem, bound = sweep.problem_at(block.d, row), f"{block.bound[row]:.10e} (gap {percent(block.gap[row])})"
     yield "angles (deg)", " ".join(f"{angle:.6f}" for angle in np.degrees(pattern.angles))
     yield "angles (rad)", " ".join(f"{angle:.9f}" for angle in pattern.angles)
     yield "levels", " ".join(map(str, pattern.levels))
@@ -137,6 +163,8 @@ def _pattern_facts(sweep: Sweep, block: Block, row: int, pattern: Pattern) -> It
     if problem.objective != RIPPLE:
         yield "weighted cost", f"{block.objective[row]:.10e}"
     yield "lower bound", bound
+    if PLAIN_COST in block.figures:
+        yield "ignoring saliency", f"{block.figures[PLAIN_COST][row]:.10e}"
     for name, words in _FIGURE_WORDS.items():
         if name in block.figures:
             yield words, f"{block.figures[name][row]:.6g} {MEANINGS[name][0]}"
@@ -150,8 +178,8 @@ def _pattern_facts(sweep: Sweep, block: Block, row: int, pattern: Pattern) -> It
 
 
 def row_lines(sweep: Sweep, block: Block, row: int) -> list[str]:
-    problem, pattern = sweep.problem(block.d, sweep.m[row]), block.pattern(row)
-    heading = f"d = {block.d}, m = {problem.m:.10g}: {Status(block.status[row]).words}"
+    problem, pattern = sweep.problem_at(block.d, row), block.pattern(row)
+    heading = f"{place(block.d, *sweep.point(row))}: {Status(block.status[row]).words}"
     facts = list(_pattern_facts(sweep, block, row, pattern)) if pattern else []
     for prover in sweep.provers:
         facts += prover.facts(problem, sweep.settings, picked(block.proofs[prover.name].values, row))

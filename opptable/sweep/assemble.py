@@ -2,29 +2,37 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from opptable.config.schema import Sweep
 from opptable.errors import OpptableError, UnsoundBoundError
 from opptable.provers.base import Prover, Result
+from opptable.signals import mirror_image
 from opptable.sweep.plan import skipped
-from opptable.sweep.records import RowRecord, to_pattern
-from opptable.table.data import Block, Proofs, best_bound, status_of
-from opptable.table.figures import figure_names, figures
+from opptable.sweep.records import BridgeRecord, PatternRecord, RowRecord, to_pattern
+from opptable.table.data import Block, Bridges, Proofs, best_bound, status_of
+from opptable.table.figures import PLAIN_COST, figure_names, figures
 from opptable.trusted import exact
 from opptable.trusted.certificate import Certificate
+from opptable.trusted.problem import Pattern, Problem
+from opptable.words import place
 
 
 @dataclass(frozen=True)
 class Results:
-    """The records of one d. `of_row` fetches a prover's results at a row, in C order; None where it has none."""
+    """The records of one d. `of_row` fetches a prover's results at a row, in C order; None where it has none.
+
+    `bridges` are by the row below their jump, and `plain` holds the best patterns that ignore saliency.
+    """
 
     sweep: Sweep
     d: int
     rows: list[RowRecord]
     of_row: Callable[[Prover, int], list[Result | None]]
+    bridges: dict[int, BridgeRecord]
+    plain: dict[int, list[PatternRecord]]
 
     def of(self, prover: Prover) -> Iterator[Result | None]:
         """In the order of the table's index."""
@@ -37,12 +45,38 @@ class Results:
 
 def _proofs(results: Results, prover: Prover) -> Proofs:
     sweep, d = results.sweep, results.d
-    shape = len(sweep.m), *prover.shape(sweep.settings)
+    shape = len(sweep.rows), *prover.shape(sweep.settings)
     values = {f.name: np.full((*shape, *f.shape), f.absent, f.dtype) for f in prover.fields(sweep.problem(d))}
     for index, result in zip(np.ndindex(shape), results.of(prover), strict=True):
         for name, value in result.values.items() if result else ():
             values[name][index] = value
     return Proofs(values, "; ".join(skipped(sweep, d, prover.name)) if prover.graded else "")
+
+
+def _checked(problem: Problem, record: PatternRecord, where: str) -> Pattern:
+    if faults := exact.faults(problem, pattern := to_pattern(record)):
+        raise OpptableError(f"{where}: {faults[0]}. This is a defect in opptable, so no table was written.")
+    return pattern
+
+
+def _bridges(results: Results) -> Bridges:
+    sweep, d, entries = results.sweep, results.d, []
+    for row, chains in results.bridges.items():
+        for number, chain in enumerate(chains):
+            for m, record in chain:
+                problem = replace(sweep.problem_at(d, row), m=m)
+                entries.append((row, number, m, _checked(problem, record, place(d, m)).padded(problem)))
+    return Bridges.of(entries, sweep.problem(d).angle_count)
+
+
+def _plain_cost(problem: Problem, patterns: list[PatternRecord]) -> float:
+    """Of the best pattern for J, or of its mirror image if that is lower: it is as good for J."""
+    if not patterns:
+        return math.nan
+    pattern = to_pattern(patterns[0])
+    return min(
+        exact.objective(problem, each) for each in (pattern, mirror_image(pattern) if problem.half_wave else pattern)
+    )
 
 
 def block_of(results: Results) -> Block:
@@ -54,28 +88,25 @@ def block_of(results: Results) -> Block:
         np.zeros((count, width + 1), np.int8),
         np.full(count, np.nan),
         np.zeros(count),
-        np.concatenate([[0], np.isnan(errors[:-1]).cumsum()]),
+        np.array([row["branch"] for row in results.rows]),
         errors,
         np.zeros(count, np.int8),
         {name: np.zeros(count) for name in figure_names(sweep)},
         {prover.name: _proofs(results, prover) for prover in sweep.stored_provers},
+        _bridges(results),
+        sweep.columns,
     )
-    for row, (m, record) in enumerate(zip(sweep.m, results.rows, strict=True)):
-        problem, cost = sweep.problem(d, m), math.nan
+    for row, record in enumerate(results.rows):
+        problem, cost, where = sweep.problem_at(d, row), math.nan, place(d, *sweep.point(row))
         bound = best_bound(problem, block, row)
-        pattern = to_pattern(record["pattern"]) if record["pattern"] else None
+        pattern = _checked(problem, record["pattern"], where) if record["pattern"] else None
         if pattern:
-            if faults := exact.faults(problem, pattern):
-                raise OpptableError(
-                    f"d = {d}, m = {m!r}: {faults[0]}. This is a defect in opptable, so no table was written."
-                )
             cost, padded = exact.objective(problem, pattern), pattern.padded(problem)
-            UnsoundBoundError.check(bound, cost, f"d = {d}, m = {m!r}")
-            block.angles[row], block.levels[row], block.cost[row] = (
-                padded.angles,
-                padded.levels,
-                exact.cost(problem, pattern),
-            )
+            UnsoundBoundError.check(bound, cost, where)
+            block.angles[row], block.levels[row] = padded.angles, padded.levels
+            block.cost[row] = exact.cost(problem, pattern)
+        if PLAIN_COST in block.figures:
+            block.figures[PLAIN_COST][row] = _plain_cost(problem, results.plain.get(row, []))
         block.bound[row], block.status[row] = bound, status_of(sweep, problem, cost, bound)
         for name, value in figures(sweep, problem, pattern, cost, bound).items():
             block.figures[name][row] = value

@@ -23,11 +23,11 @@ class Plan:
 
     @property
     def rows(self) -> int:
-        return len(self.sweep.m) * len(self.sweep.d)
+        return len(self.sweep.rows) * len(self.sweep.d)
 
     @property
     def later_tasks(self) -> int:
-        return sum(map(len, self.later.values())) * len(self.sweep.m)
+        return sum(map(len, self.later.values())) * len(self.sweep.rows)
 
 
 def _runs(sweep: Sweep, d: int, name: str) -> list[tuple[Settings, str]]:

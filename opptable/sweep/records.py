@@ -26,10 +26,15 @@ class PointRecord(TypedDict):
 
 
 class RowRecord(TypedDict):
-    """The pattern chosen for a row, and the error of interpolating to the next row."""
+    """The pattern chosen for a row, its branch, and the error of interpolating onward."""
 
     pattern: PatternRecord | None
+    branch: int
     error: float
+
+
+BridgeRecord = list[list[tuple[float, PatternRecord]]]
+"""The chains across one jump: each pattern with its m."""
 
 
 def pattern_record(pattern: Pattern) -> PatternRecord:

@@ -1,16 +1,24 @@
 """The tasks of a sweep. Each result depends on the arguments alone, so it can be reused and run anywhere."""
 
-from dataclasses import replace
-
 from opptable.errors import UnsoundBoundError
 from opptable.provers.base import Settings
 from opptable.search.attempt import Attempt
 from opptable.search.branches import choose
+from opptable.search.bridges import bridge
 from opptable.search.multistart import generator, shake
-from opptable.search.polish import accept
+from opptable.search.polish import accept, tidied
 from opptable.search.pool import Pool
+from opptable.signals import mirror_image
 from opptable.sweep.point import KEPT_PATTERNS, scout, search
-from opptable.sweep.records import PatternRecord, PointRecord, RowRecord, pattern_record, result_record, to_pattern
+from opptable.sweep.records import (
+    BridgeRecord,
+    PatternRecord,
+    PointRecord,
+    RowRecord,
+    pattern_record,
+    result_record,
+    to_pattern,
+)
 from opptable.sweep.turns import run_provers
 from opptable.trusted import exact
 from opptable.trusted.problem import Problem
@@ -41,9 +49,10 @@ def prove_point(problem: Problem, start: PatternRecord, settings: Settings) -> P
 
 
 def _pool_of(problem: Problem, patterns: list[PatternRecord]) -> Pool:
-    pool = Pool(problem)
-    for record in patterns:
-        pool.add(accept(problem, to_pattern(record)))
+    """From patterns for the folded problem."""
+    pool, mirrored = Pool(problem), problem.half_wave and problem.objective.folded()[1]
+    for pattern in map(to_pattern, patterns):
+        pool.add(accept(problem, tidied(problem, mirror_image(pattern)) if mirrored else pattern))
     return pool
 
 
@@ -59,11 +68,20 @@ def find_basins(
 
 
 def choose_rows(
-    template: Problem, ms: tuple[float, ...], patterns: list[list[PatternRecord]], smooth: float
+    problems: list[Problem], columns: int, patterns: list[list[PatternRecord]], smooth: float
 ) -> list[RowRecord]:
-    """One pattern for each m of one d."""
-    pools = [_pool_of(replace(template, m=m), found) for m, found in zip(ms, patterns, strict=True)]
+    """One pattern for each row of one d. The `patterns` are those of each problem's folded one."""
+    pools = [_pool_of(problem, found) for problem, found in zip(problems, patterns, strict=True)]
     return [
-        {"pattern": pattern_record(choice.pattern) if choice.pattern else None, "error": choice.error}
-        for choice in choose(pools, smooth)
+        {
+            "pattern": pattern_record(choice.pattern) if choice.pattern else None,
+            "branch": choice.branch,
+            "error": choice.error,
+        }
+        for choice in choose(pools, smooth, columns)
     ]
+
+
+def bridge_jump(problem: Problem, lower: PatternRecord, m: float, upper: PatternRecord) -> BridgeRecord:
+    chains = bridge(problem, to_pattern(lower), m, to_pattern(upper))
+    return [[(at, pattern_record(pattern)) for at, pattern in chain] for chain in chains]

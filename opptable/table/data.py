@@ -3,7 +3,7 @@
 import enum
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -52,15 +52,48 @@ def status_of(sweep: Sweep, problem: Problem, cost: float, bound: float) -> Stat
 
 @dataclass(frozen=True, eq=False)
 class Proofs:
-    """One prover's fields, each [M] or [M, K, P] and then its own shape, and why it left out any."""
+    """One prover's fields, each [rows] or [rows, K, P] and then its own shape, and why it left out any."""
 
     values: Values
     skipped: str = ""
 
 
 @dataclass(frozen=True, eq=False)
+class Bridges:
+    """The extra rows across jumps, sorted by the `row` below their jump, then by `chain`, then by `m`."""
+
+    row: Ints
+    chain: Ints
+    m: Floats
+    angles: Floats
+    levels: Ints
+
+    @staticmethod
+    def of(entries: list[tuple[int, int, float, Pattern]], width: int) -> "Bridges":
+        rows, chains = (np.array([entry[i] for entry in entries], np.int32) for i in (0, 1))
+        angles = np.array([entry[3].angles for entry in entries], float).reshape(-1, width)
+        levels = np.array([entry[3].levels for entry in entries], np.int8).reshape(-1, width + 1)
+        return Bridges(rows, chains, np.array([entry[2] for entry in entries], float), angles, levels)
+
+    def pattern(self, entry: int) -> Pattern:
+        return Pattern(self.angles[entry], self.levels[entry]).trimmed()
+
+    def across(self, row: int) -> range:
+        """The entries between a row and the next in m."""
+        return range(*np.searchsorted(self.row, [row, row + 1]))
+
+    def is_joined(self, entry: int) -> bool:
+        """Whether the next entry is on its chain."""
+        later = entry + 1
+        return later < len(self.row) and (self.row[entry], self.chain[entry]) == (self.row[later], self.chain[later])
+
+
+@dataclass(frozen=True, eq=False)
 class Block:
-    """The rows of one d; docs/table.md describes each array. `figures` are those of `table.figures`."""
+    """The rows of one d; docs/table.md describes each array. `figures` are those of `table.figures`.
+
+    The axes of m and of the voltage angle are one here, with `columns` rows at each m.
+    """
 
     d: int
     angles: Floats
@@ -70,8 +103,10 @@ class Block:
     branch: Ints
     interpolation_error: Floats
     status: Ints
-    figures: dict[str, Floats] = field(default_factory=dict)
-    proofs: dict[str, Proofs] = field(default_factory=dict)
+    figures: dict[str, Floats]
+    proofs: dict[str, Proofs]
+    bridges: Bridges
+    columns: int
 
     def pattern(self, row: int) -> Pattern | None:
         """The row's pattern without its padding."""
@@ -93,11 +128,19 @@ class Block:
             [relative_gap(*pair) for pair in zip(self.objective.tolist(), self.bound.tolist(), strict=True)]
         )
 
+    def _jumps(self, stride: int) -> Ints:
+        present = ~np.isnan(self.cost)
+        return np.flatnonzero((self.branch[stride:] != self.branch[:-stride]) & present[stride:] & present[:-stride])
+
     @property
     def jumps(self) -> Ints:
-        """The rows after which a pattern gives way to one of another branch."""
-        present = ~np.isnan(self.cost)
-        return np.flatnonzero((np.diff(self.branch) != 0) & present[1:] & present[:-1])
+        """The rows after which, along m, a pattern gives way to one of another branch."""
+        return self._jumps(self.columns)
+
+    @property
+    def angle_jumps(self) -> Ints:
+        """The same along the voltage angle."""
+        return np.array([row for row in self._jumps(1) if (row + 1) % self.columns], int)
 
 
 def results_at(block: Block, name: str, row: int) -> Iterator[tuple[tuple[int, ...], Values]]:
@@ -123,9 +166,26 @@ class TableData:
             raise InputError(f"The table has no d = {d}. It has d = {', '.join(map(str, self.blocks))}.")
         return self.blocks[d]
 
-    def nearest_row(self, m: float) -> int:
+    def in_range(self, degrees: float | None) -> float | None:
+        """The voltage angle, moved into the table's range by its period."""
+        angles = self.sweep.voltage_angle
+        if not angles and degrees is None:
+            return None
+        if not angles:
+            raise InputError("The table has no voltage angle. Leave it out.")
+        if degrees is None:
+            raise InputError(f"The table needs a voltage angle too. Give one from {angles[0]:g} to {angles[-1]:g} deg.")
+        moved = degrees if angles[0] <= degrees <= angles[-1] else (degrees - angles[0] + 1e-6) % 180 + angles[0] - 1e-6
+        if not moved <= angles[-1] + 1e-6:
+            raise InputError(
+                f"A voltage angle of {degrees:g} deg is outside the table. Use {angles[0]:g} to {angles[-1]:g} deg."
+            )
+        return min(max(moved, angles[0]), angles[-1])
+
+    def nearest_row(self, m: float, degrees: float | None = None) -> int:
         """The table's ends may be typed to four decimals."""
-        ms = self.sweep.m
+        ms, degrees = self.sweep.m, self.in_range(degrees)
         if not ms[0] - 1e-4 <= m <= ms[-1] + 1e-4:
             raise InputError(f"m = {m:g} is outside the table. Use {ms[0]:.6g} to {ms[-1]:.6g}.")
-        return int(np.abs(np.array(ms) - m).argmin())
+        column = 0 if degrees is None else int(np.abs(np.array(self.sweep.voltage_angle) - degrees).argmin())
+        return int(np.abs(np.array(ms) - m).argmin()) * self.sweep.columns + column

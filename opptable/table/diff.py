@@ -8,6 +8,8 @@ import numpy as np
 
 from opptable.provers import PROVERS
 from opptable.table.data import Block, Status, TableData
+from opptable.table.lookup import largest_hole
+from opptable.trusted.interpolation import MOST_ERROR
 from opptable.trusted.objective import Objective
 from opptable.words import placed
 
@@ -17,7 +19,9 @@ _DEFINING_KEYS = (
     "level_voltages",
     "polarity",
     "symmetry",
-    "min_pulse_radians",
+    "saliency",
+    "max_switching_frequency",
+    "min_frequency",
     "harmonic_limits",
     "current_limits",
     "grid_code",
@@ -35,13 +39,14 @@ class Difference:
     message: str
     d: int | None = None
     m: float | None = None
+    voltage_angle: float | None = None
 
     def __str__(self) -> str:
-        return placed(self.message, self.d, self.m)
+        return placed(self.message, self.d, self.m, self.voltage_angle)
 
 
 def _setup(old: TableData, new: TableData) -> Iterator[Difference]:
-    for axis in "mdkp":
+    for axis in (*"mdkp", "voltage_angle"):
         before, after = set(getattr(old.sweep, axis)), set(getattr(new.sweep, axis))
         for verb, changed in (("lost", before - after), ("gained", after - before)):
             if changed:
@@ -52,7 +57,12 @@ def _setup(old: TableData, new: TableData) -> Iterator[Difference]:
         if not (math.isclose(one, other, rel_tol=1e-12) if isinstance(one, float) else one == other):
             change = "" if key == "machine" else f" from {one} to {other}"
             yield Difference("constraint", f"{key} changed{change}")
-    if old.sweep.objective != new.sweep.objective:
+    for d in sorted(old.blocks.keys() & new.blocks.keys()) or [1]:
+        one, other = (table.sweep.min_pulse_radians(d) for table in (old, new))
+        if not math.isclose(one, other, rel_tol=1e-12):
+            yield Difference("constraint", f"min_pulse changed from {one} to {other} rad")
+            break
+    if old.sweep.objective != new.sweep.objective and not (old.sweep.voltage_angle and new.sweep.voltage_angle):
         yield Difference("constraint", "the objective changed: its weights or load")
 
 
@@ -85,17 +95,27 @@ def _row(
         yield "angles", f"an angle moved by {moved:.3g} rad"
 
 
+def _branches(old: Block, new: Block) -> Iterator[tuple[int, str]]:
+    for before, after, way in (
+        (old.jumps, new.jumps, ""),
+        (old.angle_jumps, new.angle_jumps, ", along the voltage angle"),
+    ):
+        for row in np.setxor1d(before, after).tolist():
+            yield row, f"a jump {'appeared' if row in after else 'disappeared'} after this row{way}"
+
+
 def compare(old: TableData, new: TableData, cost_tolerance: float, angle_tolerance: float) -> list[Difference]:
     """Rows are compared wherever both tables have them. The cost tolerance is relative, the other in radians."""
     found = list(_setup(old, new))
-    shared, old_rows, new_rows = np.intersect1d(old.sweep.m, new.sweep.m, return_indices=True)
+    new_rows = {new.sweep.point(row): row for row in new.sweep.rows}
+    shared = [(i, new_rows[point]) for i in old.sweep.rows if (point := old.sweep.point(i)) in new_rows]
     for d in sorted(old.blocks.keys() & new.blocks.keys()):
         before, after = old.blocks[d], new.blocks[d]
-        for m, i, j in zip(shared.tolist(), old_rows, new_rows, strict=True):
+        for i, j in shared:
             changes = _row(before, i, after, j, old.sweep.gap, (cost_tolerance, angle_tolerance))
-            found += [Difference(kind, message, d, m) for kind, message in changes]
-        if old.sweep.m == new.sweep.m:
-            for row in np.setxor1d(before.jumps, after.jumps):
-                change = "appeared" if row in after.jumps else "disappeared"
-                found.append(Difference("branch", f"a jump {change} after this row", d, old.sweep.m[row]))
+            found += [Difference(kind, message, d, *old.sweep.point(i)) for kind, message in changes]
+        if (old.sweep.m, old.sweep.voltage_angle) == (new.sweep.m, new.sweep.voltage_angle):
+            found += [Difference("branch", text, d, *old.sweep.point(row)) for row, text in _branches(before, after)]
+            if (hole := largest_hole(new, after)) > max(largest_hole(old, before) * 1.01, MOST_ERROR):
+                found.append(Difference("branch", f"at a jump of d = {d}, m is now missed by up to {hole:.2g}"))
     return found

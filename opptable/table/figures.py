@@ -9,13 +9,16 @@ from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import Pattern, Problem
 from opptable.trusted.waveform import unfolded
 
+PLAIN_COST = "plain_cost"
+"""The one figure that does not follow from the row's own pattern and bound."""
 MEANINGS = {
+    PLAIN_COST: ("1", "weighted_cost of the best pattern found for J, which ignores saliency; not proved"),
     "wthd": ("%", "weighted THD of the voltage: sqrt(sum (amplitude_n / n)^2) / m; NaN at m = 0"),
     "wthd_floor": ("%", "no allowed pattern has a lower weighted THD"),
     "tdd": ("%", "total demand distortion of the machine's current"),
     "tdd_floor": ("%", "no allowed pattern has a lower TDD"),
     "switching_frequency": ("Hz", "mean turn-on rate of a device at the machine's frequency"),
-    "weighted_cost": ("1", "the objective: (pi^2/16) sum (weight_n amplitude_n / n)^2"),
+    "weighted_cost": ("1", "the objective: (pi^2/16) sum (weight_n amplitude_n / n)^2, or S of a salient machine"),
     "weighted_bound": ("1", "best proved bound on the objective over all allowed patterns; 0 where there is none"),
 }
 
@@ -30,6 +33,8 @@ def figure_names(sweep: Sweep) -> list[str]:
         names.append("switching_frequency")
     if sweep.objective != RIPPLE:
         names += [sweep.objective.name, sweep.objective.bound_name]
+    if sweep.voltage_angle:
+        names.append(PLAIN_COST)
     return names
 
 
@@ -38,8 +43,8 @@ def wthd(m: float, cost: float) -> float:
 
 
 def figures(sweep: Sweep, problem: Problem, pattern: Pattern | None, cost: float, bound: float) -> dict[str, float]:
-    """The values of `figure_names`, from the objective's `cost` and `bound`."""
-    found = dict.fromkeys(figure_names(sweep), math.nan)
+    """The values of `figure_names` that follow from the objective's `cost` and `bound`."""
+    found = {name: math.nan for name in figure_names(sweep) if name != PLAIN_COST}
     if problem.objective != RIPPLE:
         found |= {problem.objective.name: cost, problem.objective.bound_name: bound}
     if pattern is None:

@@ -33,7 +33,7 @@ class Column:
 
 def version_of(sweep: Sweep) -> int:
     """1 wherever a program written for format 1 reads the table correctly."""
-    return 2 if sweep.level_voltages else 1
+    return 2 if sweep.level_voltages or sweep.voltage_angle else 1
 
 
 def level_scale(sweep: Sweep) -> float:
@@ -47,6 +47,8 @@ def level_outputs(sweep: Sweep) -> tuple[float, ...]:
 
 
 def axis_values(sweep: Sweep, name: str) -> tuple[float, ...]:
+    if name == "voltage_angle":
+        return tuple(map(math.radians, sweep.voltage_angle))
     return level_outputs(sweep) if name == "level_outputs" else getattr(sweep, name)
 
 
@@ -55,8 +57,11 @@ def axes(sweep: Sweep) -> list[Column]:
     unequal = Column(
         "level_outputs", "level_outputs", _REAL, (sweep.levels // 2 + 1,), "half the DC-link voltage", outputs
     )
+    meaning = "of the fundamental voltage from the d axis, in the sense of rotation"
+    angles = Column("voltage_angle", "voltage_angle", _REAL, sweep.shape[1:], "rad", meaning)
     return [
         *([unequal] if sweep.level_voltages else []),
+        *([angles] if sweep.voltage_angle else []),
         Column(
             "m", "m", _REAL, (len(sweep.m),), "half the DC-link voltage", "amplitude of the fundamental m sin(theta)"
         ),
@@ -66,53 +71,65 @@ def axes(sweep: Sweep) -> list[Column]:
 
 
 def block_columns(sweep: Sweep, d: int) -> list[Column]:
-    rows, width = len(sweep.m), sweep.problem(d).angle_count
+    rows, width = sweep.shape, sweep.problem(d).angle_count
     span = "pi" if sweep.problem(d).half_wave else "pi/2"
     described = [
         (
             "angles",
             _REAL,
-            (rows, width),
+            (*rows, width),
             "rad",
             f"{sweep.symmetry} symmetry; ascending in [0, {span}], padded with {span}; NaN without a pattern",
         ),
         (
             "levels",
             np.dtype("i1"),
-            (rows, width + 1),
+            (*rows, width + 1),
             "index into level_outputs" if sweep.level_voltages else "level_scale times half the DC-link voltage",
             "level before the first angle, then after each; padding repeats the last level",
         ),
         (
             "cost",
             _REAL,
-            (rows,),
+            rows,
             "1",
             f"J = (pi^2/16) sum (amplitude_n / n)^2 over all harmonics of a {sweep.load} load",
         ),
-        ("lower_bound", _REAL, (rows,), "1", "best proved bound on J over all allowed patterns; 0 where there is none"),
-        ("branch", _INT, (rows,), "1", "neighbouring rows with one number may be interpolated linearly in m"),
+        ("lower_bound", _REAL, rows, "1", "best proved bound on J over all allowed patterns; 0 where there is none"),
+        ("branch", _INT, rows, "1", "neighbouring rows with one number may be interpolated linearly in m"),
         (
             "interpolation_error",
             _REAL,
-            (rows,),
+            rows,
             "half the DC-link voltage",
             "most that interpolating to the next row misses m or a harmonic limit by; NaN at a jump",
         ),
-        ("status", _STATUS, (rows,), "1", "what is known of the row"),
+        ("status", _STATUS, rows, "1", "what is known of the row"),
     ]
     return [Column(name, f"d{d}/{name}", *rest) for name, *rest in described]  # type: ignore[arg-type]
 
 
+def bridge_columns(sweep: Sweep, d: int, count: int) -> list[Column]:
+    width = sweep.problem(d).angle_count
+    described = [
+        ("row", _INT, (count,), "1", "the row below the jump, counted from 0 with the voltage angle running fastest"),
+        ("chain", _INT, (count,), "1", "neighbouring entries with one row and chain may be interpolated linearly in m"),
+        ("m", _REAL, (count,), "half the DC-link voltage", "amplitude of the fundamental"),
+        ("angles", _REAL, (count, width), "rad", "as in the table's own rows"),
+        ("levels", np.dtype("i1"), (count, width + 1), "level", "as in the table's own rows"),
+    ]
+    return [Column(name, f"d{d}/bridges/{name}", *rest) for name, *rest in described]  # type: ignore[arg-type]
+
+
 def figure_columns(sweep: Sweep, d: int) -> list[Column]:
     return [
-        Column(name, f"d{d}/{name}", _REAL, (len(sweep.m),), *MEANINGS[name], name == Objective.bound_name)
+        Column(name, f"d{d}/{name}", _REAL, sweep.shape, *MEANINGS[name], name == Objective.bound_name)
         for name in figure_names(sweep)
     ]
 
 
 def prover_columns(sweep: Sweep, d: int, prover: Prover) -> list[Column]:
-    shape = len(sweep.m), *prover.shape(sweep.settings)
+    shape = *sweep.shape, *prover.shape(sweep.settings)
     return [
         Column(
             field.name,
@@ -136,7 +153,7 @@ def certificate_index(sweep: Sweep, d: int, prover: Prover) -> Column:
         "index",
         f"{certificate_group(d, prover.name)}/index",
         np.dtype("<i8"),
-        (len(sweep.m), *prover.shape(sweep.settings), 4),
+        (*sweep.shape, *prover.shape(sweep.settings), 4),
         "1",
         "start and end of each certificate in integers, then in reals",
     )

@@ -13,9 +13,10 @@ from opptable.config.load import MOST_BYTES, parse_config
 from opptable.errors import InputError
 from opptable.provers.base import Prover
 from opptable.table import layout
-from opptable.table.data import Block, Proofs, Status, TableData
+from opptable.table.data import Block, Bridges, Proofs, Status, TableData
 from opptable.table.layout import Column
 from opptable.trusted.certificate import MOST_NUMBERS, Certificate, CertificateError
+from opptable.trusted.interpolation import MOST_BRIDGE_ROWS
 
 _HDF5_ERRORS = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError)
 """What h5py raises on a damaged file."""
@@ -99,7 +100,21 @@ class TableFile:
         return np.asarray(self._dataset(column.path, column.dtype, column.shape)[()], column.dtype.str)
 
     def _columns(self, columns: list[Column]) -> dict[str, np.ndarray]:
-        return {column.name: self._read(column) for column in columns if not column.optional or self._has(column.path)}
+        """With one axis for the rows."""
+        present = [column for column in columns if not column.optional or self._has(column.path)]
+        axes = len(self.sweep.shape)
+        return {column.name: self._read(column).reshape(-1, *column.shape[axes:]) for column in present}
+
+    def _bridges(self, d: int) -> Bridges:
+        if not self._has(f"d{d}/bridges"):
+            return Bridges.of([], self.sweep.problem(d).angle_count)
+        count = self._dataset(f"d{d}/bridges/m", np.dtype("<f8"), None).size
+        if count > MOST_BRIDGE_ROWS * len(self.sweep.rows):
+            raise _LayoutError(f"/d{d}/bridges has too many entries")
+        bridges = Bridges(**{each.name: self._read(each) for each in layout.bridge_columns(self.sweep, d, count)})
+        if np.any(np.diff(bridges.row, prepend=0, append=len(self.sweep.rows) - self.sweep.columns - 1) < 0) and count:
+            raise _LayoutError(f"/d{d}/bridges/row is out of order or range")
+        return bridges
 
     def _proofs(self, d: int, prover: Prover) -> Proofs:
         skipped = _attribute(self._object(f"d{d}/{prover.name}"), "skipped") if prover.graded else ""
@@ -111,12 +126,13 @@ class TableFile:
         if not np.isin(columns["status"], list(Status)).all():
             raise _LayoutError(f"/d{d}/status holds an unknown value")
         described = layout.figure_columns(self.sweep, d)
-        figures = {column.name: np.zeros(column.shape) for column in described} | self._columns(described)
-        return Block(d, **columns, figures=figures, proofs=proofs)
+        figures = {column.name: np.zeros(len(self.sweep.rows)) for column in described} | self._columns(described)
+        return Block(d, **columns, figures=figures, proofs=proofs, bridges=self._bridges(d), columns=self.sweep.columns)
 
     def certificate(self, d: int, prover: Prover, index: tuple[int, ...]) -> Certificate:
         """Raises CertificateError if the file does not hold it."""
         column, parts = layout.certificate_index(self.sweep, d, prover), []
+        index = (*map(int, np.unravel_index(index[0], self.sweep.shape)), *index[1:])
         try:
             spans = self._dataset(column.path, column.dtype, column.shape)[index].reshape(2, 2).tolist()
             for (name, dtype), (start, end) in zip(layout.CERTIFICATE_TYPES.items(), spans, strict=True):

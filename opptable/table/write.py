@@ -50,6 +50,7 @@ class TableWriter:
             self._put(column, layout.axis_values(sweep, column.name))
 
     def _put(self, column: Column, data: object = None) -> h5py.Dataset:
+        data = None if data is None else np.reshape(np.asarray(data), column.shape)
         dataset = self._file.create_dataset(column.path, column.shape, column.dtype, data, track_times=False)
         dataset.attrs["unit"], dataset.attrs["convention"] = column.unit, column.convention
         return dataset
@@ -59,6 +60,8 @@ class TableWriter:
             self._put(column, getattr(block, column.name))
         for column in layout.figure_columns(self._sweep, block.d):
             self._put(column, block.figures[column.name])
+        for column in layout.bridge_columns(self._sweep, block.d, len(block.bridges.m)):
+            self._put(column, getattr(block.bridges, column.name))
         for prover in self._sweep.stored_provers:
             proofs = block.proofs[prover.name]
             for column in layout.prover_columns(self._sweep, block.d, prover):
@@ -72,7 +75,7 @@ class TableWriter:
         ends = sizes.cumsum(axis=0)
         spans = np.stack([ends - sizes, ends], axis=2)
         index = layout.certificate_index(self._sweep, d, prover)
-        self._put(index, spans.reshape(index.shape))
+        self._put(index, spans)
         group, datasets = layout.certificate_group(d, prover.name), []
         for (name, dtype), total in zip(layout.CERTIFICATE_TYPES.items(), ends[-1].tolist(), strict=True):
             datasets.append(self._put(Column(name, f"{group}/{name}", dtype, (total,), "1", "read by opptable verify")))

@@ -4,6 +4,7 @@ Order and pulse widths are linear in the angles, so they hold between two rows w
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,27 +15,56 @@ MOST_ERROR = 1e-3
 """Within a branch, m and the harmonic limits hold to this."""
 MOST_BULGE = 1.05
 """Half way between two rows of one branch, the objective is at most this times the larger of theirs."""
-_SAMPLES = 64
+MOST_BRIDGE_ROWS = 48
+"""Across one jump."""
+_SAMPLES, _CELL_SAMPLES = 64, 16
+
+
+def groups_of(rows: int, columns: int) -> Iterator[tuple[int, ...]]:
+    """The rows that are interpolated together if they are on one branch: neighbours in m or in the angle, and cells."""
+    for row in range(rows):
+        has_m, has_angle = row + columns < rows, (row + 1) % columns > 0
+        if has_m:
+            yield row, row + columns
+        if has_angle:
+            yield row, row + 1
+        if has_m and has_angle:
+            yield row, row + 1, row + columns, row + columns + 1
 
 
 def between(lower: Pattern, upper: Pattern, share: float) -> Pattern:
     return Pattern(lower.angles + share * (upper.angles - lower.angles), lower.levels)
 
 
+def _largest_miss(problem: Problem, m: float, corners: list[list[Pattern]], samples: tuple[int, int]) -> float:
+    """Over the bilinear mix of corners[i][j], where i = 1 is at `m`, with so many steps along i and along j."""
+    if not all(np.array_equal(corners[0][0].levels, corner.levels) for pair in corners for corner in pair):
+        return math.inf
+    ends, steps = (
+        np.array([[edges(problem, corner)[0] for corner in pair] for pair in corners]),
+        edges(problem, corners[0][0])[1],
+    )
+    along, across = np.linspace(0, 1, samples[0] + 1)[:, None, None], np.linspace(0, 1, samples[1] + 1)[:, None]
+    start, end = ends[:, None, 0] + across * (ends[:, None, 1] - ends[:, None, 0])
+    angles, worst = start + along * (end - start), 0.0
+    # Between samples a curve leaves its chord by at most an eighth of its curvature times the step squared.
+    moves = (np.diff(ends, axis=0) ** 2).max(axis=(0, 1)) / samples[0] ** 2
+    moves += (np.diff(ends, axis=1) ** 2).max(axis=(0, 1)) / max(samples[1], 1) ** 2
+    for order, limit in ((1, 0.0), *problem.harmonic_limits):
+        phasor = np.exp(-1j * order * angles) @ steps * (2 / math.pi / order)
+        wanted = problem.m + along[..., 0] * (m - problem.m) if order == 1 else 0
+        worst = max(worst, np.abs(phasor - wanted).max() - limit + 2 / math.pi * order * np.abs(steps) @ moves / 8)
+    return float(worst) + 1e-12
+
+
 def interpolation_error(problem: Problem, lower: Pattern, m: float, upper: Pattern) -> float:
-    """A bound on the largest miss of the fundamental, or excess over a limit, from `problem.m` to `m`.
+    """A bound on the largest miss of the fundamental's phasor, or excess over a limit, from `problem.m` to `m`.
 
     It is inf if the two patterns differ in their levels.
     """
-    if not np.array_equal(lower.levels, upper.levels):
-        return math.inf
-    (start, steps), (end, _) = edges(problem, lower), edges(problem, upper)
-    shares = np.linspace(0, 1, _SAMPLES + 1)
-    angles, worst = start + np.outer(shares, end - start), 0.0
-    for order, limit in ((1, 0.0), *problem.harmonic_limits):
-        phasor = np.exp(-1j * order * angles) @ steps * (2 / math.pi / order)
-        wanted = problem.m + shares * (m - problem.m) if order == 1 else 0
-        # Between samples a curve leaves its chord by at most an eighth of its curvature times the step squared.
-        curvature = 2 / math.pi * order * np.abs(steps) @ (end - start) ** 2
-        worst = max(worst, np.abs(phasor - wanted).max() - limit + curvature / (8 * _SAMPLES**2))
-    return float(worst) + 1e-12
+    return _largest_miss(problem, m, [[lower, lower], [upper, upper]], (_SAMPLES, 0))
+
+
+def cell_error(problem: Problem, m: float, corners: list[list[Pattern]]) -> float:
+    """The same within four rows: corners[0] are at `problem.m` and at two voltage angles, and corners[1] at `m`."""
+    return _largest_miss(problem, m, corners, (_CELL_SAMPLES, _CELL_SAMPLES))

@@ -8,25 +8,26 @@ import numpy as np
 
 from opptable.config.schema import Sweep
 from opptable.table.data import Block, Status, TableData, status_of
-from opptable.table.figures import figures
+from opptable.table.figures import PLAIN_COST, figures
 from opptable.trusted import exact
-from opptable.trusted.interpolation import MOST_BULGE, MOST_ERROR, between, interpolation_error
 from opptable.trusted.objective import RIPPLE
-from opptable.trusted.problem import COST_ZERO, Pattern, Problem
+from opptable.trusted.problem import Problem
 from opptable.trusted.reach import cost_ceiling
+from opptable.verify.branches import branch_faults, bridge_faults
 from opptable.words import placed
 
 
 @dataclass(frozen=True)
 class Fault:
-    """One failed check. `d` and `m` are None where it concerns the whole table."""
+    """One failed check. `d` and `m` are None where it concerns the whole table. The angle is in degrees."""
 
     message: str
     d: int | None = None
     m: float | None = None
+    voltage_angle: float | None = None
 
     def __str__(self) -> str:
-        return placed(self.message, self.d, self.m)
+        return placed(self.message, self.d, self.m, self.voltage_angle)
 
 
 def agree(stored: float, found: float, tolerance: float = 1e-12) -> bool:
@@ -59,40 +60,21 @@ def _derived_faults(sweep: Sweep, problem: Problem, block: Block, row: int) -> I
         return
     if block.status[row] != (status := status_of(sweep, problem, cost, bound)):
         yield f"the status is '{Status(block.status[row]).words}', but should be '{status.words}'"
+    if PLAIN_COST in block.figures and block.figures[PLAIN_COST][row] < bound:
+        yield f"{PLAIN_COST} is below the bound"
     for name, value in figures(sweep, problem, pattern, cost, bound).items():
         if not agree(block.figures[name][row], value):
             yield f"{name} is {block.figures[name][row]:.9g}, but should be {value:.9g}"
 
 
-def _bulges(problem: Problem, lower: Pattern, upper: Pattern) -> bool:
-    middle, *ends = (exact.objective(problem, pattern) for pattern in (between(lower, upper, 0.5), lower, upper))
-    return middle > MOST_BULGE * max(ends) + COST_ZERO
-
-
-def _branch_faults(sweep: Sweep, block: Block, row: int) -> Iterator[str]:
-    stored = float(block.interpolation_error[row])
-    if row + 1 == len(sweep.m) or block.branch[row] != block.branch[row + 1]:
-        if not math.isnan(stored):
-            yield "it has an interpolation error, but the next row is not on its branch"
-        return
-    lower, upper = block.pattern(row), block.pattern(row + 1)
-    problem = sweep.problem(block.d, sweep.m[row])
-    if lower is None or upper is None or exact.form_fault(problem, lower) or exact.form_fault(problem, upper):
-        yield "it shares a branch with the next row, but one of the two has no valid pattern"
-    elif not (error := interpolation_error(problem, lower, sweep.m[row + 1], upper)) <= MOST_ERROR or _bulges(
-        problem, lower, upper
-    ):
-        yield "it shares a branch with the next row, but the two cannot be interpolated"
-    elif not abs(stored - error) <= 1e-12:
-        yield f"the stored interpolation error is {stored:.3g}, but it is {error:.3g}"
-
-
 def pattern_faults(table: TableData) -> list[Fault]:
-    """Everything that firmware relies on. It takes a millisecond a row."""
+    """Everything that firmware relies on. It takes a few milliseconds a row."""
     found, sweep = [], table.sweep
     for d, block in table.blocks.items():
-        for row, m in enumerate(sweep.m):
-            problem = sweep.problem(d, m)
-            messages = list(_pattern_faults(problem, block, row)) or list(_derived_faults(sweep, problem, block, row))
-            found += [Fault(message, d, m) for message in [*messages, *_branch_faults(sweep, block, row)]]
+        messages = [*branch_faults(sweep, block), *bridge_faults(sweep, block)]
+        for row in sweep.rows:
+            problem = sweep.problem_at(d, row)
+            own = list(_pattern_faults(problem, block, row)) or list(_derived_faults(sweep, problem, block, row))
+            messages += [(row, message) for message in own]
+        found += [Fault(message, d, *sweep.point(row)) for row, message in sorted(messages)]
     return found

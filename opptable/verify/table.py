@@ -1,5 +1,6 @@
 """All checks on a table file."""
 
+import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,7 +36,7 @@ class _Claim:
     """A result whose claimed `value` its certificate has to prove. `index` starts with the row."""
 
     d: int
-    m: float
+    point: tuple[float, float | None]
     prover: Prover
     index: tuple[int, ...]
     values: Values
@@ -46,26 +47,26 @@ class _Claim:
         return float(self.values[self.prover.claim])
 
     def fault(self, message: str) -> Fault:
-        return Fault(f"{self.name}: {message}", self.d, self.m)
+        return Fault(f"{self.name}: {message}", self.d, *self.point)
 
 
 def _claims(table: TableData, faults: list[Fault]) -> Iterator[_Claim]:
     """Also checks each row's `lower_bound` against its claims, and the results stored beside them."""
     sweep = table.sweep
     for d, block in table.blocks.items():
-        for row, m in enumerate(sweep.m):
-            problem = sweep.problem(d, m)
+        for row in sweep.rows:
+            problem, point = sweep.problem_at(d, row), sweep.point(row)
             for prover in sweep.stored_provers:
                 stored = picked(block.proofs[prover.name].values, row)
                 for index, values in results_at(block, prover.name, row):
-                    claim = _Claim(d, m, prover, (row, *index), values, prover.label(sweep.settings, index))
+                    claim = _Claim(d, point, prover, (row, *index), values, prover.label(sweep.settings, index))
                     faults += map(claim.fault, prover.faults(problem, sweep.settings, stored, index))
                     if not (prover.graded and np.isnan(claim.value)):
                         yield claim
             best = best_bound(problem, block, row)
             if not _supports(best, bound := float(block.bound[row])):
                 faults.append(
-                    Fault(f"{problem.objective.bound_name} is {bound!r}, but its methods give {best!r}", d, m)
+                    Fault(f"{problem.objective.bound_name} is {bound!r}, but its methods give {best!r}", d, *point)
                 )
 
 
@@ -74,29 +75,40 @@ def _supports(proved: float, stored: float) -> bool:
     return stored <= proved and agree(stored, proved, 1e-9)
 
 
-def _calls(file: TableFile, claims: list[_Claim], faults: list[Fault]) -> Iterator[tuple[_Claim, Call]]:
+def _calls(
+    file: TableFile, claims: list[_Claim], faults: list[Fault], twins: dict[bytes, list[_Claim]]
+) -> Iterator[tuple[bytes, Call]]:
+    """One call for all claims that come to the same replay; it lists them in `twins`."""
     for claim in claims:
         try:
             certificate = file.certificate(claim.d, claim.prover, claim.index)
         except CertificateError as error:
             faults.append(claim.fault(f"the certificate cannot be read: {error}"))
-        else:
-            arguments = (
-                claim.prover.name,
-                file.sweep.problem(claim.d, claim.m),
-                claim.values,
-                certificate,
-                file.sweep.budget,
-            )
-            yield claim, Call("opptable.verify.replay:proved_by", arguments)
+            continue
+        problem = file.sweep.problem(claim.d, *claim.point).folded()
+        arguments = claim.prover.name, problem, claim.values, certificate, file.sweep.budget
+        arrays = [certificate.integers, certificate.reals, *claim.values.values()]
+        key = hashlib.sha256(repr((arguments[:2], [np.asarray(each).tobytes() for each in arrays])).encode()).digest()
+        twins.setdefault(key, []).append(claim)
+        if len(twins[key]) == 1:
+            yield key, Call("opptable.verify.replay:proved_by", arguments)
+
+
+def _claim_fault(claim: _Claim, proved: Failure | str | float) -> Iterator[Fault]:
+    if isinstance(proved, Failure):
+        yield claim.fault(f"the certificate could not be checked: {proved.reason}")
+    elif isinstance(proved, str):
+        yield claim.fault(f"the certificate is not valid: {proved}")
+    elif not _supports(proved, claim.value):
+        yield claim.fault(f"the table claims {claim.value!r}, but the certificate proves {proved!r}")
 
 
 def _gap_faults(table: TableData, max_gap: float) -> Iterator[Fault]:
     for d, block in table.blocks.items():
-        for m, gap, status in zip(table.sweep.m, block.gap, block.status, strict=True):
+        for row, gap, status in zip(table.sweep.rows, block.gap, block.status, strict=True):
             if not gap <= max_gap and status != Status.INFEASIBLE:
                 problem = "it has no pattern" if np.isnan(gap) else f"its gap is {percent(gap)}"
-                yield Fault(f"{problem}, and --max-gap is {wanted(max_gap)}", d, m)
+                yield Fault(f"{problem}, and --max-gap is {wanted(max_gap)}", d, *table.sweep.point(row))
 
 
 def verify_file(
@@ -105,19 +117,16 @@ def verify_file(
     with opened_table(path) as (file, table):
         faults = [*map(Fault, file.header_faults()), *pattern_faults(table)]
         claims = list(_claims(table, faults))
-        with executor_for(jobs, scheduler, len(claims)) as executor:
-            replays = executor.run(_calls(file, claims[::-1], faults))
-            for claim, proved in with_progress(replays, "certificates", len(claims), quiet=quiet):
-                if isinstance(proved, Failure):
-                    faults.append(claim.fault(f"the certificate could not be checked: {proved.reason}"))
-                elif isinstance(proved, str):
-                    faults.append(claim.fault(f"the certificate is not valid: {proved}"))
-                elif not _supports(proved, claim.value):
-                    faults.append(
-                        claim.fault(f"the table claims {claim.value!r}, but the certificate proves {proved!r}")
-                    )
+        twins: dict[bytes, list[_Claim]] = {}
+        count = sum(1 for _ in _calls(file, claims, [], {}))
+        with executor_for(jobs, scheduler, count) as executor:
+            replays = executor.run(_calls(file, claims[::-1], faults, twins))
+            proved = dict(with_progress(replays, "certificates", count, quiet=quiet))
+        faults += [
+            fault for key, alike in twins.items() for claim in alike for fault in _claim_fault(claim, proved[key])
+        ]
     if max_gap is not None:
         faults += _gap_faults(table, max_gap)
     gaps = np.concatenate([block.gap for block in table.blocks.values()])
-    ordered = sorted(faults, key=lambda fault: (fault.d or 0, fault.m or 0, fault.message))
+    ordered = sorted(faults, key=lambda fault: (fault.d or 0, fault.m or 0, fault.voltage_angle or 0, fault.message))
     return Verdict(len(gaps), float(gaps[np.isfinite(gaps)].max()) if np.isfinite(gaps).any() else None, tuple(ordered))

@@ -57,7 +57,7 @@ def test_spellings(clean, typed):
 
 def test_units_of_the_minimum_pulse():
     for width in ("0.9°", "0.9 DEG", f"{math.radians(0.9)} rad", "50 us"):
-        assert parsed(CLEAN.replace("50 us", width)).min_pulse_radians == pytest.approx(math.radians(0.9), rel=1e-15)
+        assert parsed(CLEAN.replace("50 us", width)).min_pulse_radians(3) == pytest.approx(math.radians(0.9), rel=1e-15)
 
 
 def test_ranges_end_at_their_stop():

@@ -136,8 +136,9 @@ def test_hysteresis_and_no_interpolation_at_a_jump(firmware, made):
     low, high = table.sweep.m[table.blocks[5].jumps[0] :][:2]
     shares = [0, 0.5, 0.74, 0.76, 0.5, 0.26, 0.24, 0.6]
     answers = firmware(made("plain"))(*((5, round((low + share * (high - low)) * ONE), 10**6) for share in shares))
-    assert [answer[1] for answer in answers] == [round(m * ONE) for m in (low, low, low, high, high, high, low, low)]
-    assert np.array_equal(answers[0], answers[2]) and np.array_equal(answers[3], answers[5])
+    assert [answer[1] for answer in answers] == [round((low + share * (high - low)) * ONE) for share in shares]
+    apart = [np.abs(answer[5::3] - answers[0][5::3]).max() > 3000 for answer in answers]
+    assert apart == [False, False, False, True, True, True, False, False]
 
 
 def test_a_uniform_grid_is_indexed_directly_and_takes_other_scales(firmware, made, tmp_path):

@@ -6,6 +6,7 @@ import shutil
 
 import h5py
 import numpy as np
+import oracles
 import pytest
 import xarray
 from scipy.io import loadmat
@@ -84,3 +85,18 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(cli, made, tmp_pat
 def test_the_report_does_not_overwrite_its_table(cli, copy_of):
     path = copy_of("plain")
     assert cli("report", path, "-o", path).exit_code == 2 and read_table(path).blocks
+
+
+def test_soft4pes_gets_the_current_ripple_its_file_names_and_a_warning(cli, made, tmp_path):
+    assert "3L_d5_opp_inductive.nc" in cli("export", made("plain"), "--format", "netcdf", "-o", tmp_path).stderr
+    table, pattern = read_table(made("plain")), read_table(made("plain")).blocks[5].pattern(10)
+    n = oracles.harmonics(table.sweep.problem(5), 4000)
+    amplitudes = oracles.fourier(table.sweep.problem(5), pattern, n).real
+    with xarray.open_dataset(tmp_path / "opp_d5.nc", engine="scipy") as data:
+        for vector_angle in np.radians([0, 37, 200]):  # it adds 90 deg to the voltage vector's angle
+            theta = vector_angle + math.pi / 2
+            a, b, c = (-amplitudes / n @ np.cos(n * (theta - phase * math.tau / 3)) for phase in range(3))
+            found = data["harm_ref"].sel(modulation_index=0.9, theta_index=theta, method="nearest").values
+            assert found == pytest.approx([(2 * a - b - c) / 3, (b - c) / math.sqrt(3)], abs=1e-4)
+    notes = cli("export", made("two-level"), "--format", "netcdf", "-o", tmp_path).stderr
+    assert "2L_d1_opp" in notes and "wrong waveform of opp_d4.nc" in notes

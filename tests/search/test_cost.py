@@ -11,6 +11,7 @@ from opptable.trusted import exact, waveform
 from opptable.trusted.interpolation import between, interpolation_error
 from opptable.trusted.objective import RIPPLE, Weighted
 from opptable.trusted.problem import Pattern, Problem
+from opptable.trusted.salient import Salient
 
 PROBLEMS = [
     Problem(0.5, 4, levels, unipolar, three_phase, half_wave)
@@ -40,7 +41,7 @@ def test_a_tiny_cost_keeps_its_digits():
 
 @pytest.mark.parametrize("half_wave", [False, True])
 @pytest.mark.parametrize("levels", [2, 5])
-@pytest.mark.parametrize("objective", [RIPPLE, Weighted(((5, 2.0), (7, 0.5), (13, 1.0)))])
+@pytest.mark.parametrize("objective", [RIPPLE, Weighted(((5, 2.0), (7, 0.5), (13, 1.0))), Salient(2.5, 130)])
 def test_derivatives_equal_differences(half_wave, levels, objective):
     problem = Problem(0.5, 3, levels, half_wave=half_wave, harmonic_limits=((5, 0.0), (7, 0.02)), objective=objective)
     rng = np.random.default_rng(1)

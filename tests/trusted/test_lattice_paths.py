@@ -14,7 +14,9 @@ from opptable.trusted.lattice import ends, passes, tube
 from opptable.trusted.lattice.passes import Budget, Pass, open_stage
 from opptable.trusted.lattice.reference import Reference
 from opptable.trusted.lattice.tube import FIRST_SWITCHING, NEVER, RUNG
+from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import Problem
+from opptable.trusted.salient import Salient
 
 KINDS = [
     Problem(0, 2 if half_wave else 4, levels, unipolar, three_phase, half_wave)
@@ -72,9 +74,13 @@ def follow(kind, rng):
     width = min(oracles.widths(kind, pattern).min(), 0.34)
     problem = replace(kind, m=m.real, min_pulse=width, harmonic_limits=((5, abs(fifth)),))
     cost, kept, cells = oracles.fourier_cost(kind, pattern, 4001) * (1 + 1e-6), None, int(rng.integers(3, 12))
+    if kind.objective != RIPPLE:
+        cost = oracles.salient_over_time(kind, pattern, kind.objective, 3 * 2**12) * (1 + 1e-4)
+        cells = max(cells, Reference(problem, cells, np.zeros(2)).fewest_cells())
     for ratio in (1, *rng.permutation([1, 2, 3])):
         cells *= int(ratio)
         shifts = rng.normal(0, 0.02, 2) + 1j * rng.normal(0, 0.02, 2) * kind.half_wave
+        shifts[1] *= kind.objective == RIPPLE
         timed = 2 <= Reference(problem, cells, shifts).pulse_cells() < cells and rng.random() < 0.7
         stage, around = open_stage(problem, kept, cells, shifts, cost * rng.choice([1, 1.5]), timed, rng.random() < 0.3)
         paths = roundings(problem, ticks, levels, cells)
@@ -99,6 +105,12 @@ def follow_random_patterns():
     rng = np.random.default_rng(0)
     for kind in KINDS * 5:
         follow(kind, rng)
+
+
+def follow_salient_patterns():
+    rng = np.random.default_rng(2)
+    for kind in [kind for kind in KINDS if kind.three_phase] * 3:
+        follow(replace(kind, objective=Salient(rng.choice([0.5, 2, 3]), rng.uniform(0, 180))), rng)
 
 
 def seam_patterns(kind, width, rng):
@@ -141,6 +153,10 @@ def follow_pulses_at_the_minimum():
 
 def test_random_patterns_survive_random_chains_of_passes():
     follow_random_patterns()
+
+
+def test_they_do_under_a_turning_form_too():
+    follow_salient_patterns()
 
 
 def test_pulses_exactly_at_the_minimum_survive_across_every_seam():
@@ -189,6 +205,10 @@ DEFECTS = {
     "boxes: a cell late": (
         AT_RANDOM,
         changed(windows, "_windows", lambda found, *_: [replace(w, start=w.start + 1) for w in found]),
+    ),
+    "turning: the form runs backward": (
+        follow_salient_patterns,
+        changed(Reference, "forms", lambda forms, _: forms[::-1].copy()),
     ),
     "cycles: the potential is not paid back": (AT_RANDOM, changed(ends, "cycle_ends", _potential_kept)),
     "cycles: the last track is not mirrored": (AT_RANDOM, (ends, "mirrored", lambda problem, rungs: rungs)),

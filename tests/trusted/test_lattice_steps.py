@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 
+import lattice_paths
 import numpy as np
 import oracles
 import pytest
@@ -19,6 +20,7 @@ from opptable.trusted.lattice.passes import Budget, Pass, open_stage
 from opptable.trusted.lattice.reference import Reference
 from opptable.trusted.lattice.tube import COUNT, HIGH, LOW, NEVER, RUNG, widened
 from opptable.trusted.problem import Pattern, Problem
+from opptable.trusted.salient import Salient
 
 KINDS = [
     Problem(0, 2 if half_wave else 4, levels, unipolar, three_phase, half_wave)
@@ -195,3 +197,33 @@ def test_the_tube_keeps_every_pattern_within_the_ceiling_and_needs_its_widening(
     assert all(tubes_hold())
     monkeypatch.setattr(passes, "widened", lambda kept, fold, ratio: widened(kept, replace(fold, reach=(0, 0)), ratio))
     assert not all(tubes_hold())
+
+
+def turning_holds():
+    """The kernel's cost of a rounding, against the integral of the turning form along it."""
+    rng, (x, w) = np.random.default_rng(7), np.polynomial.legendre.leggauss(4)
+    for kind in [kind for kind in KINDS if kind.three_phase] * 4:
+        salient, pattern = Salient(rng.choice([0.5, 3]), rng.uniform(0, 180)), oracles.phase_zero_pattern(kind, rng)
+        problem, grid = replace(kind, m=oracles.fourier(kind, pattern, [1])[0].real, objective=salient), Grid(kind, 16)
+        stage, tube = open_stage(problem, None, 16, np.zeros(1, complex), 1e-3, False)
+        ticks = np.rint(pattern.angles / kind.span * lattice_paths.TICKS)
+        path = lattice_paths.roundings(problem, ticks, pattern.levels, 16)[0]
+        shares = (np.arange(16)[:, None] + (x + 1) / 2).ravel()
+        big_x, big_z = (np.interp(shares, np.arange(17), each) for each in (path.positions - stage.positions).T)
+        theta = shares * grid.h if kind.half_wave else math.pi / 2 - shares * grid.h
+        ripple = (big_x + big_z) / 3 + 1j * (big_z - big_x) / math.sqrt(3) * (1 if kind.half_wave else -1)
+        angles = [salient.degrees] if kind.half_wave else [salient.degrees, -salient.degrees]
+        seen = np.array([ripple * np.exp(-1j * (theta - math.pi / 2 - math.radians(each))) for each in angles])
+        true = 1.5 * (seen.real**2 + (seen.imag / salient.saliency) ** 2).mean(axis=0) @ np.tile(w / 2, 16)
+        errors = path.positions - stage.positions
+        sizes = [
+            np.sqrt((e[:, 0] ** 2 - e.prod(axis=1) + e[:, 1] ** 2).max() * 2 / 3)
+            for e in (errors, np.diff(errors, axis=0))
+        ]
+        yield abs(path.cost(problem, stage) / stage.scale - true) <= stage.reference.turning(*sizes)[1]
+
+
+def test_the_term_for_a_turning_form_is_enough_and_needed(monkeypatch):
+    assert all(turning_holds())
+    monkeypatch.setattr(Reference, "turning", lambda self, error, slope: (0.0, 1e-6))
+    assert not any(turning_holds())

@@ -1,0 +1,122 @@
+"""The keys whose meaning or default depends on others."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from opptable.config.currents import parse_grid_code
+from opptable.config.harmonics import parse_lcl, parse_limits, parse_weights
+from opptable.config.keys import MOST_SALIENCY, parse_voltages
+from opptable.config.machine import machine_frequency, machine_saliency, parse_machine
+from opptable.config.nodes import Node
+from opptable.config.schema import Sweep
+from opptable.provers import default_methods
+from opptable.trusted.problem import M_MAX
+
+MOST_PULSE_DEGREES = 20
+_UNAIDED_STARTS = 60
+
+
+def _with_levels(sweep: Sweep, nodes: dict[str, Node]) -> Sweep:
+    if "level_voltages" not in nodes:
+        return sweep
+    voltages = parse_voltages(nodes["level_voltages"])
+    if "levels" in nodes and sweep.levels != 2 * len(voltages) + 1:
+        nodes["levels"].fail(
+            f"level_voltages makes {2 * len(voltages) + 1} levels. Remove this key, or change that one."
+        )
+    equal = all(voltage == voltages[0] * level for level, voltage in enumerate(voltages, 1))
+    return replace(sweep, levels=2 * len(voltages) + 1, level_voltages=() if equal else voltages)
+
+
+def _with_load(sweep: Sweep, nodes: dict[str, Node]) -> Sweep:
+    """The filter may take its frequency from the machine, and the machine its leakage from the filter."""
+    found: dict[str, Any] = {"frequency": sweep.frequency}
+    if "machine" in nodes:
+        found["frequency"] = sweep.frequency or machine_frequency(nodes["machine"])
+    if "weights" in nodes:
+        found["weights"] = parse_weights(nodes["weights"], sweep.three_phase)
+    if "lcl" in nodes:
+        if "weights" in nodes:
+            nodes["lcl"].fail("the filter sets the weights. Remove either lcl or weights.")
+        found["lcl"] = parse_lcl(nodes["lcl"], sweep.three_phase, found["frequency"])
+    if "machine" in nodes:
+        leakage = found["lcl"].inductance if "lcl" in found else None
+        found["machine"] = parse_machine(nodes["machine"], sweep.frequency, leakage)
+    return replace(sweep, **found)
+
+
+def _with_saliency(sweep: Sweep, nodes: dict[str, Node]) -> Sweep:
+    source = nodes.get("saliency")
+    if "machine" in nodes and (saliency := machine_saliency(nodes["machine"])) is not None:
+        if source:
+            source.fail("the machine's inductances set it already. Remove one of the two.")
+        sweep, source = replace(sweep, saliency=saliency), nodes["machine"]
+        if not 1 / MOST_SALIENCY <= saliency <= MOST_SALIENCY:
+            source.fail(f"L_q/L_d is {saliency:.3g}, beyond a factor of {MOST_SALIENCY}. Check the units.")
+    if source and sweep.saliency != 1 and not sweep.voltage_angle:
+        source.fail("a salient machine needs the voltage's angle from the d axis. Add voltage_angle: [120, 140, 160].")
+    if sweep.voltage_angle and not sweep.three_phase:
+        nodes["voltage_angle"].fail("a salient machine is a three-phase load. Remove either load or this key.")
+    for key in ("weights", "lcl", "current_limits", "grid_code"):
+        if sweep.voltage_angle and key in nodes:
+            nodes[key].fail(
+                "it does not go with a salient machine, whose harmonics are coupled. Remove one of the two."
+            )
+    return sweep
+
+
+def _check_speeds(sweep: Sweep, nodes: dict[str, Node]) -> None:
+    if sweep.min_frequency and not sweep.max_switching_frequency:
+        nodes["min_frequency"].fail("it is the foot of the lowest band of speed. Add max_switching_frequency.")
+    if sweep.min_frequency and sweep.min_frequency.value >= (top := sweep.top_frequency(sweep.d[-1])):
+        nodes["min_frequency"].fail(f"d = {sweep.d[-1]} may be used up to {top:.4g} Hz only. Lower it, or drop that d.")
+    if math.isnan(widest := sweep.min_pulse_radians(sweep.d[0])):
+        nodes["min_pulse"].fail("a time needs the fundamental frequency. Add frequency: 50 Hz, or give an angle.")
+    if (degrees := math.degrees(widest)) > MOST_PULSE_DEGREES + 1e-9:
+        nodes["min_pulse"].fail(
+            f"it is {degrees:.4g} deg, above the limit of {MOST_PULSE_DEGREES} deg. Check its unit."
+        )
+
+
+def _with_limits(sweep: Sweep, nodes: dict[str, Node], factor: float) -> Sweep:
+    """`factor` is that of the config's scale of m."""
+    found: dict[str, Any] = {}
+    if "harmonic_limits" in nodes:
+        limits = parse_limits(nodes["harmonic_limits"], sweep.three_phase, M_MAX * factor)
+        found["harmonic_limits"] = tuple((order, min(limit / factor, M_MAX)) for order, limit in limits)
+    if "current_limits" in nodes:
+        found["current_limits"] = parse_limits(
+            nodes["current_limits"], sweep.three_phase, 1, " It is a share: write 4 % or 0.04."
+        )
+    if "grid_code" in nodes:
+        found["grid_code"] = parse_grid_code(nodes["grid_code"])
+        if sweep.weights:
+            nodes["grid_code"].fail(
+                "its TDD is that of the real current, which weights would hide. Use lcl, or remove weights."
+            )
+    for key in ("current_limits", "grid_code"):
+        if key in nodes and not sweep.machine:
+            nodes[key].fail("a current needs the ratings. Add machine, with dc_link_voltage and rated_current.")
+    return replace(sweep, **found)
+
+
+def _with_methods(sweep: Sweep, nodes: dict[str, Node]) -> Sweep:
+    """Their defaults depend on the problem."""
+    problem = sweep.problem(sweep.d[-1])
+    if "methods" not in nodes:
+        sweep = replace(sweep, methods=default_methods(problem, "k" in nodes or "p" in nodes))
+        if "hand_over" not in nodes:
+            sweep = replace(sweep, hand_over=sum(prover.finds_patterns for prover in sweep.provers) > 1)
+    aided = any(prover.finds_patterns and not prover.caveat(problem) for prover in sweep.takers(sweep.d[-1]))
+    # The single-phase optimum of J lies next to the first start.
+    if "starts" not in nodes and not aided and (problem.three_phase or not problem.is_plain):
+        sweep = replace(sweep, starts=_UNAIDED_STARTS)
+    return sweep
+
+
+def completed(sweep: Sweep, nodes: dict[str, Node], factor: float) -> Sweep:
+    """`sweep` has the plain keys, and `factor` is that of the config's scale of m."""
+    sweep = _with_limits(_with_saliency(_with_load(_with_levels(sweep, nodes), nodes), nodes), nodes, factor)
+    _check_speeds(sweep, nodes)
+    return _with_methods(sweep, nodes)

@@ -1,0 +1,82 @@
+"""The pattern for any m and voltage angle. The C run-time follows the same rules."""
+
+import bisect
+from dataclasses import dataclass
+
+from opptable.errors import OpptableError
+from opptable.table.data import Block, Status, TableData
+from opptable.trusted.interpolation import between
+from opptable.trusted.problem import Pattern
+from opptable.words import place
+
+_ON_ROW = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """A pattern with the fundamental `m`. `row` is set if it is that row's own."""
+
+    m: float
+    pattern: Pattern
+    row: int | None = None
+
+
+def _bracket(grid: tuple[float, ...], value: float, tolerance: float) -> tuple[int, float]:
+    """The last index at or below the value, and the share of the way to the next."""
+    index = max(bisect.bisect_right(grid, value + tolerance) - 1, 0)
+    if index + 1 == len(grid) or value <= grid[index] + tolerance:
+        return index, 0.0
+    return index, (value - grid[index]) / (grid[index + 1] - grid[index])
+
+
+def _pattern(table: TableData, block: Block, row: int) -> Pattern:
+    if (pattern := block.pattern(row)) is None:
+        raise OpptableError(
+            f"{place(block.d, *table.sweep.point(row))} has no pattern ({Status(block.status[row]).words})."
+        )
+    return pattern
+
+
+def across_jump(table: TableData, block: Block, row: int, m: float, from_above: bool) -> Found:
+    """On the first chain, from that side, that holds m; or else the nearest pattern."""
+    bridges, entries = block.bridges, block.bridges.across(row)[:: -1 if from_above else 1]
+    for entry in entries:
+        if bridges.is_joined(entry) and bridges.m[entry] <= m <= bridges.m[entry + 1]:
+            share = (m - bridges.m[entry]) / (bridges.m[entry + 1] - bridges.m[entry])
+            return Found(m, between(bridges.pattern(entry), bridges.pattern(entry + 1), share))
+    if entries:
+        entry = min(entries, key=lambda entry: abs(bridges.m[entry] - m))
+        return Found(float(bridges.m[entry]), bridges.pattern(entry))
+    row += block.columns * from_above
+    return Found(table.sweep.point(row)[0], _pattern(table, block, row), row)
+
+
+def look_up(table: TableData, d: int, m: float, degrees: float | None = None) -> Found:
+    """Bilinear within a branch. Otherwise at the nearer voltage angle, and there across a jump by its bridge."""
+    sweep, block = table.sweep, table.block(d)
+    nearest, degrees = table.nearest_row(m, degrees), table.in_range(degrees)
+    index, up = _bracket(sweep.m, m, _ON_ROW)
+    column, across = (0, 0.0) if degrees is None else _bracket(sweep.voltage_angle, degrees, 1e-9)
+    first, rise = index * sweep.columns + column, sweep.columns * bool(up)
+    if not across or len({block.branch[first + i + j] for i in (0, rise) for j in (0, 1)}) > 1:
+        first, across = index * sweep.columns + nearest % sweep.columns, 0.0
+    lower, upper = (
+        between(_pattern(table, block, row), _pattern(table, block, row + bool(across)), across)
+        for row in (first, first + rise)
+    )
+    if not up:
+        return Found(sweep.m[index], lower, None if across else first)
+    if block.branch[first] == block.branch[first + rise]:
+        return Found(m, between(lower, upper, up))
+    return across_jump(table, block, first, m, up > 0.5)
+
+
+def largest_hole(table: TableData, block: Block) -> float:
+    """The most by which a look-up at a jump misses m, beyond the error of interpolation."""
+    widest, bridges = 0.0, block.bridges
+    for row in block.jumps:
+        reached = table.sweep.point(row)[0]
+        spans = [(bridges.m[entry], bridges.m[entry + bridges.is_joined(entry)]) for entry in bridges.across(row)]
+        for start, end in sorted([*spans, (table.sweep.point(row + block.columns)[0],) * 2]):
+            widest, reached = max(widest, start - reached), max(reached, end)
+    return float(widest) / 2
