@@ -62,7 +62,7 @@ CONFIGS = {
 }
 SALIENT = {
     "m": [0.9, 0.92, 0.94, 0.96],
-    "voltage_angle": [110, 120, 130],
+    "voltage_angle": [120, 130, 140],
     "d": 3,
     "levels": 2,
     "symmetry": "half-wave",

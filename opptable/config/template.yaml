@@ -16,6 +16,7 @@ gap: 0.01
 # Limits of the hardware.
 # min_pulse: 50 us              # least time between two switchings; or 0.9 deg, or 0.016 rad
 # frequency: 50 Hz              # needed when min_pulse is a time
+# max_switching_frequency: 250 Hz  # or this, which gives each d a band of speed
 # harmonic_limits: {5: 0, 7: 0.01}  # largest amplitudes, in the unit of m
 # smooth: 0.15                  # let a row cost 15 % more if the table then has fewer jumps
 
@@ -26,3 +27,7 @@ gap: 0.01
 #   rated_current: 356 A
 #   frequency: 50 Hz
 #   leakage: 0.2548 pu
+
+# For an interior-magnet machine, L_q / L_d and the voltage's angle from the d axis, in degrees.
+# saliency: 2.5
+# voltage_angle: {start: 100, stop: 170, step: 10}

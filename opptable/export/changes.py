@@ -5,16 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opptable.signals import flux_vector
+from opptable.signals import flux_vector, output
 from opptable.table.data import Block, TableData
 from opptable.table.lookup import across_jump
 from opptable.trusted.numeric import Floats
 from opptable.trusted.problem import Pattern, Problem
+from opptable.trusted.waveform import unfolded
 
 ALONG_M, ALONG_ANGLE, ALONG_D = range(3)
 STEPS = 512
 """The angles of change are multiples of 60 deg over this; the error repeats every 60 deg."""
 _THETAS = np.arange(STEPS) * (math.pi / 3 / STEPS)
+_GUARD = math.radians(0.25)
+"""OPP_GUARD of opp_modulator.h."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +29,33 @@ class Changes:
     errors_at_zero: Floats
 
 
-def _distances(problem: Problem, pairs: list[tuple[Pattern, Pattern]]) -> Floats:
-    """At each angle, the largest over the pairs."""
+def _to_edges(problem: Problem, pattern: Pattern, thetas: Floats) -> tuple[Floats, Floats]:
+    """How far back the last switching is, and how far ahead the next."""
+    angles = unfolded(problem, pattern).angles
+    ahead = (angles - thetas[..., None]) % math.pi
+    return (math.pi - ahead).min(axis=-1, initial=math.pi), ahead.min(axis=-1, initial=math.pi)
+
+
+def _delays(problem: Problem, old: Pattern, new: Pattern) -> Floats:
+    """At each angle, the most flux that the modulator adds by stretching or dropping the pulses that a change cuts."""
+    thetas = _THETAS - 2 * math.pi / 3 * np.arange(3)[:, None]
+    back, ahead = _to_edges(problem, old, thetas)[0], _to_edges(problem, new, thetas)[1]
+    levels = np.arange(problem.lowest, problem.highest + 1, problem.step)
+    steps = np.diff(problem.outputs(levels))
+    count = np.ceil(np.abs(output(problem, new, thetas) - output(problem, old, thetas)) / steps.min() - 1e-9)
+    width = max(problem.min_pulse, _GUARD)
+    cut = np.where(count > 0, np.minimum(back, ahead), back + ahead) < width
+    return (cut * (count + 1) + count * (count - 1) / 2).sum(axis=0) * (2 / 3 * width * steps.max())
+
+
+def _errors(problem: Problem, pairs: list[tuple[Pattern, Pattern]]) -> Floats:
+    """At each angle, the largest over the pairs and both directions."""
     return np.max(
-        [np.abs(flux_vector(problem, one, _THETAS) - flux_vector(problem, other, _THETAS)) for one, other in pairs],
+        [
+            np.abs(flux_vector(problem, one, _THETAS) - flux_vector(problem, other, _THETAS))
+            + np.maximum(_delays(problem, one, other), _delays(problem, other, one))
+            for one, other in pairs
+        ],
         axis=0,
     )
 
@@ -54,9 +80,9 @@ def changes_of(table: TableData, block: Block) -> Changes:
     shape = len(block.cost), 3
     changes = Changes(np.zeros(shape, int), np.zeros(shape), np.zeros(shape))
     for index, pairs in _pairs(table, block).items():
-        distances = _distances(table.sweep.problem(block.d), pairs)
-        changes.steps[index], changes.errors[index] = distances.argmin(), distances.min()
-        changes.errors_at_zero[index] = distances[0]
+        errors = _errors(table.sweep.problem(block.d), pairs)
+        changes.steps[index], changes.errors[index] = errors.argmin(), errors.min()
+        changes.errors_at_zero[index] = errors[0]
     return changes
 
 

@@ -2,7 +2,7 @@
 
 import click
 
-from scripts.bench import boxes, closure, constraints, lattice, relaxations, rivals
+from scripts.bench import boxes, closure, constraints, lattice, relaxations, rivals, salient
 from scripts.measure import sweep
 
 SECTIONS = {
@@ -20,6 +20,7 @@ SECTIONS = {
     "pulses": constraints.pulses,
     "smooth": constraints.smooth,
     "half-wave": constraints.half_wave,
+    "salient": salient.salient,
 }
 
 

@@ -30,11 +30,10 @@ def closure() -> None:
 
     cases: list[tuple[str, int, dict[str, object]]] = [
         ("d = 12", 121, {"d": 12}),
-        ("d = 20", 25, {"d": 20}),
-        ("d = 30", 7, {"d": 30}),
-        ("2 levels, d = 8", 25, {"d": 8, "levels": 2}),
-        ("free polarity, d = 8", 25, {"d": 8, "polarity": "free"}),
-        ("5 levels, d = 8", 25, {"d": 8, "levels": 5}),
-        ("1.8 deg, d = 8", 25, {"d": 8, "min_pulse": "1.8 deg"}),
+        ("d = 20", 13, {"d": 20}),
+        ("2 levels, d = 8", 13, {"d": 8, "levels": 2}),
+        ("free polarity, d = 8", 13, {"d": 8, "polarity": "free"}),
+        ("5 levels, d = 8", 13, {"d": 8, "levels": 5}),
+        ("1.8 deg, d = 8", 13, {"d": 8, "min_pulse": "1.8 deg"}),
     ]
     print_table("Reach", ["problem", *_HEADER], (row(label, count, **config) for label, count, config in cases))

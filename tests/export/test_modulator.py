@@ -237,7 +237,9 @@ def test_it_compiles_with_16_bit_ints_without_8_bit_types_and_with_casts_in_the_
     types = {"_least8": "int", "16": "int", "32": "long", "64": "long long"}
     (tmp_path / "stdint.h").write_text(
         "#pragma once\n"
-        + "".join(f"typedef {base} int{size}_t; typedef unsigned {base} uint{size}_t;\n" for size, base in types.items())
+        + "".join(
+            f"typedef {base} int{size}_t; typedef unsigned {base} uint{size}_t;\n" for size, base in types.items()
+        )
         + "#define UINT32_MAX 0xFFFFFFFFul\n#define UINT32_C(x) ((uint32_t)(x))\n#define INT32_C(x) ((int32_t)(x))\n"
         + "#define INT64_C(x) ((int64_t)(x))\n"
     )
@@ -254,10 +256,7 @@ def test_cppcheck_finds_only_the_advisory_misra_rules_that_the_manual_lists(cli,
         "--addon=misra",
         "--enable=style",
         "--platform=unix32",
-        "-UOPP_NO_FLOAT",
-        "-UOPP_HYSTERESIS",
-        "-UOPP_HOLD",
-        "-UOPP_GUARD",
+        "-DOPP_HYSTERESIS=64",
     ]
     found = subprocess.run(
         ["cppcheck", *options, "--template={id}", "-q", *SOURCES], cwd=tmp_path, capture_output=True, text=True

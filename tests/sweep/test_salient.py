@@ -76,12 +76,12 @@ def test_the_lattice_and_the_boxes_confirm_each_other(problem):
 def test_the_table_has_two_axes(made):
     with h5py.File(made("salient")) as file:
         assert file.attrs["format_version"] == 2 and file["voltage_angle"][:] == pytest.approx(
-            np.radians([110, 120, 130])
+            np.radians([120, 130, 140])
         )
         assert (file["d3/angles"].shape, file["d3/weighted_bound"].shape) == ((4, 3, 7), (4, 3))
         assert file["d3/certificates/lattice/index"].shape == (4, 3, 4)
         assert np.all(file["d3/plain_cost"][:] >= file["d3/weighted_cost"][:])
-        assert file["d3/weighted_cost"][0, 2] == pytest.approx(3.8639655e-04)
+        assert file["d3/weighted_cost"][0, 1] == pytest.approx(3.8639655e-04)
 
 
 def test_interpolation_holds_in_both_directions(made):
@@ -95,7 +95,7 @@ def test_interpolation_holds_in_both_directions(made):
         assert abs(oracles.fourier(problem, pattern, [1])[0] - m) <= 1e-3
         assert np.all(np.diff(pattern.angles) > 0) and oracles.widths(problem, pattern).min() >= problem.min_pulse
     for angle in (None, 1.0):
-        with pytest.raises(InputError, match="110 to 130"):
+        with pytest.raises(InputError, match="120 to 140"):
             table.lookup(3, 0.9, angle)
 
 
@@ -128,9 +128,9 @@ def test_mirrored_angles_are_solved_once(sweep, cli, tmp_path):
 def test_verify_and_diff_name_the_angle(cli, made, copy_of, dataset, change):
     with h5py.File(path := copy_of("salient"), "r+") as file:
         file[f"d3/{dataset}"][3, 2] = change(file[f"d3/{dataset}"][3, 2])
-    assert "m = 0.96, voltage angle = 130" in cli("verify", path, "-j", 1).stdout
+    assert "m = 0.96, voltage angle = 140" in cli("verify", path, "-j", 1).stdout
     if dataset == "weighted_cost":
-        assert "voltage angle = 130: weighted_cost rose" in cli("diff", path, made("salient")).stdout
+        assert "voltage angle = 140: weighted_cost rose" in cli("diff", path, made("salient")).stdout
 
 
 def test_a_hidden_jump_along_the_angle_fails(cli, copy_of):
@@ -142,14 +142,14 @@ def test_a_hidden_jump_along_the_angle_fails(cli, copy_of):
 def test_show_exports_and_report(cli, made, tmp_path):
     path, block = made("salient"), read_table(made("salient")).blocks[3]
     assert cli("show", path, "--m", 0.92).stdout.count("ignoring saliency") == 3
-    assert f"{block.angles[5, 0]:.9f}" in cli("show", path, "--m", 0.92, "--voltage-angle", 310).stdout
+    assert f"{block.angles[5, 0]:.9f}" in cli("show", path, "--m", 0.92, "--voltage-angle", 320).stdout
     for kind in ("csv", "mat", "netcdf"):
         assert cli("export", path, "--format", kind, "-o", tmp_path, "--angles", "deg").exit_code == 0
     row = list(csv.DictReader((tmp_path / "opp_d3.csv").read_text().splitlines()))[5]
-    assert (row["m"], row["voltage_angle_deg"], float(row["weighted_cost"])) == ("0.92", "130.0", block.objective[5])
+    assert (row["m"], row["voltage_angle_deg"], float(row["weighted_cost"])) == ("0.92", "140.0", block.objective[5])
     assert loadmat(tmp_path / "opp.mat", simplify_cells=True)["d3"]["weighted_cost"][1, 2] == block.objective[5]
     with xarray.open_dataset(tmp_path / "opp_d3.nc", engine="scipy") as data:
-        assert data["switching_angles"].sel(modulation_index=0.92, voltage_angle=130).values == pytest.approx(
+        assert data["switching_angles"].sel(modulation_index=0.92, voltage_angle=140).values == pytest.approx(
             np.degrees(block.angles[5])
         )
     assert cli("report", path, "-o", tmp_path / "r.html").exit_code == 0

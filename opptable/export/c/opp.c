@@ -79,12 +79,7 @@ static uint32_t takes_upper(uint32_t weight, int32_t side, uint32_t hysteresis)
 
 static int32_t side_of(const opp_place *last, uint32_t own, uint32_t below)
 {
-    int32_t side = 0;
-
-    if (last->d != 0u) {
-        side = (own <= below) ? -1 : 1;
-    }
-    return side;
+    return (last->d == 0u) ? 0 : ((own <= below) ? -1 : 1);
 }
 
 /* The entries of a bridge: those of the first chain, from the side `upper`, that holds m; or else the nearest one. */
@@ -126,7 +121,7 @@ static void cross_jump(const opp_block *block, int32_t m, uint32_t upper, opp_pl
         if ((chain > 0u) && (chain < last)) {
             place->branch = OPP_ROW_COUNT + (place->below * 64u) + chain;
         } else if (last > 0u) {
-            side = (chain > 0u) ? 1u : 0u;
+            side = (chain > 0u) ? (uint32_t)1u : (uint32_t)0u;
         } else {
             /* one chain leads from row to row */
         }
@@ -261,12 +256,14 @@ void opp_fetch(const opp_place *place, opp_pattern *pattern)
 opp_status opp_lookup_at(uint32_t d, int32_t m, uint32_t voltage_angle, opp_place *state, opp_pattern *pattern)
 {
     opp_place fresh;
-    opp_place *place;
+    opp_place *place = state;
     opp_status status;
 
-    fresh.d = 0u;
-    fresh.row = 0u;
-    place = (state != NULL) ? state : &fresh;
+    if (state == NULL) {
+        fresh.d = 0u;
+        fresh.row = 0u;
+        place = &fresh;
+    }
     status = opp_locate(d, m, voltage_angle, (uint32_t)OPP_HYSTERESIS, place);
     if (status == OPP_OK) {
         opp_fetch(place, pattern);
@@ -277,7 +274,7 @@ opp_status opp_lookup_at(uint32_t d, int32_t m, uint32_t voltage_angle, opp_plac
 opp_status opp_lookup(uint32_t d, int32_t m, opp_state *state, opp_pattern *pattern)
 {
     opp_place place;
-    opp_status status = OPP_ERROR_ANGLE;
+    opp_status status;
 
     place.d = 0u;
     place.row = 0u;
@@ -285,9 +282,7 @@ opp_status opp_lookup(uint32_t d, int32_t m, opp_state *state, opp_pattern *patt
         place.d = d;
         place.row = row_below(state->m);
     }
-    if (OPP_SALIENT == 0) {
-        status = opp_lookup_at(d, m, 0u, &place, pattern);
-    }
+    status = (OPP_SALIENT != 0) ? OPP_ERROR_ANGLE : opp_lookup_at(d, m, 0u, &place, pattern);
     if ((status == OPP_OK) && (state != NULL)) {
         state->m = opp_grid[place.row];
         state->valid = 1u;
@@ -331,7 +326,7 @@ static void unfold(const opp_pattern *pattern, uint32_t period, opp_edges *edges
     edges->count = 0u;
     for (half = 0u; half < 2u; half++) {
         uint64_t start = (uint64_t)half * OPP_HALF_TURN;
-        int32_t sign = (half != 0u) ? -1 : 1;
+        int32_t sign = 1 - (2 * (int32_t)half);
         if ((OPP_HALF_WAVE == 0) && (pattern->levels[0] != 0)) {
             add_edge(edges, start, sign * pattern->levels[0], period);
         }

@@ -27,6 +27,12 @@ static uint32_t reduced(uint32_t value, uint32_t by)
     return (value > by) ? (value - by) : 0u;
 }
 
+/* -1 in the second half of a turn. */
+static int32_t sign_at(uint32_t position)
+{
+    return (position >= OPP_HALF) ? -1 : 1;
+}
+
 /* The tick of an angle, within 1/2 + period / 2^14; the period itself from the advance on. */
 static uint32_t tick_at(const opp_clock *clock, uint32_t angle)
 {
@@ -43,7 +49,7 @@ static uint32_t tick_at(const opp_clock *clock, uint32_t angle)
 static void steer(const opp_clock *clock, opp_phase *phase, int32_t target, uint32_t from, uint32_t until,
                   opp_switchings *list)
 {
-    while ((phase->level != target) && (list->count < (uint32_t)OPP_MAX_SWITCHINGS)) {
+    while ((phase->level != target) && ((int32_t)list->count < OPP_MAX_SWITCHINGS)) {
         uint32_t tick = larger(from, phase->ready_tick);
 #if OPP_PULSE_IS_ANGLE
         if (phase->ready_angle > 0u) {
@@ -89,7 +95,7 @@ static void follow(const opp_clock *clock, const opp_wave *wave, uint32_t positi
     uint32_t origin = first - within; /* of this half period; it may wrap round */
     uint32_t edge = edges_before(wave, within);
     uint32_t from = (first > 0u) ? tick_at(clock, first) : 0u;
-    int32_t sign = ((position + first) >= OPP_HALF) ? -1 : 1;
+    int32_t sign = sign_at(position + first);
     int32_t target = sign * wave->levels[edge];
     uint32_t passed;
 
@@ -302,7 +308,7 @@ void opp_start(opp_modulator *modulator, uint32_t timer_hz, const int_least8_t l
     for (phase = 0u; phase < 3u; phase++) {
         int32_t level = levels[phase];
         if (OPP_TWO_LEVELS != 0) {
-            level = (level > 0) ? 1 : -1;
+            level = (level > 0) ? (int32_t)1 : (int32_t)-1;
         }
         level = (level > OPP_HIGHEST_LEVEL) ? OPP_HIGHEST_LEVEL : level;
         modulator->phases[phase].level = (level < -OPP_HIGHEST_LEVEL) ? -OPP_HIGHEST_LEVEL : level;
@@ -333,7 +339,7 @@ opp_status opp_modulate(opp_modulator *modulator, const opp_command *command, op
     }
     if ((clock.period > 0u) && (clock.period <= OPP_MAX_CONTROL_PERIOD) && (clock.advance <= (uint32_t)OPP_MAX_ADVANCE)) {
         if (command->advance != 0) {
-            modulator->reversed = (command->advance < 0) ? 1u : 0u;
+            modulator->reversed = (uint32_t)command->advance >> 31;
         }
         status = run(modulator, &clock, command, output);
         for (i = 0u; i < 3u; i++) {
@@ -368,7 +374,7 @@ static int32_t phase_flux(const opp_wave *wave, uint32_t position)
 
 void opp_flux(const opp_modulator *modulator, uint32_t angle, int32_t flux[2])
 {
-    int64_t sign = (modulator->reversed != 0u) ? -1 : 1;
+    int64_t sign = 1 - (2 * (int64_t)modulator->reversed);
     int64_t a = sign * phase_flux(&modulator->wave, position_of(modulator, angle, 0u));
     int64_t b = sign * phase_flux(&modulator->wave, position_of(modulator, angle, 1u));
     int64_t c = sign * phase_flux(&modulator->wave, position_of(modulator, angle, 2u));
