@@ -10,7 +10,7 @@ import pytest
 from opptable.provers import PROVERS
 
 PACKAGE = Path(__file__).parent.parent / "opptable"
-SMALL = {"errors", "files", "scales", "signals", "text", "words"}
+SMALL = {"errors", "files", "scales", "signals", "text", "watch", "words"}
 BELOW = {
     "provers": {"trusted"},
     "search": {"trusted", "provers.base", "provers.orders", "provers.outcome"},
@@ -49,7 +49,7 @@ def imports_of(package):
 
 
 def test_the_trusted_core_stands_alone():
-    allowed = {*sys.stdlib_module_names, "numpy", "flint", "numba"}
+    allowed = {*sys.stdlib_module_names, "numpy", "flint", "numba", "filelock"}
     for path, name, _ in imports_of("trusted"):
         assert name.startswith("opptable.trusted.") or name.split(".")[0] in allowed, (path, name)
 

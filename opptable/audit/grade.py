@@ -113,7 +113,7 @@ def audit_file(path: Path, options: dict[str, str], has_m: bool, jobs: int | Non
     grades = [grade for grade, _ in measured]
     settings = plan_for(sweep, str(path)).leading[sweep.d[0]]
     calls = [
-        ((row, problem), Call("opptable.sweep.tasks:solve_point", (problem, settings)))
+        ((row, problem), Call("opptable.sweep.tasks:solve_point", (problem, settings), f"line {grades[row].line}"))
         for row, (_, problem) in enumerate(measured)
         if problem
     ]

@@ -14,16 +14,18 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from opptable.errors import InputError, OpptableError
+from opptable.watch import watching
 
 _ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Call:
-    """`function` is 'module:name', so that only the process that runs it imports it."""
+    """`function` is 'module:name', so that only the process that runs it imports it. `label` names a slow call."""
 
     function: str
     arguments: tuple[Any, ...]
+    label: str = ""
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ def perform(call: Call, version: str) -> Any:
         raise InputError("A worker has another version of opptable than this machine. Install the same one on all.")
     module, name = call.function.split(":")
     # Ball precision and the cached conic programmes belong to the process, and threaded BLAS sums in any order.
-    with _ONE_AT_A_TIME, _thread_pools(module).limit(limits=1):
+    with _ONE_AT_A_TIME, _thread_pools(module).limit(limits=1), watching(call.label):
         try:
             return getattr(importlib.import_module(module), name)(*call.arguments)
         except OpptableError:

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from opptable.trusted.jit import compiled
-from opptable.trusted.numeric import Floats
+from opptable.trusted.numeric import Floats, Ints
 from opptable.trusted.objective import Objective, Ripple, Weighted
 from opptable.trusted.problem import Pattern, Problem
 from opptable.trusted.salient import Salient
@@ -39,6 +39,23 @@ def _load_edges(angles: Floats, steps: Floats, three_phase: bool) -> tuple[Float
 
 
 @compiled
+def _ranking(values: Floats) -> Ints:
+    """np.argsort, which takes Numba over a second to build. Shell's method."""
+    order, gap = np.empty(len(values), np.int64), len(values)
+    for i in range(len(values)):
+        order[i] = i
+    while gap > 1:
+        gap = gap // 3 + 1
+        for i in range(gap, len(values)):
+            own, place = order[i], i
+            while place >= gap and values[order[place - gap]] > values[own]:
+                order[place] = order[place - gap]
+                place -= gap
+            order[place] = own
+    return order
+
+
+@compiled
 def ripple(angles: Floats, steps: Floats, three_phase: bool) -> tuple[float, Floats]:
     """J and its gradient, from the flux ripple over time, which avoids the closed form's cancellation."""
     at, by = _load_edges(angles, steps, three_phase)
@@ -50,7 +67,7 @@ def ripple(angles: Floats, steps: Floats, three_phase: bool) -> tuple[float, Flo
     for i in range(len(at)):  # voltage and flux both end the half period at minus their start
         voltage -= by[i] / 2
         flux += by[i] * (at[i] - math.pi / 2) / 2
-    order = np.argsort(at)
+    order = _ranking(at)
     area_at = np.empty(len(at))
     here = area = square = 0.0
     for rank in range(len(at) + 1):

@@ -5,10 +5,10 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.optimize import minimize
 
 from opptable.search.cost import objective
+from opptable.search.newton import ACTIVE, MET, newton
 from opptable.search.program import Program
 from opptable.signals import narrowest_pulse
 from opptable.trusted.exact import form_fault
@@ -16,10 +16,8 @@ from opptable.trusted.numeric import Complexes, Floats
 from opptable.trusted.problem import TOLERANCE, Pattern, Problem
 from opptable.trusted.waveform import phasors
 
-_ACTIVE = 1e-9
-_MET = 1e-13
 _VANISHED = 1e-10
-_NEWTON_STEPS = 30
+_ROUGH = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,47 +29,7 @@ class Candidate:
     prices: Complexes
 
 
-def _newton(program: Program, x: Floats) -> tuple[Floats, Floats] | None:
-    """Active-set Newton steps to a strict local minimum, with its multipliers; None if they do not get there."""
-    values, rows = program.constraints(x)
-    free = np.arange(len(values)) >= program.equalities
-    active = ~free | (values < _ACTIVE)
-    multipliers, count, previous = np.zeros(len(values)), len(x), math.inf
-    for _ in range(_NEWTON_STEPS):
-        gradient, binding = program.value_and_gradient(x)[1], rows[active]
-        size = count + len(binding)
-        if len(binding) > count:
-            return None
-        system = np.zeros((size, size))
-        system[:count, :count] = hessian = program.lagrangian_hessian(x, multipliers)
-        system[count:, :count], system[:count, count:] = binding, -binding.T
-        *_, solution, singular = lapack.dgesv(system, -np.concatenate([gradient, values[active]]))
-        step = solution[:count]
-        length = float(np.abs(step).max())
-        if singular or not length < min(0.5, 3 * previous):
-            return None
-        multipliers = np.zeros(len(values))
-        multipliers[active] = solution[count:]
-        change = rows @ step
-        blocked = ~active & (values + change < 0)
-        if blocked.any():
-            shares = np.where(blocked, np.maximum(values, 0) / np.where(blocked, -change, 1), 1)
-            step, active[shares.argmin()] = step * min(1, shares.min()), True
-        x, previous = x + step, math.inf if blocked.any() else max(length, 1e-9)
-        values, rows = program.constraints(x)
-        if blocked.any() or length > 1e-7:
-            continue
-        pulling = np.where(free, multipliers, 0)
-        if pulling.min() < -1e-14:
-            active[pulling.argmin()], previous = False, math.inf
-        elif np.abs(values[active]).max() < _MET:
-            normals = binding / np.linalg.norm(binding, axis=1, keepdims=True)
-            saddle = lapack.dpotrf(hessian + 1e4 * np.abs(hessian).max() * normals.T @ normals)[1]
-            return None if saddle else (x, multipliers)
-    return None
-
-
-def slsqp(program: Program, x: Floats) -> Floats:
+def slsqp(program: Program, x: Floats, tolerance: float = 1e-11) -> Floats:
     """SciPy's SLSQP, on variables scaled so that its first guess of the Hessian is about right."""
     unit = 1 / (len(x) + 1)
     scale = 1 / (unit**2 * unit * program.problem.level_scale**2 * min(1.0, 4 * program.problem.m + 1e-3) ** 2)
@@ -96,7 +54,7 @@ def slsqp(program: Program, x: Floats) -> Floats:
         }
         for kind, part in (("eq", slice(split)), ("ineq", slice(split, None)))
     ]
-    options = {"ftol": 1e-11, "maxiter": 60 + 6 * len(x)}
+    options = {"ftol": tolerance, "maxiter": 60 + 6 * len(x)}
     with warnings.catch_warnings(action="ignore"):
         return minimize(scaled, x / unit, jac=True, method="SLSQP", constraints=conditions, options=options).x * unit
 
@@ -106,8 +64,8 @@ def _restore(program: Program, x: Floats) -> tuple[Floats, Floats]:
     values, rows = program.constraints(x)
     active = np.arange(len(values)) < program.equalities
     for _ in range(8):
-        active |= values < _ACTIVE
-        if not _MET < np.abs(values[active]).max() < 1e-2:
+        active |= values < ACTIVE
+        if not MET < np.abs(values[active]).max() < 1e-2:
             break
         x = x - np.linalg.lstsq(rows[active], values[active], rcond=1e-9)[0]
         values, rows = program.constraints(x)
@@ -119,10 +77,13 @@ def _restore(program: Program, x: Floats) -> tuple[Floats, Floats]:
 def solve_locally(program: Program, x: Floats, thorough: bool = True) -> tuple[Floats, Floats] | None:
     """A local minimum near x and its multipliers. It may break constraints that cannot be met."""
     with np.errstate(all="ignore"):
-        if (solved := _newton(program, x)) or not thorough:
+        if (solved := newton(program, x)) or not thorough:
+            return solved
+        # Newton's method does the last digits far sooner, wherever it can.
+        if np.all(np.abs(x := slsqp(program, x, _ROUGH)) < 10) and (solved := newton(program, x)):
             return solved
         x = slsqp(program, x)
-        return _newton(program, x) or _restore(program, x) if np.all(np.abs(x) < 10) else None
+        return newton(program, x) or _restore(program, x) if np.all(np.abs(x) < 10) else None
 
 
 def projected(problem: Problem, pattern: Pattern) -> Candidate | None:

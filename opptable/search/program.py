@@ -5,11 +5,78 @@ import math
 import numpy as np
 
 from opptable.search.cost import smooth_form
+from opptable.trusted.jit import compiled
 from opptable.trusted.numeric import Complexes, Floats, Ints
 from opptable.trusted.problem import Problem
 
 WIDTH_MARGIN = 1e-11
 """Pulses are made this much wider than `min_pulse`, so that rounding never takes them below it."""
+_ORDER, _LIMIT, _CONSTANT = range(3)
+"""The columns of the constrained harmonics. The constant is the part of the phasor that no angle changes."""
+
+
+@compiled
+def _constraints(
+    x: Floats, steps: Floats, harmonics: Floats, half_wave: bool, spacing: Floats, least: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Those of `Program.constraints`, and the phasors [2, orders]: real and imaginary part, the first less m."""
+    count, orders, fixed = len(x), len(harmonics), 0
+    for k in range(orders):
+        fixed += harmonics[k, _LIMIT] == 0
+    capped = fixed * (1 + half_wave)
+    total, own = capped + orders - fixed + len(least), 0
+    values, rows, phasors = np.zeros(total), np.zeros((total, count)), np.zeros((2, orders))
+    for k in range(orders):
+        order, limit, real, imaginary = harmonics[k, _ORDER], harmonics[k, _LIMIT], harmonics[k, _CONSTANT], 0.0
+        for i in range(count):
+            real += steps[i] * math.cos(order * x[i]) / order
+            imaginary -= steps[i] * math.sin(order * x[i]) / order if half_wave else 0.0
+        phasors[0, k], phasors[1, k] = real, imaginary
+        for i in range(count):
+            of_real = -steps[i] * math.sin(order * x[i])
+            of_imaginary = -steps[i] * math.cos(order * x[i]) if half_wave else 0.0
+            if limit:
+                rows[capped, i] = -(of_real * real + of_imaginary * imaginary) / limit
+            else:
+                rows[own + fixed * half_wave, i] = of_imaginary
+                rows[own, i] = of_real
+        if limit:
+            values[capped] = (limit * limit - real * real - imaginary * imaginary) / (2 * limit)
+            capped += 1
+        else:
+            values[own + fixed * half_wave] = imaginary
+            values[own] = real
+            own += 1
+    for row in range(len(least)):
+        for i in range(count):
+            rows[capped + row, i] = spacing[row, i]
+            values[capped + row] += spacing[row, i] * x[i]
+        values[capped + row] -= least[row]
+    return values, rows, phasors
+
+
+@compiled
+def _curved(
+    of_edges: Floats, x: Floats, steps: Floats, harmonics: Floats, half_wave: bool, prices: Complexes, pressure: Floats
+) -> Floats:
+    """The Lagrangian's Hessian, from the objective's. `pressure` is each capped order's multiplier over its limit."""
+    count, capped = len(x), 0
+    hessian, turns = np.zeros((count, count)), np.zeros((2, count))
+    for i in range(count):
+        for j in range(count):
+            hessian[i, j] = of_edges[i, j] if half_wave else 2 * (of_edges[i, j] - of_edges[i, count + j])
+    for k in range(len(harmonics)):
+        order = harmonics[k, _ORDER]
+        for i in range(count):
+            turns[0, i], turns[1, i] = steps[i] * math.cos(order * x[i]), steps[i] * math.sin(order * x[i])
+            hessian[i, i] += order * (prices[k].real * turns[0, i] - prices[k].imag * turns[1, i])
+        if harmonics[k, _LIMIT]:
+            for i in range(count):
+                for j in range(count):
+                    product = turns[1, i] * turns[1, j] + half_wave * turns[0, i] * turns[0, j]
+                    hessian[i, j] += pressure[capped] * product
+            capped += 1
+    return hessian
 
 
 class Program:
@@ -18,12 +85,15 @@ class Program:
     def __init__(self, problem: Problem, levels: Ints) -> None:
         self.problem, self.levels = problem, levels
         self._objective = smooth_form(problem)
-        self._steps = steps = problem.steps(levels)
-        self._first = problem.outputs(levels)[0]
+        steps, self._first = problem.steps(levels), problem.outputs(levels)[0]
         self._edge_steps = steps if problem.half_wave else np.concatenate([steps, -steps, [2 * self._first]])
-        self._orders = np.array(problem.orders, dtype=float)
-        limits = np.array([0.0, *(limit for _, limit in problem.harmonic_limits)])
-        self._fixed, self._capped = np.flatnonzero(limits == 0), np.flatnonzero(limits > 0)
+        self._steps = steps * (2 / problem.span)
+        at_zero = 0.0 if problem.half_wave else self._first * 4 / math.pi
+        self._harmonics = np.array(
+            [(1, 0, at_zero - problem.m), *((n, limit, at_zero / n) for n, limit in problem.harmonic_limits)], float
+        )
+        self._orders, limits = self._harmonics[:, _ORDER], self._harmonics[:, _LIMIT]
+        self._fixed, self._capped = (limits == 0).nonzero()[0], limits.nonzero()[0]
         self._limits = limits[self._capped]
         self.equalities = len(self._fixed) * (1 + problem.half_wave)
         self.spacing, self.least_spacing = self._spacing()
@@ -53,36 +123,13 @@ class Program:
         value, gradient = self._objective.value_and_gradient(self._edges(x), self._edge_steps)
         return value, gradient if self.problem.half_wave else 2 * gradient[: len(x)]
 
-    def _harmonics(self, x: Floats) -> tuple[Complexes, Complexes]:
-        """The constrained phasors, the first one less m, and each angle's term in them."""
-        phases = self._orders[:, None] * x
-        if self.problem.half_wave:
-            terms = np.exp(-1j * phases) * (self._steps * (2 / math.pi))
-            phasors = terms.sum(axis=1) / self._orders
-        else:
-            terms = np.cos(phases) * (self._steps * (4 / math.pi))
-            phasors = (terms.sum(axis=1) + self._first * 4 / math.pi) / self._orders
-        phasors[0] -= self.problem.m
-        return phasors, terms
-
-    def _slopes(self, x: Floats, terms: Complexes) -> Complexes:
-        if self.problem.half_wave:
-            return -1j * terms
-        return np.sin(self._orders[:, None] * x) * (self._steps * (-4 / math.pi))
+    def _evaluated(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        x = np.ascontiguousarray(x)
+        return _constraints(x, self._steps, self._harmonics, self.problem.half_wave, self.spacing, self.least_spacing)
 
     def constraints(self, x: Floats) -> tuple[Floats, Floats]:
-        """Values and Jacobian, in the order: fixed phasors, capped phasors, spacing."""
-        phasors, terms = self._harmonics(x)
-        slopes = self._slopes(x, terms)
-        values, rows = [phasors.real[self._fixed]], [slopes.real[self._fixed]]
-        if self.problem.half_wave:
-            values.append(phasors.imag[self._fixed])
-            rows.append(slopes.imag[self._fixed])
-        if len(self._capped):
-            capped = phasors[self._capped]
-            values.append((self._limits**2 - np.abs(capped) ** 2) / (2 * self._limits))
-            rows.append(-(slopes[self._capped] * (capped.conj() / self._limits)[:, None]).real)
-        return np.concatenate([*values, self.spacing @ x - self.least_spacing]), np.concatenate([*rows, self.spacing])
+        """Values and Jacobian, in the order: fixed phasors (real, then imaginary parts), capped phasors, spacing."""
+        return self._evaluated(x)[:2]
 
     def prices(self, x: Floats, multipliers: Floats) -> Complexes:
         """The objective's slope against each constrained phasor, from the multipliers of `constraints`."""
@@ -92,18 +139,12 @@ class Program:
             prices[self._fixed] += 1j * multipliers[len(self._fixed) : self.equalities]
         if len(self._capped):
             pressure = multipliers[self.equalities : self.equalities + len(self._capped)]
-            prices[self._capped] = -pressure * self._harmonics(x)[0][self._capped] / self._limits
+            real, imaginary = self._evaluated(x)[2][:, self._capped]
+            prices[self._capped] = -pressure * (real + 1j * imaginary) / self._limits
         return prices
 
     def lagrangian_hessian(self, x: Floats, multipliers: Floats) -> Floats:
-        count = len(x)
         hessian = self._objective.hessian(self._edges(x), self._edge_steps)
-        if not self.problem.half_wave:
-            hessian = 2 * (hessian[:count, :count] - hessian[:count, count : 2 * count])
-        terms = self._harmonics(x)[1]
-        hessian.flat[:: count + 1] += ((self.prices(x, multipliers).conj() * self._orders) @ terms).real
-        if len(self._capped):
-            slopes = self._slopes(x, terms)[self._capped]
-            pressure = multipliers[self.equalities : self.equalities + len(self._capped)] / self._limits
-            hessian += (slopes.conj().T @ (slopes * pressure[:, None])).real
-        return hessian
+        pressure = multipliers[self.equalities : self.equalities + len(self._capped)] / self._limits
+        prices = self.prices(x, multipliers)
+        return _curved(hessian, x, self._steps, self._harmonics, self.problem.half_wave, prices, pressure)

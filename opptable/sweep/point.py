@@ -21,6 +21,8 @@ from opptable.trusted.waveform import unfolded
 KEPT_PATTERNS = 4
 _SCOUT_GAP, _SCOUT_SHARE = 0.05, 0.1
 """The gap, and the share of the budget, of a prover whose patterns are wanted and not its bound."""
+_SMALL_M = 0.01
+"""Below it the best pulses only get narrower, and the lattice ever slower."""
 
 
 def _finders(settings: Settings) -> Settings:
@@ -87,6 +89,8 @@ def _improve(attempt: Attempt, rng: np.random.Generator) -> None:
         _widen(attempt, rng)
     if attempt.results and not attempt.bound and problem.lowest < 0 and problem.levels > 2:
         scout(pool, replace(problem, unipolar=True), settings, 0.0)  # a far smaller search
+    if not attempt.is_settled and 0 < problem.m < _SMALL_M / 10 and not problem.min_pulse:
+        scout(pool, replace(problem, m=_SMALL_M), settings, 0.0)
     if problem.min_pulse or problem.harmonic_limits or not problem.is_local or not attempt.is_settled:
         shake(pool, 3 * settings.starts, rng)
 

@@ -122,7 +122,11 @@ class Stages:
         missing = [(where, key) for key, where in keyed.items() if not self.journal.has(key)]
         self.outcome.tasks += len(keyed)
         self.outcome.reused += len(keyed) - len(missing)
-        finished = executor.run((entry, call) for entry in missing if (call := build(*entry[0])))
+        finished = executor.run(
+            ((where, key), replace(call, label="" if self.quiet else self._words(*where)))
+            for where, key in missing
+            if (call := build(*where))
+        )
         for (where, key), result in with_progress(finished, label, len(keyed), len(keyed) - len(missing), self.quiet):
             if isinstance(result, Failure):
                 self.outcome.failures.append(f"{self._words(*where)}: {result.reason}")

@@ -4,7 +4,6 @@ import itertools
 import math
 from dataclasses import replace
 
-import numpy as np
 from flint import arb
 
 from opptable.trusted.numeric import rigorous
@@ -48,16 +47,16 @@ def cost(problem: Problem, pattern: Pattern) -> float:
 
 def form_fault(problem: Problem, pattern: Pattern) -> str | None:
     """What is wrong with the order of the angles or the sequence of the levels, if anything."""
-    angles, levels = pattern.angles, pattern.levels.astype(np.int64)
+    angles, levels = pattern.angles.tolist(), pattern.levels.tolist()
     if len(angles) > problem.angle_count:
         return f"it has more than {problem.angle_count} switchings"
-    if not np.all(np.diff(angles, prepend=0.0, append=problem.span) >= 0):
+    if not all(one <= other for one, other in itertools.pairwise([0.0, *angles, problem.span])):
         return f"the angles do not ascend within [0, {problem.span:.6f}]"
-    if levels.min() < problem.lowest or levels.max() > problem.highest:
+    if min(levels) < problem.lowest or max(levels) > problem.highest:
         return f"a level lies outside {problem.lowest} to {problem.highest}"
     if levels[0] not in problem.first_levels:
         return f"the first level is {levels[0]}"
-    if np.any(np.abs(np.diff(levels)) != problem.step):
+    if any(abs(other - one) != problem.step for one, other in itertools.pairwise(levels)):
         return "a switching does not go to a neighbouring level"
     if problem.half_wave and levels[-1] != -levels[0]:
         return "the last level is not minus the first"

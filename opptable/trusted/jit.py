@@ -1,12 +1,22 @@
 """Compiles functions with Numba, and sees to it that cached machine code is never that of other source."""
 
+import contextlib
 import hashlib
 import re
+import threading
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import numba
+from filelock import FileLock
+from numba.extending import overload
+
+COMPILING = threading.Event()
+"""Set while machine code is built or loaded."""
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_MOST_WAIT = 120
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ROOT = Path(__file__).parent.parent.parent
 _IMPORT = re.compile(r"^from (opptable[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -32,17 +42,45 @@ def source_digest(module: str) -> str:
     return hashlib.sha256("".join(map(_source, sorted(found))).encode()).hexdigest()[:16]
 
 
-def compiled(function: _Function) -> _Function:
-    """Compile with strict IEEE arithmetic.
+def _shared(compile_: Callable[[Any], Any], lock: FileLock | None, signature: Any) -> Any:
+    """One process compiles, and the others then find the result in the cache. Without file locks, each compiles."""
+    with contextlib.ExitStack() as stack:
+        if lock:
+            with contextlib.suppress(OSError, NotImplementedError):
+                stack.enter_context(lock)
+        COMPILING.set()
+        stack.callback(COMPILING.clear)
+        return compile_(signature)
+
+
+def _entry(function: Callable[..., Any]) -> Any:
+    """The form that Python calls.
 
     Machine code is cached beside the source or, for a read-only install, in the user's cache folder. It holds the
     functions and constants of other files too, but Numba watches only the time and size of the function's own file.
     So the name under which it is cached carries a digest of all that source.
     """
-    import numba
-
     function.__qualname__ += "_" + source_digest(function.__module__)
     try:
-        return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        lock = FileLock(Path(dispatcher.stats.cache_path, f"{function.__name__}.lock"), timeout=_MOST_WAIT)
     except RuntimeError:  # neither folder is writable
-        return cast(_Function, numba.njit(nogil=True, error_model="numpy")(function))
+        dispatcher, lock = numba.njit(nogil=True, **_OPTIONS)(function), None
+    dispatcher.compile = partial(_shared, dispatcher.compile, lock)
+    return dispatcher
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile at the first call, with strict IEEE arithmetic.
+
+    Other compiled code gets a form of its own, which is much quicker to build: it has no glue for Python, and is not
+    built again for each constant argument.
+    """
+    entry = cache(partial(_entry, function))
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        return entry()(*arguments)
+
+    overload(call, jit_options=_OPTIONS, strict=False)(lambda *_: function)
+    return cast(_Function, call)

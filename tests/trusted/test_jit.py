@@ -32,8 +32,9 @@ def test_cached_code_is_used_again_but_never_after_a_change_in_a_file_that_it_ho
         (folder / f"{name}.py").write_text(text)
 
     def result_and_cache_hits():
-        code = "from opptable.trusted.kernel import outer; print(outer(), sum(outer.stats.cache_hits.values()))"
-        return subprocess.check_output([sys.executable, "-B", "-c", code], cwd=tmp_path, text=True).split()
+        command = [sys.executable, "-B", "-c", "from opptable.trusted.kernel import outer; print(outer())"]
+        lines = subprocess.check_output(command, cwd=tmp_path, text=True, env=os.environ | {"NUMBA_DEBUG_CACHE": "1"})
+        return [lines.split()[-1], str(lines.count("data loaded"))]
 
     assert result_and_cache_hits() == ["1", "0"]
     assert result_and_cache_hits() == ["1", "1"]

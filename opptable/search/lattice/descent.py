@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from opptable.search.lattice.grids import first_cells, lost_width, next_ratio
+from opptable.search.lattice.grids import first_cells, is_hopeless, lost_width, next_ratio
 from opptable.search.lattice.losses import integer_loss, rounding_loss
 from opptable.search.lattice.paths import pattern_of
 from opptable.search.lattice.runner import Runner
@@ -19,10 +19,12 @@ from opptable.trusted.certificate import BudgetError, Certificate, CertificateEr
 from opptable.trusted.lattice.ends import timing_of
 from opptable.trusted.lattice.passes import open_stage
 from opptable.trusted.lattice.reference import Reference
-from opptable.trusted.lattice.replay import MOST_DEPTH, MOST_PASSES
+from opptable.trusted.lattice.replay import MOST_DEPTH, MOST_PASSES, RESTS
+from opptable.trusted.lattice.rests import rest_bound
 from opptable.trusted.lattice.tube import RUNG, halves
 from opptable.trusted.numeric import Complexes
 from opptable.trusted.problem import COST_ZERO
+from opptable.watch import note_gap
 
 _SMALL_PASS, _SPLITTABLE_PASS = 2e6, 5e8
 _NARROW_SHARE = 0.5
@@ -179,6 +181,7 @@ class Descent:
         queue = [(root.bound, next(order), root)]
         while queue and self.pool.value >= COST_ZERO:
             bound, serial, part = heapq.heappop(queue)
+            note_gap(max(0.0, 1 - bound / self.runner.ceiling))
             if bound >= self.runner.goal or part.kept is None:
                 break
             if self.is_final(part):
@@ -200,5 +203,7 @@ def prove(pool: Pool, gap: float, work: float, margin: float = 0.0) -> tuple[flo
 
     The pool gains the patterns found on the way; the search for them reaches `margin` above the best.
     """
-    root = Descent(Runner(pool, gap, work, margin), gap).grow()
-    return root.proof() if root else (0.0, Certificate())
+    hopeless = is_hopeless(pool.problem, pool.value, work)
+    root = None if hopeless else Descent(Runner(pool, gap, work, margin), gap).grow()
+    proofs = [root.proof() if root else (0.0, Certificate()), (rest_bound(pool.problem), Certificate.of([RESTS]))]
+    return max(proofs, key=lambda proof: proof[0])

@@ -6,10 +6,14 @@ from functools import lru_cache
 import numpy as np
 
 from opptable.trusted.lattice.fold import fold_of
+from opptable.trusted.lattice.passes import MOST_CELLS
 from opptable.trusted.lattice.reference import WIDTH_SLACK, Reference
+from opptable.trusted.lattice.rests import rest_bound
 from opptable.trusted.problem import Problem
 
 _FEWEST_CELLS = 16
+_WORK_OF_CELL = 2e5
+"""About that of all passes, for each cell of the last."""
 _SHARE_OF_GAP, _TURNING_SHARE = 0.9, 0.74
 """The rounding loss of the last grid. The rest is left for the smaller terms, of which a turning form has more."""
 
@@ -31,6 +35,13 @@ def last_cells(problem: Problem, cost: float, gap: float) -> float:
     return cells_for(problem, cost, gap * (_SHARE_OF_GAP if problem.is_plain else _TURNING_SHARE))
 
 
+def is_hopeless(problem: Problem, cost: float, work: float) -> bool:
+    """Whether m is so small that no grid within reach would beat the bound from the rests."""
+    if not (cost > 0 and rest_bound(problem) > 0.1 * cost):
+        return False
+    return cells_for(problem, cost, 0.1) > min(MOST_CELLS / 2, work / _WORK_OF_CELL)
+
+
 def first_cells(problem: Problem, cost: float, gap: float) -> int:
     """A coarse grid that repeated halving of the cell takes to the one that reaches `gap`.
 
@@ -38,6 +49,8 @@ def first_cells(problem: Problem, cost: float, gap: float) -> int:
     """
     # Random starts miss the optimum by more as d grows.
     cells, ratio = last_cells(problem, cost / (1 + 0.01 * problem.d), gap), 1
+    if problem.d >= 12 and gap >= 0.005 and not (problem.min_pulse or problem.half_wave):
+        cells /= 3  # the last pass has no backward run, so it is worth making that one the large step
     while cells / ratio >= 2 * _FEWEST_CELLS:
         ratio *= 2
     first = max(math.ceil(cells / ratio), _FEWEST_CELLS)

@@ -96,7 +96,7 @@ class Runner:
                 # A timed half-wave path may still have a pulse across a seam that is too short.
                 too_short = stage.timed and narrowest_pulse(problem, pattern) < problem.min_pulse - 2 * cell
                 if path in (exact or traced) and not too_short:
-                    part.cuts.append(Cut.of(problem, path.positions, pattern))
+                    part.cuts.append(Cut(problem, path.positions, pattern))
                 self._polish(pattern, cell, not rough or path is part.best)
         return kept
 

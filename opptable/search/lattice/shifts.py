@@ -5,6 +5,7 @@ Under any shifts, a part's bound is at most the value of each path in it, and th
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import linprog
@@ -46,19 +47,28 @@ def _limited(problem: Problem, shifts: Complexes) -> Complexes:
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """A path's `positions` [cells + 1, 2], its `value` in J without shifts, and its constrained phasors less m."""
+    """A path's `positions` [cells + 1, 2] and its pattern. Most cuts are never looked at."""
 
+    problem: Problem
     positions: Ints
-    value: float
-    misses: Complexes
+    pattern: Pattern
 
-    @staticmethod
-    def of(problem: Problem, positions: Ints, pattern: Pattern) -> "Cut":
-        misses = phasors(problem, pattern, problem.orders)
-        misses[0] -= problem.m
-        miss, misses[0] = misses[0], _weighed(problem, misses[0])
-        value = objective(problem, pattern) + (miss.conjugate() * misses[0]).real / 2 / FLUX_SQUARE_PER_COST
-        return Cut(positions, value, misses * _shiftable(problem))
+    @cached_property
+    def _errors(self) -> Complexes:
+        errors = phasors(self.problem, self.pattern, self.problem.orders)
+        errors[0] -= self.problem.m
+        return errors
+
+    @cached_property
+    def misses(self) -> Complexes:
+        """The constrained phasors less m, as the shifts meet them."""
+        return np.r_[_weighed(self.problem, self._errors[0]), self._errors[1:]] * _shiftable(self.problem)
+
+    @cached_property
+    def value(self) -> float:
+        """In J, without shifts."""
+        fundamental = (self._errors[0].conjugate() * self.misses[0]).real / 2
+        return objective(self.problem, self.pattern) + fundamental / FLUX_SQUARE_PER_COST
 
     def worth(self, problem: Problem, shifts: Complexes) -> float:
         """The value under these shifts."""

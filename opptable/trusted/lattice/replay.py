@@ -7,6 +7,8 @@ Each step is an integer with its arguments, and speaks of the patterns that the 
 - REFINE_WIDE: the same with 64-bit values.
 - SPLIT node axis value: a pass on each half of the tube, on the same stage; two subtrees follow.
 - HAND_OVER: another method bounds the patterns in the kept tube; its data follow. The lattice alone refuses it.
+
+The one integer RESTS is a certificate too: it stands for the bound in closed form.
 """
 
 import math
@@ -16,10 +18,11 @@ import numpy as np
 from opptable.trusted.certificate import Certificate, CertificateError, Reader
 from opptable.trusted.lattice.passes import MOST_CELLS, Budget, Pass, Stage, open_stage
 from opptable.trusted.lattice.reference import Reference
+from opptable.trusted.lattice.rests import rest_bound
 from opptable.trusted.lattice.tube import FIRST_SWITCHING, RUNG, Tube, halves
 from opptable.trusted.problem import Problem
 
-STOP, REFINE, SPLIT, REFINE_WIDE, HAND_OVER = range(5)
+STOP, REFINE, SPLIT, REFINE_WIDE, HAND_OVER, RESTS = range(6)
 MOST_SHIFT = 1000.0
 MOST_DEPTH = 200
 MOST_PASSES = 20_000
@@ -82,4 +85,6 @@ class Replay:
 
 def replay(problem: Problem, certificate: Certificate, work: float = math.inf) -> float:
     """The bound on J that the certificate proves, within `work` state updates."""
+    if certificate.integers.tolist() == [RESTS] and not len(certificate.reals):
+        return rest_bound(problem)
     return Replay(problem, Reader(certificate), work).bound() if certificate else 0.0
