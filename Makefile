@@ -1,7 +1,14 @@
 # Every target first installs what it needs into .venv. Only Python 3.11+ and make are needed.
+ifeq ($(OS),Windows_NT)
+PYTHON ?= py
+SCRIPTS := Scripts
+EXE := .exe
+else
 PYTHON ?= python3
+SCRIPTS := bin
+endif
 VENV ?= .venv
-BIN := $(VENV)/bin
+BIN := $(VENV)/$(SCRIPTS)
 OPPTABLE := $(BIN)/opptable
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
@@ -10,7 +17,7 @@ CONFIGS ?= $(basename $(notdir $(wildcard configs/*.yaml)))
 SECTIONS ?=
 LUTS := build/luts
 
-.PHONY: table test lint luts references bench simulate paper clean FORCE
+.PHONY: table test test-lowest wheels lint luts references bench simulate paper clean FORCE
 .SECONDARY:
 
 table: $(VENV)/.installed
@@ -19,6 +26,19 @@ table: $(VENV)/.installed
 
 test: $(VENV)/.installed-dev
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+# The tests, or those that TESTS names, with the lowest versions that pyproject.toml allows.
+test-lowest: $(VENV)/.installed-packaging
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip compile --quiet --resolution lowest-direct --no-deps --extra dask --extra simulate pyproject.toml -o build/lowest/pins.txt
+	$(BIN)/uv pip install --quiet --python build/lowest --constraints build/lowest/pins.txt --editable '.[dev]'
+	OMP_NUM_THREADS=1 NUMBA_CACHE_DIR=$(CURDIR)/build/lowest/cache build/lowest/$(SCRIPTS)/python -m pytest $(TESTS)
+
+# Whether it installs from wheels on each system. sageopt is pure Python, and published as source only.
+wheels: $(VENV)/.installed-packaging
+	for system in x86_64-manylinux_2_28 x86_64-pc-windows-msvc aarch64-apple-darwin; do for python in 3.11 3.12 3.13 3.14; do \
+	    echo $$system $$python; MACOSX_DEPLOYMENT_TARGET=14.0 $(BIN)/uv pip compile --quiet --only-binary :all: --no-binary sageopt \
+	    --python-platform $$system --python-version $$python pyproject.toml >/dev/null || exit 1; done; done
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -51,13 +71,13 @@ paper: $(VENV)/.installed
 clean:
 	rm -rf build .mypy_cache .pytest_cache .ruff_cache
 
-$(BIN)/python:
+$(BIN)/python$(EXE):
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed: pyproject.toml | $(BIN)/python
+$(VENV)/.installed: pyproject.toml | $(BIN)/python$(EXE)
 	$(INSTALL) .
 	touch $@
 
-$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/python$(EXE)
 	$(INSTALL) '.[$*]'
 	touch $@

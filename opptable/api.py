@@ -148,6 +148,7 @@ def run_sweep(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    cache: str | os.PathLike[str] | None = None,
 ) -> Table:
     """Do what `opptable sweep` does, for a config file or a dict with the same keys. Notices become warnings."""
     if isinstance(config, Mapping):
@@ -157,7 +158,7 @@ def run_sweep(
     plan = plan_for(sweep, source)
     for notice in plan.notices:
         warnings.warn(notice, stacklevel=2)
-    outcome = run_plan(plan, Path(output), jobs, scheduler, quiet=not progress)
+    outcome = run_plan(plan, Path(output), jobs, scheduler, quiet=not progress, cache=Path(cache) if cache else None)
     for failure in outcome.failures:
         warnings.warn(f"failed: {failure}", stacklevel=2)
     return Table(outcome.table)

@@ -1,5 +1,6 @@
 """The commands: parse, call, print. Each imports what it needs when it runs."""
 
+import io
 import json
 import math
 import sys
@@ -18,6 +19,13 @@ from opptable.scales import ANGLE_UNITS, M_SCALES
 
 class _Commands(click.Group):
     """Turns our errors into a message and an exit status."""
+
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        # A Windows pipe has a code page that lacks most letters, and a file name need not be valid text at all.
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
+        return super().main(*arguments, **options)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -45,7 +53,7 @@ def _choice(options: Iterable[str]) -> click.Choice:
 
 def _finish(lines: Iterable[str], data: object = None, as_json: bool = False, failed: bool = False) -> None:
     text = json.dumps(data, indent=2) if as_json else "\n".join(lines)
-    click.echo(text.encode(errors="replace").decode())  # a file name need not be valid text
+    click.echo(text)
     if failed:
         sys.exit(1)
 
@@ -84,6 +92,7 @@ def init(config: Path) -> None:
 @_scheduler
 @click.option("--dry-run", is_flag=True, help="Check the config and show the plan; solve nothing.")
 @click.option("--fresh", is_flag=True, help="Solve every point again, even those finished before.")
+@click.option("--cache", type=_PATH, metavar="DIR", help="Keep finished points here.  [default: beside the table]")
 @click.option("--force", is_flag=True, help="Replace the output even if it is not an opptable table.")
 @_json
 def sweep(
@@ -93,6 +102,7 @@ def sweep(
     scheduler: str | None,
     dry_run: bool,
     fresh: bool,
+    cache: Path | None,
     force: bool,
     as_json: bool,
 ) -> None:
@@ -109,7 +119,7 @@ def sweep(
     if dry_run:
         _finish(sweeps.plan_lines(plan, output), sweeps.plan_data(plan, output), as_json)
         return
-    outcome = run_plan(plan, output, jobs, scheduler, force=force, fresh=fresh)
+    outcome = run_plan(plan, output, jobs, scheduler, force=force, fresh=fresh, cache=cache)
     _finish(sweeps.outcome_lines(outcome, output), sweeps.outcome_data(outcome, output), as_json, not outcome.complete)
 
 
@@ -235,6 +245,11 @@ def report(lut: Path, output: Path, d: int | None, m: float | None, voltage_angl
 @click.option("--levels", metavar="N", help="The converter's number of levels.")
 @click.option("--m-scale", type=_choice(M_SCALES), help="The scale of the column of m.")
 @click.option("--symmetry", type=_choice(["quarter-wave", "half-wave"]))
+@click.option("--numbering", type=_choice(["centred", "from-zero"]), help="Level 0 is the middle one, or the lowest.")
+@click.option("--array", metavar="NAME[,NAME]", help="Which arrays, or which worksheet, hold the table.")
+@click.option("--columns", type=click.IntRange(1, 1000), metavar="N", help="The length of a row in a flat array.")
+@click.option("--turn", type=click.IntRange(4, 2**64), metavar="N", help="The angles are counts, N to a whole period.")
+@click.option("--harmonic-limits", metavar="LIMITS", help="Such as '5: 0, 7: 0', or none.  [default: those eliminated]")
 @click.option("--no-m", is_flag=True, help="The table has no column of m.")
 @click.option("--load", type=_choice(["three-phase", "single-phase"]), help="[default: three-phase]")
 @click.option("--polarity", type=_choice(["unipolar", "free"]), help="[default: free only if a level is negative]")
@@ -243,10 +258,11 @@ def report(lut: Path, output: Path, d: int | None, m: float | None, voltage_angl
 @click.option("--gap", metavar="G", help="How tightly to prove the room left.  [default: 0.01]")
 @_jobs
 @_json
-def audit(table: Path, no_m: bool, jobs: int | None, as_json: bool, **conventions: str | None) -> None:
-    """Grade a CSV table of patterns that was made elsewhere."""
-    from opptable.audit.grade import audit_file
+def audit(table: Path, no_m: bool, jobs: int | None, as_json: bool, **options: Any) -> None:
+    """Grade a table of patterns that was made elsewhere: a sheet, a MAT file, or C or MATLAB source."""
+    from opptable.audit.grade import Layout, audit_file
     from opptable.summary.audits import audit_data, audit_lines
 
-    result = audit_file(table, {key: value for key, value in conventions.items() if value is not None}, not no_m, jobs)
+    layout = Layout(not no_m, *map(options.pop, ("array", "columns", "turn")))
+    result = audit_file(table, layout, {key: value for key, value in options.items() if value is not None}, jobs)
     _finish(audit_lines(result), audit_data(result), as_json, any(grade.faults for grade in result.grades))

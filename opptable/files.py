@@ -1,11 +1,20 @@
 """Replacing a file so that a reader, or a crash, sees either the old one or the new one."""
 
 import contextlib
+import errno
 import os
 from collections.abc import Iterator
 from pathlib import Path
 
 from opptable.errors import InputError, OpptableError
+
+
+def _remedy(error: OSError) -> str:
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return "Free some space or choose another place"
+    if isinstance(error, PermissionError):  # which is also how Windows refuses a file that is in use
+        return "Close it in any program that has it open, such as Excel, or choose a place that you may write to"
+    return "Choose another place"
 
 
 @contextlib.contextmanager
@@ -24,7 +33,7 @@ def replacing(path: Path) -> Iterator[Path]:
     except OSError as error:
         raise OpptableError(
             f"{path}: cannot write it ({error.strerror or error}). Any earlier file is unchanged. "
-            "Free some space or choose another place, and run the command again."
+            f"{_remedy(error)}, and run the command again."
         ) from None
     finally:
         with contextlib.suppress(OSError):

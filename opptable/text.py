@@ -33,18 +33,23 @@ def _decode(data: bytes) -> str:
         return data.decode("cp1252", errors="replace")
 
 
-def read_text(path: Path, most_bytes: int) -> str:
-    """The file's text with plain line ends, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
+def read_bytes(path: Path, most_bytes: int, whole: bool = True) -> bytes:
+    """Unless the `whole` file is wanted, a longer one is no error."""
     try:
         with path.open("rb") as file:
-            data = file.read(most_bytes + 1)
+            data = file.read(most_bytes + whole)
     except OSError as error:
         raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from None
     if len(data) > most_bytes:
         raise InputError(
             f"{path}: it is larger than the limit of {most_bytes:,} bytes. Check that it is the right file."
         )
-    text = _decode(data).translate(_LOOKALIKES)
+    return data
+
+
+def read_text(path: Path, most_bytes: int) -> str:
+    """The file's text with plain line ends, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
+    text = _decode(read_bytes(path, most_bytes)).translate(_LOOKALIKES)
     if "\x00" in text:
         raise InputError(f"{path}: it is not a text file. Check the path, or save it as plain text.")
     return re.sub(r"\r+\n|\r", "\n", text)

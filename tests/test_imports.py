@@ -49,7 +49,7 @@ def imports_of(package):
 
 
 def test_the_trusted_core_stands_alone():
-    allowed = {*sys.stdlib_module_names, "numpy", "flint", "numba", "filelock"}
+    allowed = {*sys.stdlib_module_names, "numpy", "flint", "numba"}
     for path, name, _ in imports_of("trusted"):
         assert name.startswith("opptable.trusted.") or name.split(".")[0] in allowed, (path, name)
 

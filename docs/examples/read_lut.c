@@ -52,6 +52,10 @@ int main(int argc, char **argv)
     sprintf(levels_path, "/d%d/levels", atoi(argv[2]));
     H5Eset_auto2(H5E_DEFAULT, NULL, NULL);
     file = H5Fopen(argv[1], H5F_ACC_RDONLY, H5P_DEFAULT);
+    if (H5Lexists(file, "/voltage_angle", H5P_DEFAULT) > 0) {
+        fprintf(stderr, "%s has a second axis, which this example does not read\n", argv[1]);
+        return 2;
+    }
     rows = read_values(file, "/m", 0, H5T_NATIVE_DOUBLE, grid, MOST_ROWS);
     while (row + 1 < rows && grid[row] + grid[row + 1] < 2 * m) {
         row++;

@@ -1,7 +1,8 @@
 """Which column of a sheet is what, and the numbers in them."""
 
+import itertools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,6 +46,11 @@ class Columns:
     entries: list[Entry]
     stated: dict[str, str]
 
+    def in_degrees(self, turn: float) -> "Columns":
+        """From counts, of which a period has `turn`."""
+        entries = [replace(entry, angles=entry.angles * (360 / turn)) for entry in self.entries]
+        return Columns(entries, self.stated | {"angles": "deg"})
+
 
 def _name(cell: str) -> str:
     cell = re.sub(r"[(\[].*?[)\]]", "", cell.lower())
@@ -70,6 +76,21 @@ def _values(sheet: Sheet, line: int, cells: list[str], columns: list[int]) -> Fl
     return np.array([number(text) for text in texts], dtype=float)
 
 
+def _check_angle_columns(sheet: Sheet, names: list[str], columns: list[int]) -> None:
+    """A missing angle would shift all later steps. Only unnamed columns may be unused."""
+    columns = [column for column in columns if column < len(names) and re.fullmatch(_ANGLE, names[column])]
+    numbers = [int(digits[:9]) for column in columns if (digits := re.sub(r"\D", "", names[column]))]
+    for one, other in itertools.pairwise([min(1, *numbers[:1], 1) - 1, *numbers]):
+        if other > one + 1:
+            raise InputError(f"{sheet.source}: the column of angle {one + 1} is missing. Add it, or number them anew.")
+    used = [any(column < len(cells) and not is_blank(cells[column]) for _, cells in sheet.rows) for column in columns]
+    if any(used) and not all(used) and "converterlevels" not in names:
+        raise InputError(
+            f"{sheet.source}: the column {sheet.header[columns[used.index(False)]][:40]} is empty in every row. "
+            "Fill it or delete it; formulas count only once the workbook has been saved with their values."
+        )
+
+
 def read_columns(sheet: Sheet, has_m: bool) -> Columns:
     """By the header's names or, where it has no names that we know, with m first and the angles after it."""
     if len(sheet.rows) > MOST_ROWS:
@@ -89,6 +110,7 @@ def read_columns(sheet: Sheet, has_m: bool) -> Columns:
         raise InputError(
             f"{sheet.source}: it has {len(angles)} columns of angles. Name them alpha1, alpha2, ... in a header."
         )
+    _check_angle_columns(sheet, names, angles)
     entries = []
     for line, cells in sheet.rows:
         stated_m, stated_d = (_values(sheet, line, cells, column[:1]) for column in (m if has_m else [], d))
@@ -109,7 +131,9 @@ def read_columns(sheet: Sheet, has_m: bool) -> Columns:
                 raise InputError(
                     f"{sheet.source}: the column {sheet.header[column]} changes between rows. Split the file."
                 )
-            stated[_SETTINGS[name]] = re.sub(r"[.,]0*$", "", texts.pop())
+            stated[_SETTINGS[name]] = re.sub(r"^(\d+)[.,]0*$", r"\1", texts.pop())
+    if stated.get("harmonic_limits") == "":
+        stated["harmonic_limits"] = "none"
     headings = " ".join(sheet.header[i].lower() for i in angles if i < len(names))
     units = [unit for unit, rule in _UNITS.items() if re.search(rule, headings)]
     return Columns(

@@ -4,11 +4,11 @@ import csv
 import io
 import re
 from dataclasses import dataclass
-from pathlib import Path
 
 from opptable.errors import InputError
-from opptable.text import decimal, read_text
+from opptable.text import decimal
 
+Rows = list[tuple[int, list[str]]]
 MOST_BYTES = 2**25
 _SEPARATORS = ";\t|, "
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "-", "null", "none")
@@ -30,10 +30,10 @@ class Sheet:
 
     source: str
     header: list[str]
-    rows: list[tuple[int, list[str]]]
+    rows: Rows
 
 
-def _split(text: str, separator: str) -> list[tuple[int, list[str]]]:
+def _split(text: str, separator: str) -> Rows:
     if separator == " ":
         text = "\n".join(line.strip() for line in text.replace("\t", " ").split("\n"))
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
@@ -52,15 +52,21 @@ def _is_data(cells: list[str]) -> bool:
     return numbers >= 2 and numbers > words and not glued
 
 
-def read_sheet(path: Path) -> Sheet:
-    text = read_text(path, MOST_BYTES)
+def has_numbers(rows: Rows) -> bool:
+    return any(_is_data(cells) for _, cells in rows)
+
+
+def split_rows(text: str) -> Rows:
+    """By the separator that gives the most rows of numbers."""
     sample = text[: 2**18]
-    separator = max(_SEPARATORS, key=lambda trial: sum(_is_data(cells) for _, cells in _split(sample, trial)))
-    rows = _split(text, separator)
+    return _split(text, max(_SEPARATORS, key=lambda trial: sum(_is_data(cells) for _, cells in _split(sample, trial))))
+
+
+def sheet_of_rows(source: str, rows: Rows) -> Sheet:
     data = [index for index, (_, cells) in enumerate(rows) if _is_data(cells)]
     if not data:
         raise InputError(
-            f"{path}: it holds no rows of numbers. Save the table as CSV, with m and the angles of one pattern a row."
+            f"{source}: it holds no rows of numbers. Save the table as CSV, with m and the angles of one pattern a row."
         )
     column = next(i for i, cell in enumerate(rows[data[0]][1]) if number(cell) is not None)
 
@@ -80,4 +86,4 @@ def read_sheet(path: Path) -> Sheet:
     ):
         above = [[f"{name} ({unit})" for name, unit in zip(*above, strict=True)]]  # a line of names, then one of units
     header = above[-1] if above else []
-    return Sheet(str(path), header, [row for row in rows[first : last + 1] if row[1] != header])
+    return Sheet(source, header, [row for row in rows[first : last + 1] if row[1] != header])

@@ -2,8 +2,9 @@
 
 import contextlib
 import itertools
-import os
-from collections.abc import Iterable, Iterator
+import multiprocessing
+import sys
+from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from typing import Any, Protocol, TypeVar
 
@@ -14,6 +15,7 @@ from opptable.execute.worker import Call, Failure, code_version, perform, start_
 
 Tag = TypeVar("Tag")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_IDLE_SECONDS = 5
 _DIED = Failure("its worker died each time (out of memory?)")
 
 
@@ -38,8 +40,12 @@ def _completed(
     calls: Iterator[tuple[Tag, Call]],
     window: int,
     running: dict[futures.Future, tuple[Tag, Call]],
+    idle: Callable[[], None] = lambda: None,
 ) -> Iterator[tuple[Tag, futures.Future]]:
-    """Keeps `window` calls under way. A call stays in `running` until the caller has dealt with its future."""
+    """Keeps `window` calls under way. A call stays in `running` until the caller has dealt with its future.
+
+    `idle` is called whenever none has finished for a while.
+    """
     while True:
         for tag, call in itertools.islice(calls, window - len(running)):
             placeholder: futures.Future = futures.Future()
@@ -48,7 +54,9 @@ def _completed(
             del running[placeholder]
         if not running:
             return
-        for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
+        if not (done := futures.wait(running, _IDLE_SECONDS, futures.FIRST_COMPLETED).done):
+            idle()
+        for future in done:
             yield running[future][0], future
             del running[future]
 
@@ -57,12 +65,12 @@ class LocalWorkers:
     """A dead worker takes the pool with it. The calls that were under way are then tried again, one by one."""
 
     def __init__(self, jobs: int) -> None:
-        self._jobs = jobs
+        self._jobs, self._lifeline = jobs, multiprocessing.Pipe(duplex=False)
         self._pool: loky.ProcessPoolExecutor | None = None
 
     def _attempt(self, calls: Iterator[tuple[Tag, Call]], lost: list[tuple[Tag, Call]]) -> Iterator[tuple[Tag, Any]]:
         self._pool = self._pool or loky.ProcessPoolExecutor(
-            self._jobs, initializer=start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+            self._jobs, initializer=start_worker, initargs=(self._lifeline[0],), env=_ONE_THREAD
         )
         running: dict[futures.Future, tuple[Tag, Call]] = {}
         try:
@@ -108,10 +116,35 @@ class DaskCluster:
                 f"No Dask scheduler answers at {address} ({error}). Start one with 'dask scheduler', "
                 "or check the address."
             ) from None
+        self._address, self._had_workers = address, True
+
+    def _check(self) -> None:
+        """Dask waits in silence for workers that are not there, and for those that cannot read a call."""
+
+        def fault() -> str:  # a local function travels as code, so it runs without opptable
+            import importlib
+
+            try:
+                importlib.import_module("opptable.execute.worker")
+            except ImportError as error:
+                return str(error)
+            return ""
+
+        workers = self._client.run(fault, on_error="ignore")
+        machines = {"scheduler": self._client.run_on_scheduler(fault)} | {f"worker {at}": workers[at] for at in workers}
+        for machine, reason in machines.items():
+            if reason:
+                raise InputError(f"The Dask {machine} cannot load opptable ({reason}). Install this version there.")
+        if self._had_workers and not workers:
+            advice = f"Waiting; start some with: dask worker {self._address} --nthreads 1"
+            print(f"note: the Dask scheduler has no workers. {advice}", file=sys.stderr, flush=True)
+        self._had_workers = bool(workers)
 
     def run(self, calls: Iterable[tuple[Tag, Call]]) -> Iterator[tuple[Tag, Any]]:
         try:
-            for tag, future in _completed(self._client.get_executor(pure=False), iter(calls), self._WINDOW, {}):
+            self._check()
+            pool = self._client.get_executor(pure=False)
+            for tag, future in _completed(pool, iter(calls), self._WINDOW, {}, self._check):
                 yield tag, _DIED if isinstance(future.exception(), self._killed) else future.result()
         except OpptableError:
             raise

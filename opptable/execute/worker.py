@@ -1,13 +1,14 @@
 """What happens around a call, wherever it runs."""
 
+import contextlib
 import hashlib
 import importlib
 import os
 import signal
 import threading
-import time
 from dataclasses import dataclass
 from functools import cache
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
@@ -67,12 +68,12 @@ def perform(call: Call, version: str) -> Any:
             return Failure(f"{type(error).__name__}: {error}")
 
 
-def start_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+def start_worker(lifeline: Connection) -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed: it holds the pipe's other end."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        with contextlib.suppress(EOFError, OSError):
+            lifeline.recv_bytes()
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)

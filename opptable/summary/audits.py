@@ -17,6 +17,13 @@ def audit_lines(audit: Audit) -> list[str]:
     lines = [f"Read as: angles in {reading.angles}, m on the {reading.m_scale} scale; {audit.sweep.describe()}."]
     if audit.inferred:
         lines.append(f"Only this reading fits the numbers; no option or column set {', '.join(audit.inferred)}.")
+    if reading.numbering == "from-zero":
+        lines.append("Its levels are numbered from zero, which is the lowest.")
+    if audit.eliminated:
+        lines.append(
+            f"It eliminates the harmonics {', '.join(map(str, audit.eliminated))}, so each row's rivals have to as "
+            "well. To compare it with all patterns, set --harmonic-limits none."
+        )
     rows = [
         [
             "line",
@@ -56,7 +63,7 @@ def audit_lines(audit: Audit) -> list[str]:
     lines.append(
         f"{len(graded)} of {len(grades)} rows graded; {sum(bool(grade.faults) for grade in grades)} with a fault."
     )
-    if graded:
+    if graded := [grade for grade in graded if grade.true_m]:  # at m = 0, any ripple at all is a loss of 100 %
         best = max(graded, key=lambda grade: round(grade.gain, 8))
         lines.append(
             f"{sum(grade.gain > audit.sweep.gap for grade in graded)} row(s) can lose more than "
@@ -81,5 +88,6 @@ def audit_data(audit: Audit) -> dict[str, object]:
         "reading": asdict(audit.reading),
         "converter": audit.sweep.describe(),
         "inferred": audit.inferred,
+        "eliminated": audit.eliminated,
         "rows": rows,
     }

@@ -1,9 +1,12 @@
 """The finished tasks of a sweep, in an SQLite file beside the table. Holding it open also locks the output."""
 
 import contextlib
+import errno
 import hashlib
 import json
 import sqlite3
+import sys
+import tempfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -45,8 +48,27 @@ class Journal:
         self._connection.execute("DELETE FROM results WHERE NOT wanted(key)")
 
 
+def _lock_fault(folder: Path) -> str | None:
+    """Why files there cannot be locked. SQLite reports that as a busy file, or as a failed write."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            with tempfile.TemporaryFile(dir=folder) as probe:
+                fcntl.lockf(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
+                return error.strerror
+    return None
+
+
 def _failure(error: Exception, path: Path, table: Path) -> OpptableError:
     name = getattr(error, "sqlite_errorname", "SQLITE_CORRUPT")
+    if fault := _lock_fault(path.parent):
+        return InputError(
+            f"{path.parent}: this file system has no locks ({fault}), which the cache of finished points needs. "
+            "Keep the cache on a local disk with --cache DIR."
+        )
     if name.startswith("SQLITE_BUSY"):
         return InputError(f"{table}: another sweep is writing it. Wait for that one, or choose another output.")
     if name.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT")):
@@ -62,9 +84,11 @@ def _failure(error: Exception, path: Path, table: Path) -> OpptableError:
 
 
 @contextlib.contextmanager
-def opened_journal(table: Path, fresh: bool) -> Iterator[Journal]:
+def opened_journal(table: Path, fresh: bool, folder: Path | None = None) -> Iterator[Journal]:
     """The journal of the output `table`, emptied first if `fresh`. The lock ends with the process."""
     path = table.resolve().with_name(table.resolve().name + ".cache")
+    if folder:  # tables of one name may share it
+        path = folder / f"{hashlib.sha256(bytes(path)).hexdigest()[:12]}-{path.name}"
     try:
         with contextlib.closing(sqlite3.connect(path, timeout=0.5, isolation_level=None)) as connection:
             connection.execute("PRAGMA locking_mode = EXCLUSIVE")

@@ -29,16 +29,16 @@ def run_plan(
     force: bool = False,
     fresh: bool = False,
     quiet: bool = False,
+    cache: Path | None = None,
 ) -> Outcome:
-    """Solve what the journal beside `output` does not hold yet, and replace the table."""
+    """Solve what the journal, beside `output` or in the folder `cache`, lacks; then replace the table."""
     check_output(output, force)
-    try:
-        output.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{output.parent}: cannot make this folder ({error.strerror}). Choose another output."
-        ) from None
-    with opened_journal(output, fresh) as journal:
+    for folder in filter(None, (output.parent, cache)):
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{folder}: cannot make this folder ({error.strerror}). Choose another.") from None
+    with opened_journal(output, fresh, cache) as journal:
         run = Stages(plan, journal, quiet)
         with executor_for(jobs, scheduler, max(plan.rows, plan.later_tasks)) as executor:
             run.solve(executor)

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import re
+import sys
 import threading
 from collections.abc import Callable
 from functools import cache, partial, wraps
@@ -10,13 +11,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from filelock import FileLock
 from numba.extending import overload
 
 COMPILING = threading.Event()
 """Set while machine code is built or loaded."""
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_MOST_WAIT = 120
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ROOT = Path(__file__).parent.parent.parent
 _IMPORT = re.compile(r"^from (opptable[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -42,12 +41,14 @@ def source_digest(module: str) -> str:
     return hashlib.sha256("".join(map(_source, sorted(found))).encode()).hexdigest()[:16]
 
 
-def _shared(compile_: Callable[[Any], Any], lock: FileLock | None, signature: Any) -> Any:
+def _shared(compile_: Callable[[Any], Any], lock: Path | None, signature: Any) -> Any:
     """One process compiles, and the others then find the result in the cache. Without file locks, each compiles."""
     with contextlib.ExitStack() as stack:
-        if lock:
-            with contextlib.suppress(OSError, NotImplementedError):
-                stack.enter_context(lock)
+        if lock and sys.platform != "win32":
+            import fcntl
+
+            with contextlib.suppress(OSError):
+                fcntl.flock(stack.enter_context(lock.open("a")), fcntl.LOCK_EX)
         COMPILING.set()
         stack.callback(COMPILING.clear)
         return compile_(signature)
@@ -63,7 +64,7 @@ def _entry(function: Callable[..., Any]) -> Any:
     function.__qualname__ += "_" + source_digest(function.__module__)
     try:
         dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-        lock = FileLock(Path(dispatcher.stats.cache_path, f"{function.__name__}.lock"), timeout=_MOST_WAIT)
+        lock = Path(dispatcher.stats.cache_path, f"{function.__name__}.lock")
     except RuntimeError:  # neither folder is writable
         dispatcher, lock = numba.njit(nogil=True, **_OPTIONS)(function), None
     dispatcher.compile = partial(_shared, dispatcher.compile, lock)

@@ -3,7 +3,7 @@
 import contextlib
 import json
 import os
-import resource
+import re
 import shutil
 import signal
 import socket
@@ -17,6 +17,7 @@ import pytest
 from opptable.execute.executors import LocalWorkers
 from opptable.execute.worker import Call, Failure
 
+resource = pytest.importorskip("resource", reason="these tests use POSIX signals and limits")
 CONFIG = {"m": {"start": 0.3, "stop": 1.1, "count": 45}, "d": [1, 8]}
 COMMAND = [sys.executable, "-m", "opptable"]
 
@@ -128,16 +129,65 @@ def test_relaxations_do_not_depend_on_the_workers(start, tmp_path, made):
     assert (tmp_path / "lut.h5").read_bytes() == made("paper").read_bytes()
 
 
-def test_dask_with_a_worker_killed_midway(start, tmp_path, expected):
+DASK = [sys.executable, "-m", "dask"]
+LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+WITHOUT_OPPTABLE = [sys.executable, "-c", "import sys, dask.cli; sys.modules['opptable'] = None; dask.cli.run_cli()"]
+
+
+def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    address, dask = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "dask"]
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        return str(probe.getsockname()[1])
+
+
+@pytest.mark.parametrize("lacking", ["scheduler", "worker"])
+def test_dask_names_the_machine_without_opptable_and_says_when_it_waits(start, made, lacking):
+    address, quiet = f"tcp://127.0.0.1:{(port := free_port())}", {"stderr": subprocess.DEVNULL}
+    start(*(WITHOUT_OPPTABLE if lacking == "scheduler" else DASK), "scheduler", "--port", port, *LOCAL, **quiet)
+    process = start(*COMMAND, "verify", made("half-two"), "--scheduler", address)
+    if lacking == "worker":
+        assert any("has no workers" in line for line in process.stderr)
+        start(*WITHOUT_OPPTABLE, "worker", address, "--nthreads", "1", "--no-nanny", *LOCAL, **quiet)
+    assert re.search(f"The Dask {lacking}.* cannot load opptable", process.communicate(timeout=60)[1])
+    assert process.returncode == 2
+
+
+NO_LOCKS = """
+#define _GNU_SOURCE
+#include <dlfcn.h>
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+int fcntl64(int file, int command, void *argument) {
+    char link[64], path[4096] = "";
+    sprintf(link, "/proc/self/fd/%d", file);
+    if ((command == 6 || command == 7) && readlink(link, path, 4095) > 0 && strstr(path, "/network/"))
+        return errno = FAULT, -1;
+    return ((int (*)(int, int, void *))dlsym(RTLD_NEXT, "fcntl64"))(file, command, argument);
+}
+int fcntl(int file, int command, void *argument) { return fcntl64(file, command, argument); }
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="it needs Linux and cc")
+@pytest.mark.parametrize("fault", ["ENOLCK", "ENOSYS"])
+def test_a_file_system_without_locks_is_named_and_the_cache_can_move(start, tmp_path, fault):
+    (tmp_path / "one.yaml").write_text("{m: 0, d: 1}")
+    build = ["cc", "-shared", "-fPIC", f"-DFAULT={fault}", "-xc", "-", "-o", tmp_path / "locks.so"]
+    subprocess.run(build, input=NO_LOCKS, text=True, check=True)
+    command = ["env", f"LD_PRELOAD={tmp_path}/locks.so", *COMMAND, "sweep", "one.yaml", "-o", "network/lut.h5"]
+    assert re.search("has no locks.*--cache", start(*command).communicate()[1])
+    assert "Wrote 1 rows" in start(*command, "--cache", "local").communicate()[0]
+    assert len(list((tmp_path / "local").iterdir())) == 1
+
+
+def test_dask_with_a_worker_killed_midway(start, tmp_path, expected):
+    address = f"tcp://127.0.0.1:{(port := free_port())}"
     with (tmp_path / "dask.log").open("w") as log:
-        start(*dask, "scheduler", "--port", str(port), *local, stdout=log, stderr=log)
+        start(*DASK, "scheduler", "--port", port, *LOCAL, stdout=log, stderr=log)
         workers = [
-            start(*dask, "worker", address, "--nthreads", "1", "--no-nanny", *local, stdout=log, stderr=log)
+            start(*DASK, "worker", address, "--nthreads", "1", "--no-nanny", *LOCAL, stdout=log, stderr=log)
             for _ in "ab"
         ]
     wait_until(lambda: (tmp_path / "dask.log").read_text().count("Registered to") == 2)

@@ -18,7 +18,7 @@ from opptable.search.closure.weights import (
     segment_terms,
 )
 from opptable.search.relaxation import conic
-from opptable.search.relaxation.cones import SageProgramme
+from opptable.search.relaxation.entropy import SageProgramme
 from opptable.trusted.numeric import Floats
 
 _RESERVE = 1e-4

@@ -4,11 +4,11 @@ from typing import Protocol
 
 import cvxpy as cp
 import numpy as np
-from sageopt import coniclifts
 from scipy import sparse
 
+from opptable.search.relaxation.entropy import SageProgramme
 from opptable.trusted.certificate import Certificate
-from opptable.trusted.numeric import Bools, Floats, Ints
+from opptable.trusted.numeric import Floats, Ints
 from opptable.trusted.relaxation.pieces import AGE, GRAM, gram_blocks
 from opptable.trusted.relaxation.simplex import exponents, term_index
 
@@ -39,39 +39,6 @@ def _balanced(weights: Floats, terms: Ints, negative: int, corners: list[int]) -
     witnesses *= degree
     witnesses[corners] += lift * target - residual
     return witnesses
-
-
-class SageProgramme:
-    """sageopt writes the relative-entropy programme, and cvxpy hands it to a solver.
-
-    `constraints` keep the coefficients `form` of the exponents `terms` in the SAGE cone, where each term is covered
-    by its `covers` alone. `vectors` holds each covered term, its cover, and the places of its coefficients and
-    witnesses in `x`.
-    """
-
-    def __init__(self, terms: Ints, covers: dict[int, Bools]) -> None:
-        coefficients = coniclifts.Variable(shape=(len(terms),), name="form")
-        cone = coniclifts.PrimalSageCone(coefficients, terms.astype(float), None, "piece", covers=covers)
-        matrix, offset, blocks, columns, variables, _ = coniclifts.compile_constrained_system([cone])
-        self.x = cp.Variable(matrix.shape[1])
-        kinds = np.repeat([block.type for block in blocks], [block.len for block in blocks])
-        matrix = sparse.csr_array(matrix)
-
-        def rows(kind: str, part: slice = slice(None)) -> cp.Expression:
-            chosen = np.flatnonzero(kinds == kind)[part]
-            return matrix[chosen] @ self.x + offset[chosen]
-
-        exponential = cp.ExpCone(*(rows("e", slice(first, None, 3)) for first in (0, 2, 1)))
-        self.constraints = [rows("0") == 0, rows("+") >= 0, exponential]
-        self.form = self.x[columns["form"]]
-        # Give each variable its column as its value, and sageopt's expressions tell where their entries are.
-        for variable in variables:
-            variable.value = columns[variable.name].astype(float)
-        self.vectors: list[tuple] = [
-            (i, cover, *(np.rint(part[i].value[cover]).astype(int) for part in (cone.age_vectors, cone.age_witnesses)))
-            for i, cover in covers.items()
-            if cover.any()
-        ]
 
 
 class SageCone:

@@ -32,7 +32,7 @@ def solve(problem: cp.Problem, solver: str) -> bool:
     try:
         with warnings.catch_warnings(action="ignore"):
             problem.solve(solver=solver, warm_start=False, **_OPTIONS.get(solver, {}))
-    except cp.SolverError:
+    except (cp.SolverError, TypeError, ValueError):  # the last two for an option that a version does not know
         return False
     return problem.status in cp.settings.SOLUTION_PRESENT and all(
         np.isfinite(v.value).all() for v in problem.variables()
