@@ -1,6 +1,7 @@
 import math
 import re
 
+import h5py
 import numpy as np
 import pytest
 
@@ -19,12 +20,20 @@ def test_the_public_names():
     assert all(hasattr(opptable, name) for name in opptable.__all__) and not hasattr(opptable, "Problem")
 
 
-def test_lookup_interpolates_only_within_a_branch(made):
+def test_lookup_meets_every_m_and_claims_no_proof_between_rows(made):
     table = opptable.open_table(made("plain"))
-    middles = [table.lookup(5, m + 0.004) for m in table.m[:-1]]
-    held = [pattern for pattern in middles if pattern.status is not None]
-    assert len(held) == 1 and held[0].m in table.m and held[0].lower_bound <= held[0].cost
-    assert all(pattern.spectrum([1, 2]) == pytest.approx([pattern.m, 0], abs=1e-3) for pattern in middles)
+    for m in table.m[:-1]:
+        pattern = table.lookup(5, m + 0.004)
+        assert pattern.status is pattern.lower_bound is None and pattern.m == m + 0.004
+        assert pattern.spectrum([1, 2]) == pytest.approx([pattern.m, 0], abs=1e-3)
+
+
+def test_lookup_holds_the_nearer_row_at_a_jump_without_a_bridge(copy_of):
+    with h5py.File(path := copy_of("plain"), "r+") as file:
+        del file["d5/bridges"]
+    table = opptable.open_table(path)
+    (held,) = [pattern for m in table.m[:-1] if (pattern := table.lookup(5, m + 0.004)).status is not None]
+    assert held.m in table.m and held.lower_bound <= held.cost
 
 
 def test_the_flux_reference_carries_the_cost(made):

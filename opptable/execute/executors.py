@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import multiprocessing
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from typing import Any, Protocol, TypeVar
@@ -143,6 +144,9 @@ class DaskCluster:
     def run(self, calls: Iterable[tuple[Tag, Call]]) -> Iterator[tuple[Tag, Any]]:
         try:
             self._check()
+            while not self._had_workers:  # a worker without opptable would break on its first call, unseen
+                time.sleep(0.5)
+                self._check()
             pool = self._client.get_executor(pure=False)
             for tag, future in _completed(pool, iter(calls), self._WINDOW, {}, self._check):
                 yield tag, _DIED if isinstance(future.exception(), self._killed) else future.result()

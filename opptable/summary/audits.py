@@ -71,7 +71,8 @@ def audit_lines(audit: Audit) -> list[str]:
             f"by taking the best pattern; the most is {percent(round(best.gain, 8) + 0.0)}, at m = {best.true_m:.4f}."
         )
         lines.append(
-            f"No row can lose more than {percent(max(grade.room for grade in graded))} of J with any allowed pattern."
+            f"No row above m = 0 can lose more than {percent(max(grade.room for grade in graded))} of J "
+            "with any allowed pattern."
         )
     return lines
 

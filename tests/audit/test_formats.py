@@ -54,7 +54,7 @@ SOURCES = [
     ("t.c", f"#define R(x) ((float)(x) * M_PI / 180)\nfloat t[][3] = {{{rows('R({})', values=DEGREES)}}};", BARE),
     (
         "t.c",
-        f"#if 0\nint t[1][2] = {{{{1, 2}}}};\n#else\nrow t[] = {{{{.m = .7, {{{ONE}}}}}, {{.95, {{{OTHER}}}}}}};\n#endif",
+        f"#if 0\nint t[] = {{1, 2}};\n#else\nrow t[] = {{{{.m = .7, {{{ONE}}}}}, {{.95, {{{OTHER}}}}}}};\n#endif",
         (),
     ),
     (
@@ -169,7 +169,7 @@ def test_rounding_is_no_fault_but_a_wrong_digit_is(audit):
 
 def test_a_row_at_zero(audit):
     first, _ = report(audit("t.csv", f"m,a1,a2,a3\n0,0.00007,1.04719755,1.57079633\n0.7,{ONE}\n"))["rows"]
-    assert first["true_m"] == first["best_cost"] == 0 and not first["faults"]
+    assert first["true_m"] == 0 and first["best_cost"] < 1e-24 and not first["faults"]
 
 
 def test_a_staircase(audit):

@@ -157,24 +157,23 @@ def test_in_either_sense_a_salient_machine_gets_the_pattern_for_its_angle(built,
     assert cost == pytest.approx(open_table(made("salient")).lookup(3, 0.92, math.radians(130)).weighted_cost, rel=0.01)
 
 
-def test_a_change_waits_for_its_angle_and_leaves_no_more_than_the_stated_error(built, cli, made, tmp_path):
-    modulator, table = built("bands")
-    stated = re.findall(
-        r"d = 5: .*?at most ([\d.]+) \(([\d.]+)", cli("export", made("bands"), "--format", "c", "-o", tmp_path).stdout
-    )
-    (best, at_zero), errors = np.array(stated[0], float) / table.sweep.current_gain(1), []
-    waits = 0
+def change_errors(modulator, table):
+    """The step in the flux that the output does not make, at each jump of a slow ramp up and down."""
     for first, last in itertools.permutations((table.sweep.m[0], table.sweep.m[-1])):
-        trace = modulator.run(commands(np.linspace(first, last, 12_000), np.full(12_000, 40.0), PERIOD, 5))
+        trace = modulator.run(commands(np.linspace(first, last, 12_030), np.full(12_030, 40.0), PERIOD, 5))
         (changes,) = np.nonzero(trace.flags & CHANGED)
         assert len(changes) == len(table.blocks[5].jumps) > 0
-        waits += np.count_nonzero(trace.flags & WAITING)
         for change in changes:
-            voltages = (
-                np.exp(1j * math.tau / 3 * np.arange(3)) @ [*last_turn(table.sweep, cut(trace, change + 3), 6)] * 2 / 3
-            )
-            errors.append(abs(trace.flux[change + 2] - trace.flux[change - 4] - voltages.mean() * math.tau * 40 * 6e-4))
-    assert waits and max(errors) < 1.2 * best < at_zero / 2
+            phases = [*last_turn(table.sweep, cut(trace, change + 3), 6)]
+            voltage = (np.exp(1j * math.tau / 3 * np.arange(3)) @ phases).mean() * 2 / 3
+            yield abs(trace.flux[change + 2] - trace.flux[change - 4] - voltage * math.tau * 40 * 6e-4)
+
+
+def test_a_change_waits_for_its_angle_and_leaves_no_more_than_the_stated_error(built, cli, made, tmp_path):
+    (modulator, table), said = built("bands"), cli("export", made("bands"), "--format", "c", "-o", tmp_path).stdout
+    stated = float(re.findall(r"d = 5: .*?at most ([\d.]+)", said)[0]) / table.sweep.current_gain(1)
+    hasty = Modulator(made("bands"), tmp_path, ["-DOPP_HOLD=-1"])
+    assert max(change_errors(modulator, table)) < 1.2 * stated < max(change_errors(hasty, table)) / 2
 
 
 def cut(trace, periods):

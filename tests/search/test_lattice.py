@@ -94,7 +94,7 @@ def test_no_split_loses_the_optimum(problem):
     [Problem(0.149, 3, 2, half_wave=True, min_pulse=0.05), Problem(0.753, 4, half_wave=True, min_pulse=0.049)],
 )
 def test_pulses_across_half_wave_seams_enter_the_bound_and_no_such_split_loses_the_optimum(problem):
-    _, cost, bound = solved(problem)
+    _, cost, bound = solved(problem, gap=0.02)
     assert bound >= 0.98 * cost
     for track, value in itertools.product(range(3), (-1, 0, 1, 3, 6, 30)):
         finer = [REFINE, 240, 1, STOP]
