@@ -7,6 +7,8 @@ from scripts.measure import sweep
 
 SECTIONS = {
     "speed": lattice.speed,
+    "first-run": lattice.first_run,
+    "tail": lattice.tail,
     "workers": lattice.workers,
     "growth": lattice.growth,
     "converters": lattice.converters,

@@ -1,5 +1,9 @@
 """Time and memory of proved sweeps."""
 
+import os
+import tempfile
+from unittest import mock
+
 from scripts.baseline import slsqp_multistart
 from scripts.measure import print_table, spread, sweep
 
@@ -22,8 +26,22 @@ def speed() -> None:
         ]
 
     header = ["d", "rows", "baseline (s)", "sweep (s)", "sweep / baseline", "verify / sweep", "worst gap (%)"]
-    sizes = ((5, 111), (12, 56), (20, 23), (50, 12))
+    sizes = ((5, 100), (12, 100), (20, 100), (50, 20))
     print_table("Against 100 SLSQP starts", [*header, "baseline's J / ours", "MiB"], (row(*size) for size in sizes))
+
+
+def first_run() -> None:
+    with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=folder):
+        cold, warm = (sweep(2, m=[0.8, 0.9], d=5).seconds for _ in range(2))
+    print_table("Two rows on two workers", ["first run (s)", "second (s)", "ratio"], [[cold, warm, cold / warm]])
+
+
+def tail() -> None:
+    cases = {
+        "11 levels, d = 30, m = 0.4244": {"m": 0.4244, "d": 30, "levels": 11},
+        "pulses of 0.01 rad, d = 50, m = 0.9": {"m": 0.9, "d": 50, "min_pulse": "0.01 rad"},
+    }
+    print_table("Hard rows", ["row", "seconds", "MiB", "gap (%)"], (_one_row(name, **cases[name]) for name in cases))
 
 
 def workers() -> None:
@@ -41,7 +59,7 @@ def growth() -> None:
     print_table("Against d", ["d", *figures], (_one_row(d, m=0.9, d=d) for d in (1, 12, 25, 50, 75, 100)))
     gaps = (0.1, 0.01, 0.001, 1e-4, 1e-5)
     print_table("Against the gap", ["wanted gap", *figures], (_one_row(gap, m=0.9, d=20, gap=gap) for gap in gaps))
-    ends = ((0.001, 12), (1.27, 12), (1.27, 50))
+    ends = ((1e-8, 5), (0.001, 12), (1.27, 12), (1.27, 50))
     print_table("The ends of m", ["m, d", *figures], (_one_row(f"{m}, {d}", m=m, d=d) for m, d in ends))
 
 

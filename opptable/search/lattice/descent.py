@@ -29,6 +29,7 @@ from opptable.watch import note_gap
 _SMALL_PASS, _SPLITTABLE_PASS = 2e6, 5e8
 _NARROW_SHARE = 0.5
 """32 bits serve while their integers lose less than this share of what rounding does."""
+_EARLY_TIMED = 16
 _MOST_CUTS, _MOST_RESHIFTS = 60, 5
 _WIDTH_LEVER = 4.0
 """About the share of J that is gained per share by which all the narrowest pulses are shortened."""
@@ -99,9 +100,10 @@ class Descent:
         except BudgetError:
             if not timed or part.kept is None:
                 raise
-            if part.work < _SPLITTABLE_PASS:
+            coarse = rounding_loss(part.stage) > 0.2 * (ceiling - part.bound)
+            if part.work < _SPLITTABLE_PASS and (self.problem.d <= _EARLY_TIMED or not coarse):
                 self.split(part, widest(part.kept))
-            elif rounding_loss(part.stage) > 0.2 * (ceiling - part.bound):
+            elif coarse:
                 self.restage(part, ratio, shifts, False)
             else:
                 raise
@@ -131,7 +133,9 @@ class Descent:
         stage, problem, ceiling = part.stage, self.problem, self.runner.ceiling
         shifts = self.best_shifts() if part.follows_best else stage.reference.shifts
         loss, shortfall = rounding_loss(part.stage), ceiling - part.bound
-        too_narrow, timed = self.pulse_shortfall(part), stage.timed or self.pulse_binds()
+        # With many angles a timed pass on a coarse grid can use up the budget before there is any bound.
+        ready = problem.d <= _EARLY_TIMED or loss < 0.1 * ceiling
+        too_narrow, timed = self.pulse_shortfall(part) * ready, stage.timed or (self.pulse_binds() and ready)
         if problem.half_wave and part.best and loss <= 0.4 * shortfall and (place := self.seam_fault(part)):
             self.split(part, place)
             return
