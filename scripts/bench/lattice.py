@@ -37,7 +37,7 @@ def first_run() -> None:
 
 
 def tail() -> None:
-    cases = {
+    cases: dict[str, dict[str, object]] = {
         "11 levels, d = 30, m = 0.4244": {"m": 0.4244, "d": 30, "levels": 11},
         "pulses of 0.01 rad, d = 50, m = 0.9": {"m": 0.9, "d": 50, "min_pulse": "0.01 rad"},
     }

@@ -137,8 +137,8 @@ class _Strategy:
             low, high = (trial, high) if fits else (low, trial)
             if high < _LOWEST_SHARE * self.goal:
                 break
-        if not low:
-            return None
+        if not low:  # the estimates themselves may have been too dear
+            return self.cover(1.5 * _LOWEST_SHARE * self.goal, 1.0, patient=True)
         return self.cover(low, 0.8, patient=True) or self.cover(low / 2, 1.0, patient=True)
 
 
@@ -149,7 +149,7 @@ def prove(pool: Pool, gap: float, work: float, settles: bool = True) -> Proof:
     """
     strategy = _Strategy(pool, gap, work)
     proof = strategy.roots() if is_square(pool.problem) and pool.value >= COST_ZERO else None
-    proof = proof or strategy.cover(math.inf, 0.85 if settles else 1.0)
+    proof = proof or strategy.cover(math.inf, 0.7 if settles else 1.0)
     if not proof and settles and pool.best and pool.value >= COST_ZERO:
         proof = strategy.lower_goal()
     return proof if proof and pool.value >= COST_ZERO else _NOTHING
