@@ -155,6 +155,6 @@ def test_provers_hand_over_until_one_is_through():
     both = Settings(("boxes", "lattice"), hand_over=True)
     assert list(search(elimination(0.8, 5), both).results) == ["boxes"]
     assert list(search(Problem(0.8, 12, harmonic_limits=((5, 0.01),)), both).results) == ["lattice"]
-    stalling = search(Problem(0.9, 7, 5, False, harmonic_limits=((5, 0.1),)), replace(both, budget=3e9))
+    stalling = search(Problem(0.9, 7, 5, False, harmonic_limits=((5, 0.1),)), replace(both, budget=1.2e9))
     assert stalling.is_settled and stalling.results["boxes"][0].values["bound"] < stalling.bound
     assert len(search(elimination(0.8, 3), replace(both, hand_over=False)).results) == 2
