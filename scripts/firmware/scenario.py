@@ -86,7 +86,7 @@ class Scenario:
         """Level-shifted carriers in phase, sampled at their peaks, with the offset of space-vector modulation."""
         bands = self.sweep.levels - 1
         half = 1 / (2 * switching_frequency * bands)
-        starts = np.arange(0, self._ends[-1] - half, half)
+        starts = np.arange(0, self._ends[-1], half)
         m = np.interp(starts, self._ends[:-1], self.hertz) * self.m_per_hertz
         wanted = m * np.sin(self._angles(starts + half / 2) - math.tau / 3 * np.arange(3)[:, None])
         heights = np.clip((wanted - (wanted.max(axis=0) + wanted.min(axis=0)) / 2 + 1) / 2, 0, 1 - 1e-9) * bands
@@ -94,5 +94,5 @@ class Scenario:
         for rung, duty in zip(*np.divmod(heights, 1), strict=True):
             times = np.stack([starts, starts + half * np.where(rising, 1 - duty, duty)], axis=1).ravel()
             rungs = np.stack([rung + 1 - rising, rung + rising], axis=1).ravel().astype(int)
-            switchings.append((times[1:], 2 * rungs - 1 if bands == 1 else rungs - bands // 2))
+            switchings.append((np.minimum(times[1:], self._ends[-1]), 2 * rungs - 1 if bands == 1 else rungs - bands // 2))
         return self._run(switchings, 0j)

@@ -235,22 +235,26 @@ static uint32_t way_to_change(const opp_place *used, const opp_place *wanted, ui
     return (best - (6u * position)) / 6u;
 }
 
-/* Makes the pattern in use that of the command, as far as its branch goes. Returns the angle of the change to
- * `wanted`: 0 if the pattern in use will not do any longer. */
-static uint32_t hold(opp_modulator *modulator, const opp_place *wanted, int32_t m, uint32_t voltage_angle,
-                     uint32_t position)
+/* The angle of the change to `wanted`: 0 if the pattern in use will not do any longer. */
+static uint32_t way_left(const opp_modulator *modulator, const opp_place *wanted, uint32_t position)
+{
+    int32_t miss = modulator->place.m - wanted->m;
+    uint32_t way = 0u;
+
+    if ((miss <= OPP_HOLD) && (-miss <= OPP_HOLD) && (modulator->waited < OPP_THIRD)) {
+        way = way_to_change(&modulator->place, wanted, position);
+    }
+    return way;
+}
+
+/* Makes the pattern in use that of the command, as far as its branch goes. */
+static void hold(opp_modulator *modulator, int32_t m, uint32_t voltage_angle)
 {
     opp_place held = modulator->place;
-    uint32_t way = 0u;
 
     if ((opp_locate(held.d, m, voltage_angle, 128u, &held) == OPP_OK) && (held.branch == modulator->place.branch)) {
         take(modulator, &held);
     }
-    if (((modulator->place.m - wanted->m) <= OPP_HOLD) && ((wanted->m - modulator->place.m) <= OPP_HOLD)
-        && (modulator->waited < OPP_THIRD)) {
-        way = way_to_change(&modulator->place, wanted, position);
-    }
-    return way;
 }
 
 static opp_status run(opp_modulator *modulator, const opp_clock *clock, const opp_command *command, opp_output *output)
@@ -274,14 +278,16 @@ static opp_status run(opp_modulator *modulator, const opp_clock *clock, const op
         return status;
     }
     if ((modulator->place.d != 0u) && ((wanted.d != modulator->place.d) || (wanted.branch != modulator->place.branch))) {
-        first = hold(modulator, &wanted, m, voltage_angle, position_of(modulator, command->angle, 0u));
-        if (first > 0u) {
-            follow_all(modulator, clock, command->angle, 0u, (first < clock->advance) ? first : clock->advance, output);
-        }
+        first = way_left(modulator, &wanted, position_of(modulator, command->angle, 0u));
         if ((first > 0u) && (first >= clock->advance)) {
+            hold(modulator, m, voltage_angle);
+            follow_all(modulator, clock, command->angle, 0u, clock->advance, output);
             modulator->waited += clock->advance;
             output->flags |= OPP_WAITING;
             return OPP_OK;
+        }
+        if (first > 0u) {
+            follow_all(modulator, clock, command->angle, 0u, first, output);
         }
         output->flags |= OPP_CHANGED;
     }
