@@ -49,8 +49,6 @@ def first_cells(problem: Problem, cost: float, gap: float) -> int:
     """
     # Random starts miss the optimum by more as d grows.
     cells, ratio = last_cells(problem, cost / (1 + 0.01 * problem.d), gap), 1
-    if problem.d >= 12 and gap >= 0.005 and not (problem.min_pulse or problem.half_wave):
-        cells /= 3  # the last pass has no backward run, so it is worth making that one the large step
     while cells / ratio >= 2 * _FEWEST_CELLS:
         ratio *= 2
     first = max(math.ceil(cells / ratio), _FEWEST_CELLS)
