@@ -1,5 +1,7 @@
 """The commands: parse, call, print. Each imports what it needs when it runs."""
 
+import atexit
+import gc
 import io
 import json
 import math
@@ -25,6 +27,9 @@ class _Commands(click.Group):
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")
+        # Searching the objects of SciPy and Numba for garbage, as they load and at exit, is a quarter of a short run.
+        gc.set_threshold(20_000)
+        atexit.register(gc.freeze)
         return super().main(*arguments, **options)
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from opptable.trusted.waveform import unfolded
 KEPT_PATTERNS = 4
 _SCOUT_GAP, _SCOUT_SHARE = 0.05, 0.1
 """The gap, and the share of the budget, of a prover whose patterns are wanted and not its bound."""
+_GROUP_GAP, _GROUP_PATTERNS = 0.15, 3
 _SMALL_M = 0.01
 """Below it the best pulses only get narrower, and the lattice ever slower."""
 
@@ -29,15 +31,19 @@ def _finders(settings: Settings) -> Settings:
     return replace(settings, methods=tuple(name for name in settings.methods if PROVERS[name].finds_patterns))
 
 
+def _quick(attempt: Attempt, gap: float) -> Settings:
+    """For the first prover that finds patterns."""
+    quick = replace(_finders(attempt.settings), gap=gap, budget=attempt.settings.budget * _SCOUT_SHARE)
+    return replace(quick, methods=tuple(prover.name for prover in takers(Attempt(attempt.pool, quick))[:1]))
+
+
 def scout(pool: Pool, easier: Problem, settings: Settings, margin: float) -> None:
     """Offer the pool the near-best patterns of an `easier` problem, up to `margin` above its best J."""
     plain = Pool(easier if easier.is_local else replace(easier, objective=RIPPLE, cost_limit=math.inf))
     multistart(plain, 2, generator(plain.problem, settings.seed))
     for candidate in pool.candidates[:1]:
         plain.offer(candidate.pattern)
-    quick = replace(_finders(settings), gap=_SCOUT_GAP, budget=settings.budget * _SCOUT_SHARE)
-    first = tuple(prover.name for prover in takers(Attempt(plain, quick))[:1])
-    run_provers(Attempt(plain, replace(quick, methods=first), margin, is_last=False))
+    run_provers(Attempt(plain, _quick(Attempt(plain, settings), _SCOUT_GAP), margin, is_last=False))
     for candidate in plain.candidates:
         pool.offer(candidate.pattern)
 
@@ -57,12 +63,36 @@ def _searches_itself(attempt: Attempt) -> bool:
     return any(prover.is_first_choice(problem) and not prover.caveat(problem) for prover in takers(attempt))
 
 
+@lru_cache(maxsize=256)
+def _group_patterns(middle: Problem, settings: Settings) -> list[Pattern]:
+    """The multistart in the middle of a group, and what a prover's first steps add to it."""
+    pool = Pool(middle)
+    multistart(pool, settings.starts, generator(middle, settings.seed))
+    run_provers(Attempt(pool, _quick(Attempt(pool, settings), _GROUP_GAP), is_last=False))
+    return [candidate.pattern for candidate in pool.within(_GROUP_GAP)[:_GROUP_PATTERNS]]
+
+
+def _start_from_group(attempt: Attempt) -> bool:
+    """Rows in one tenth of m share a multistart. The groups are fixed, so a row depends on no grid and no worker."""
+    pool, problem, group = attempt.pool, attempt.problem, math.floor(attempt.problem.m * 10)
+    constrained = problem.min_pulse or problem.harmonic_limits or problem.half_wave or not problem.is_local
+    # With many levels, a prover's first steps are most of its work.
+    if constrained or problem.highest - problem.lowest > 2 or not 1 <= group <= 11:
+        return False
+    if not takers(Attempt(pool, _finders(attempt.settings))):
+        return False
+    for pattern in _group_patterns(replace(problem, m=(group + 0.5) / 10), attempt.settings):
+        pool.offer(pattern, thorough=pool.best is None)
+    return pool.best is not None
+
+
 def _seed(attempt: Attempt, rng: np.random.Generator) -> None:
     """The better the pattern that a prover starts from, the less it has to search."""
     pool, problem, settings = attempt.pool, attempt.problem, attempt.settings
     if problem.half_wave:
         _add_quarter_wave(pool, settings, rng)
-    multistart(pool, settings.starts, rng)
+    if not _start_from_group(attempt):
+        multistart(pool, settings.starts, rng)
     if not _searches_itself(attempt):
         _widen(attempt, rng)
     use_spare_switchings(pool)

@@ -6,12 +6,11 @@ import re
 import sys
 import threading
 from collections.abc import Callable
-from functools import cache, partial, wraps
+from functools import cache, cached_property, partial, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import overload
 
 COMPILING = threading.Event()
 """Set while machine code is built or loaded."""
@@ -54,7 +53,7 @@ def _shared(compile_: Callable[[Any], Any], lock: Path | None, signature: Any) -
         return compile_(signature)
 
 
-def _entry(function: Callable[..., Any]) -> Any:
+def _entry(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """The form that Python calls.
 
     Machine code is cached beside the source or, for a read-only install, in the user's cache folder. It holds the
@@ -63,25 +62,42 @@ def _entry(function: Callable[..., Any]) -> Any:
     """
     function.__qualname__ += "_" + source_digest(function.__module__)
     try:
-        dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        dispatcher = numba.njit(cache=True, nogil=True, **options)(function)
         lock = Path(dispatcher.stats.cache_path, f"{function.__name__}.lock")
     except RuntimeError:  # neither folder is writable
-        dispatcher, lock = numba.njit(nogil=True, **_OPTIONS)(function), None
+        dispatcher, lock = numba.njit(nogil=True, **options)(function), None
     dispatcher.compile = partial(_shared, dispatcher.compile, lock)
     return dispatcher
 
 
+class _Compiled:
+    """Python calls one form of the function, and other compiled code another. Each is made when it is first needed."""
+
+    def __init__(self, function: Callable[..., Any], counts_references: bool) -> None:
+        self._function, self._options = function, {**_OPTIONS, "_nrt": counts_references}
+        update_wrapper(self, function)
+
+    @cached_property
+    def _outer(self) -> Any:
+        return _entry(self._function, self._options)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._outer(*arguments)
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        """The inner form is much quicker to build: it has no glue for Python, and one body for all constants."""
+        inner = self._inner = numba.njit(no_cpython_wrapper=True, **self._options)(self._function)
+        template = inner.get_call_template
+        inner.get_call_template = lambda types, named: template(tuple(map(numba.types.unliteral, types)), named)
+        return numba.types.Dispatcher(inner)
+
+
 def compiled(function: _Function) -> _Function:
-    """Compile at the first call, with strict IEEE arithmetic.
+    """Compile at the first call, with strict IEEE arithmetic."""
+    return cast(_Function, _Compiled(function, True))
 
-    Other compiled code gets a form of its own, which is much quicker to build: it has no glue for Python, and is not
-    built again for each constant argument.
-    """
-    entry = cache(partial(_entry, function))
 
-    @wraps(function)
-    def call(*arguments: Any) -> Any:
-        return entry()(*arguments)
-
-    overload(call, jit_options=_OPTIONS, strict=False)(lambda *_: function)
-    return cast(_Function, call)
+def lean(function: _Function) -> _Function:
+    """`compiled`, for a function that neither makes nor returns arrays. It counts no references to them."""
+    return cast(_Function, _Compiled(function, False))

@@ -94,5 +94,7 @@ class Scenario:
         for rung, duty in zip(*np.divmod(heights, 1), strict=True):
             times = np.stack([starts, starts + half * np.where(rising, 1 - duty, duty)], axis=1).ravel()
             rungs = np.stack([rung + 1 - rising, rung + rising], axis=1).ravel().astype(int)
-            switchings.append((np.minimum(times[1:], self._ends[-1]), 2 * rungs - 1 if bands == 1 else rungs - bands // 2))
+            switchings.append(
+                (np.minimum(times[1:], self._ends[-1]), 2 * rungs - 1 if bands == 1 else rungs - bands // 2)
+            )
         return self._run(switchings, 0j)

@@ -15,7 +15,7 @@ from opptable.sweep.tasks import solve_point
 from opptable.trusted import exact
 from opptable.trusted.certificate import Certificate, CertificateError
 from opptable.trusted.lattice import fold
-from opptable.trusted.lattice.replay import REFINE, SPLIT, STOP, replay
+from opptable.trusted.lattice.replay import REFINE, REFINE_PRICED, SPLIT, STOP, replay
 from opptable.trusted.problem import M_MAX, Pattern, Problem, relative_gap
 from opptable.trusted.reach import cost_ceiling, out_of_reach
 
@@ -136,7 +136,7 @@ def test_a_tight_gap(gap):
 
 
 def test_an_ended_budget_leaves_a_pattern_and_a_valid_bound():
-    _, cost, bound = solved(Problem(0.9, 12), work=2.4e8)
+    _, cost, bound = solved(Problem(0.9, 12), work=1.8e8)
     assert 0 < bound < 0.99 * cost and bound <= 1.8616602e-05
 
 
@@ -231,6 +231,12 @@ def test_half_wave_is_never_worse(problem):
         ([REFINE, 20, 1, STOP], [1e-3, 0, 0]),
         ([REFINE, 20, 0, STOP], [math.nan, 0, 0]),
         ([REFINE, 20, 0, STOP], [1e-3, 0, 0.1]),
+        ([REFINE_PRICED, 20, 0, 0, 1, STOP], [1e-3, 0, 0, -1e-4]),
+        ([REFINE_PRICED, 20, 0, 0, 1, STOP], [1e-3, 0, 0, 0]),
+        ([REFINE_PRICED, 20, 0, 0, 0, STOP], [1e-3, 0, 0, 1e-4]),
+        ([REFINE_PRICED, 20, 0, 0, 2**30, STOP], [1e-3, 0, 0, 1e-4]),
+        ([REFINE_PRICED, 20, 0, 0, 1, STOP], [1e-3, 0, 0]),
+        ([SPLIT, 20, 0, STOP], [1e-3, 0, 0]),
         ([REFINE, 20, 0], [1e-3, 0, 0]),
         ([REFINE, 20, 0, STOP, STOP], [1e-3, 0, 0]),
         ([REFINE, 20, 0, REFINE, 30, 0, STOP], [1e-3, 0, 0] * 2),

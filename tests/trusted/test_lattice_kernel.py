@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import oracles
@@ -10,20 +11,25 @@ from flint import arb
 from grid_patterns import Grid
 
 from opptable.trusted.lattice import passes
-from opptable.trusted.lattice.passes import Budget, Pass, open_stage
-from opptable.trusted.lattice.reference import sines
+from opptable.trusted.lattice.passes import Budget, Pass, Pricing, open_stage
+from opptable.trusted.lattice.reference import Reference, sines
 from opptable.trusted.problem import Problem
 
 
-def least_grid_cost(problem, cells, shifts):
-    grid, best = Grid(problem, cells), math.inf
+def least_grid_costs(problem, cells, shifts):
+    """For each number of switchings."""
+    grid, best = Grid(problem, cells), [math.inf] * (problem.angle_count + 1)
     for count in range(problem.angle_count + 1):
         for levels in oracles.level_sequences(problem, count):
             for nodes in itertools.combinations_with_replacement(range(len(grid.nodes)), count):
                 pattern = oracles.Pattern(grid.nodes[list(nodes)], levels)
                 if oracles.widths(problem, pattern).min() >= problem.min_pulse - 1e-12:
-                    best = min(best, grid.path_cost(pattern, shifts))
+                    best[count] = min(best[count], grid.path_cost(pattern, shifts))
     return best
+
+
+def least_grid_cost(problem, cells, shifts):
+    return min(least_grid_costs(problem, cells, shifts))
 
 
 def least_path_cost(problem, cells, shifts, timed=False, wide=False):
@@ -55,6 +61,21 @@ def test_the_timed_kernel_finds_the_best_grid_pattern_with_wide_pulses(three_pha
 
 
 @pytest.mark.parametrize(("three_phase", "cells"), [(True, 4), (False, 12)])
+@pytest.mark.parametrize(("levels", "degrees"), [(2, 0), (3, 0), (5, 0), (2, 15), (3, 15)])
+def test_a_priced_pass_finds_the_grid_pattern_that_is_best_with_its_fee(three_phase, cells, levels, degrees):
+    problem, shifts = Problem(0.45, 4, levels, True, three_phase, min_pulse=math.radians(degrees)), np.zeros(1, complex)
+    costs, counts = np.array(least_grid_costs(problem, cells, shifts)), np.arange(5)
+    for d, cycle in itertools.product((1, 2, 3), (1, 2, 3)):
+        # No path with more than four switchings beats one with d at this price.
+        price = costs[: d + 1].min() / (5 - d) / Reference(problem, cells, shifts).in_units(1)
+        pricing = Pricing(price, cycle)
+        stage, tube = open_stage(replace(problem, d=d), None, cells, shifts, 0.1, degrees > 0, True, pricing)
+        paid = counts + (d - counts) % math.lcm(cycle, 1 + (levels > 2))
+        expected = (costs + paid * stage.price / stage.scale).min()
+        assert Pass(stage, tube, Budget(math.inf)).least / stage.scale == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize(("three_phase", "cells"), [(True, 4), (False, 12)])
 @pytest.mark.parametrize(("levels", "unipolar", "d"), [(2, True, 1), (3, True, 2), (3, False, 1)])
 def test_the_half_wave_kernel_never_exceeds_the_best_closed_pattern(three_phase, cells, levels, unipolar, d):
     problem, shifts = Problem(0.7, d, levels, unipolar, three_phase, True), np.array([0.02 + 0.05j])
@@ -68,8 +89,9 @@ def test_checkpoints_change_nothing(monkeypatch):
         run = Pass(stage, tube, Budget(math.inf))
         return run.least, run.narrow()
 
-    monkeypatch.setattr(passes, "_BLOCK_STATES", (2**28, 2**28))
+    monkeypatch.setattr(passes, "_WHOLE_STATES", 2**28)
     least, kept = narrowed()
+    monkeypatch.setattr(passes, "_WHOLE_STATES", 0)
     monkeypatch.setattr(passes, "_BLOCK_STATES", (2**10, 2**10))
     again, same = narrowed()
     assert least == again and np.array_equal(kept.boxes, same.boxes) and np.array_equal(kept.masks, same.masks)

@@ -11,7 +11,7 @@ from lattice_paths import TICKS, pattern_at, roundings
 
 from opptable.trusted.closure import windows
 from opptable.trusted.lattice import ends, passes, tube
-from opptable.trusted.lattice.passes import Budget, Pass, open_stage
+from opptable.trusted.lattice.passes import Budget, Pass, Pricing, open_stage
 from opptable.trusted.lattice.reference import Reference
 from opptable.trusted.lattice.tube import FIRST_SWITCHING, NEVER, RUNG
 from opptable.trusted.objective import RIPPLE
@@ -37,7 +37,7 @@ def require(holds, what):
 
 def narrowed(problem, stage, around, path, rng):
     """What a pass keeps of the tube `around`, pinched round the path in its states and in its limit."""
-    cost = path.cost(problem, stage)
+    cost = path.cost(problem, stage) + stage.fee
     pinched = path.pinch(around, int(rng.integers(3)), int(rng.choice([RUNG, 6])))
     run = Pass(replace(stage, limit=min(stage.limit, math.ceil(cost))), pinched, Budget(math.inf))
     require(run.least <= cost * (1 + 1e-13), "the least cost is above that of a path")
@@ -65,7 +65,7 @@ def holds(box, pattern):
     return np.array_equal(box.levels, pattern.levels) and all(low - 1e-12 < x < high + 1e-12 for low, x, high in ends)
 
 
-def follow(kind, rng):
+def follow(kind, rng, priced=False):
     """One feasible pattern through a random chain of grids, shifts, ceilings, timed passes and splits."""
     drawn = oracles.phase_zero_pattern(replace(kind, d=kind.d - int(rng.integers(2))), rng, rng.choice([0, 0.1, 0.2]))
     ticks, levels = np.rint(drawn.angles / kind.span * TICKS).astype(np.int64).tolist(), drawn.levels.tolist()
@@ -82,14 +82,20 @@ def follow(kind, rng):
         shifts = rng.normal(0, 0.02, 2) + 1j * rng.normal(0, 0.02, 2) * kind.half_wave
         shifts[1] *= kind.objective == RIPPLE
         timed = 2 <= Reference(problem, cells, shifts).pulse_cells() < cells and rng.random() < 0.7
-        stage, around = open_stage(problem, kept, cells, shifts, cost * rng.choice([1, 1.5]), timed, rng.random() < 0.3)
+        ceiling, wide, pricing = cost * rng.choice([1, 1.5]), rng.random() < 0.3, None
+        if priced and rng.random() < 0.8:
+            pricing = Pricing(cost * rng.choice([0.01, 0.5, 20]), int(rng.integers(1, kind.d + 2)))
+        stage, around = open_stage(problem, kept, cells, shifts, ceiling, timed, wide, pricing)
         paths = roundings(problem, ticks, levels, cells)
         require(all(path.lies_in(around) for path in paths), "a rounding is outside the widened tube")
         costs = np.array([path.cost(problem, stage) for path in paths])
         own_limit = stage.reference.path_limit(cost, stage.loss) * stage.scale
         require(costs @ [path.share for path in paths] <= own_limit, "the roundings cost too much on average")
         good = paths[rng.choice(np.flatnonzero(costs <= own_limit))]
-        require(stage.bound(math.floor(good.cost(problem, stage))) <= cost, "the bound is above the pattern's J")
+        require(good.cost(problem, stage) + stage.fee < stage.limit + 1, "the good rounding is above the limit")
+        require(
+            stage.bound(math.floor(good.cost(problem, stage)) + stage.fee) <= cost, "the bound is above the pattern's J"
+        )
         kept = narrowed(problem, stage, around, good, rng)
         if not kind.half_wave and (boxes := windows.boxes_of(problem, kept)) is not None:
             require(any(holds(box, pattern) for box in boxes), "the pattern is in no box")
@@ -105,6 +111,12 @@ def follow_random_patterns():
     rng = np.random.default_rng(0)
     for kind in KINDS * 5:
         follow(kind, rng)
+
+
+def follow_patterns_at_a_price():
+    rng = np.random.default_rng(3)
+    for kind in [kind for kind in KINDS if not kind.half_wave] * 4:
+        follow(replace(kind, d=int(rng.integers(3, 7))), rng, priced=True)
 
 
 def follow_salient_patterns():
@@ -153,6 +165,10 @@ def follow_pulses_at_the_minimum():
 
 def test_random_patterns_survive_random_chains_of_passes():
     follow_random_patterns()
+
+
+def test_they_do_when_switchings_have_a_price():
+    follow_patterns_at_a_price()
 
 
 def test_they_do_under_a_turning_form_too():
@@ -209,6 +225,14 @@ DEFECTS = {
     "turning: the form runs backward": (
         follow_salient_patterns,
         changed(Reference, "forms", lambda forms, _: forms[::-1].copy()),
+    ),
+    "prices: the unused ones of another d": (
+        follow_patterns_at_a_price,
+        changed(ends, "priced_ends", lambda _, p, lattice, real=ends.priced_ends: real(replace(p, d=p.d + 1), lattice)),
+    ),
+    "prices: a fee for one switching less": (
+        follow_patterns_at_a_price,
+        (passes.Stage, "fee", property(lambda stage: stage.price * (stage.reference.problem.d - 1))),
     ),
     "cycles: the potential is not paid back": (AT_RANDOM, changed(ends, "cycle_ends", _potential_kept)),
     "cycles: the last track is not mirrored": (AT_RANDOM, (ends, "mirrored", lambda problem, rungs: rungs)),

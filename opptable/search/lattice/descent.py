@@ -9,6 +9,7 @@ import numpy as np
 from opptable.search.lattice.grids import first_cells, is_hopeless, lost_width, next_ratio
 from opptable.search.lattice.losses import integer_loss, rounding_loss
 from opptable.search.lattice.paths import pattern_of
+from opptable.search.lattice.prices import FEW_ANGLES, first_pricing, needs_recount, next_pricing, surplus
 from opptable.search.lattice.runner import Runner
 from opptable.search.lattice.shifts import Cut, propose, shifts_from
 from opptable.search.lattice.splits import Place, is_near, open_seam, parting, short_seam, widest
@@ -29,7 +30,6 @@ from opptable.watch import note_gap
 _SMALL_PASS, _SPLITTABLE_PASS = 2e6, 5e8
 _NARROW_SHARE = 0.5
 """32 bits serve while their integers lose less than this share of what rounding does."""
-_EARLY_TIMED = 16
 _MOST_CUTS, _MOST_RESHIFTS = 60, 5
 _WIDTH_LEVER = 4.0
 """About the share of J that is gained per share by which all the narrowest pulses are shortened."""
@@ -64,14 +64,17 @@ class Descent:
     def root(self) -> Part:
         """The first pass has no shifts, which keeps its window small."""
         ceiling = self.runner.ceiling
-        cells = first_cells(self.problem, ceiling, self.gap)
+        pricing = first_pricing(self.problem, ceiling, self.gap)
+        cells = first_cells(self.problem, ceiling, self.gap, pricing is not None)
         while cells < Reference(self.problem, cells, self.no_shifts).fewest_cells():
             cells *= 2
-        root = self.runner.run(*open_stage(self.problem, None, cells, self.no_shifts, ceiling, False), 0)
+        root = self.runner.run(
+            *open_stage(self.problem, None, cells, self.no_shifts, ceiling, False, pricing=pricing), 0
+        )
         root.follows_best = True
         return root
 
-    def restage(self, part: Part, ratio: int, shifts: Complexes, timed: bool) -> Part:
+    def restage(self, part: Part, ratio: int, shifts: Complexes, timed: bool, cyclic: bool = True) -> Part:
         cells = part.stage.reference.cells * ratio
         timed = timed and 2 <= Reference(self.problem, cells, shifts).pulse_cells() < cells
 
@@ -79,7 +82,8 @@ class Descent:
         wide = part.stage.wide or integer_loss(part.stage) * ratio**3 > _NARROW_SHARE * rounding_loss(part.stage)
 
         def run(ceiling: float) -> Part:
-            stage, tube = open_stage(self.problem, part.kept, cells, shifts, ceiling, timed, wide)
+            pricing = next_pricing(part, ratio, ceiling, cyclic)
+            stage, tube = open_stage(self.problem, part.kept, cells, shifts, ceiling, timed, wide, pricing)
             return self.runner.run(stage, tube, part.depth + 1)
 
         if timed and not part.stage.timed and part.work > _SMALL_PASS:
@@ -98,10 +102,13 @@ class Descent:
         try:
             self.restage(part, ratio, shifts, timed)
         except BudgetError:
+            if stage.timed and stage.pricing and stage.pricing.cycle > 1:
+                self.restage(part, ratio, shifts, timed, cyclic=False)
+                return
             if not timed or part.kept is None:
                 raise
             coarse = rounding_loss(part.stage) > 0.2 * (ceiling - part.bound)
-            if part.work < _SPLITTABLE_PASS and (self.problem.d <= _EARLY_TIMED or not coarse):
+            if part.work < _SPLITTABLE_PASS and (self.problem.d <= FEW_ANGLES or not coarse):
                 self.split(part, widest(part.kept))
             elif coarse:
                 self.restage(part, ratio, shifts, False)
@@ -134,7 +141,7 @@ class Descent:
         shifts = self.best_shifts() if part.follows_best else stage.reference.shifts
         loss, shortfall = rounding_loss(part.stage), ceiling - part.bound
         # With many angles a timed pass on a coarse grid can use up the budget before there is any bound.
-        ready = problem.d <= _EARLY_TIMED or loss < 0.1 * ceiling
+        ready = problem.d <= FEW_ANGLES or loss < (0.6 if stage.pricing else 0.1) * ceiling
         too_narrow, timed = self.pulse_shortfall(part) * ready, stage.timed or (self.pulse_binds() and ready)
         if problem.half_wave and part.best and loss <= 0.4 * shortfall and (place := self.seam_fault(part)):
             self.split(part, place)
@@ -147,7 +154,11 @@ class Descent:
         stale = not np.array_equal(shifts, stage.reference.shifts) and part.depth < 2
         # After a small pass a finer grid comes almost free, and widening then undoes less of each step.
         free = part.work < _SMALL_PASS and loss > 0.1 * self.gap * ceiling
-        if part.best is None or stale or free or loss > 0.4 * shortfall:
+        finer = part.best is None or stale or free or loss > 0.4 * shortfall
+        if needs_recount(part) or (surplus(part) and not finer):
+            child = self.restage(part, 1, shifts, timed)
+            child.follows_best, child.repricings = part.follows_best, part.repricings + 1
+        elif finer:
             self.refine(part, shifts, timed)
             for child in part.children:
                 child.follows_best = part.follows_best

@@ -5,11 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opptable.trusted.jit import compiled
-from opptable.trusted.lattice.kernel import WIDE_CAP, Lattice, Survey, layout, rungs_of, step_back, survey_node
+from opptable.trusted.jit import compiled, lean
+from opptable.trusted.lattice.kernel import (
+    WIDE_CAP,
+    Lattice,
+    Survey,
+    advance,
+    layout,
+    node_costs,
+    rungs_of,
+    survey_node,
+)
 from opptable.trusted.lattice.passes import Pass
 from opptable.trusted.lattice.timed import COST, DROPPED, MOST_LABELS, SOURCE, STATE, Timing, Workspace, visit
-from opptable.trusted.lattice.tube import Tube
+from opptable.trusted.lattice.tube import HIGH, LOW, Tube, X, Z
 from opptable.trusted.numeric import Ints
 
 NODE, INDEX, FORWARD, BACKWARD, THROUGH = range(5)
@@ -46,7 +55,7 @@ def unpacked(entry: int) -> tuple[int, int, list[int]]:
     return *divmod(rest, 1 << _NODE_BITS), [field - (1 << _RUNG_BITS - 1) for field in fields]
 
 
-@compiled
+@lean
 def _thin(listing: Listing) -> None:
     """Make room in a full list by halving the margin above the best path."""
     states, tally = listing
@@ -60,25 +69,34 @@ def _thin(listing: Listing) -> None:
     tally[_USED] = kept
 
 
-@compiled
-def _survey_and_list(
-    lattice: Lattice, node: int, forward: Ints, backward: Ints, survey: Survey, listing: Listing
+@lean
+def _list(
+    lattice: Lattice,
+    node: int,
+    forward: Ints,
+    backward: Ints,
+    costs: Ints,
+    by_plane: Ints,
+    kept: Ints,
+    listing: Listing,
 ) -> None:
-    costs, by_plane = survey_node(lattice, node, forward, backward, survey)
+    """Looks only within the `kept` boxes."""
     states, tally = listing
-    cutoff = tally[_CUTOFF]
+    cutoff, boxes, stride = tally[_CUTOFF], lattice.boxes, lattice.strides[node]
     for plane in range(len(by_plane)):
         base = _u(plane * len(costs))
-        for p in range(_u(len(costs) if by_plane[plane] <= cutoff else 0)):
-            through = forward[base + p] + backward[base + p] - costs[p]
-            if through <= cutoff:
-                row = tally[_USED]
-                states[row, NODE], states[row, INDEX], states[row, THROUGH] = node, base + p, through
-                states[row, FORWARD], states[row, BACKWARD] = forward[base + p], backward[base + p]
-                tally[_USED] += 1
-                while tally[_USED] == len(states):
-                    _thin(listing)
-                cutoff = tally[_CUTOFF]
+        for z in range(kept[node, Z, LOW], kept[node, Z, HIGH] + 1 if by_plane[plane] <= cutoff else -(2**40)):
+            start = (z - boxes[node, Z, LOW]) * stride - boxes[node, X, LOW]
+            for p in range(_u(start + kept[node, X, LOW]), _u(start + kept[node, X, HIGH] + 1)):
+                through = forward[base + p] + backward[base + p] - costs[p]
+                if through <= cutoff:
+                    row = tally[_USED]
+                    states[row, NODE], states[row, INDEX], states[row, THROUGH] = node, base + p, through
+                    states[row, FORWARD], states[row, BACKWARD] = forward[base + p], backward[base + p]
+                    tally[_USED] += 1
+                    while tally[_USED] == len(states):
+                        _thin(listing)
+                    cutoff = tally[_CUTOFF]
 
 
 @compiled
@@ -86,8 +104,11 @@ def _run_listing(
     lattice: Lattice, last: int, first: int, store: Ints, starts: Ints, scratch: Ints, survey: Survey, listing: Listing
 ) -> None:
     for node in range(last - 1, first - 1, -1):
+        backward, final = scratch[node % 2], node == len(lattice.boxes) - 1
+        costs = node_costs(lattice, node) if final else advance(lattice, node, -1, scratch[1 - node % 2], backward)
         forward = store[starts[node - first] :]
-        _survey_and_list(lattice, node, forward, step_back(lattice, node, scratch), survey, listing)
+        by_plane = survey_node(lattice, node, forward, backward, costs, survey)
+        _list(lattice, node, forward, backward, costs, by_plane, survey.boxes, listing)
 
 
 @compiled
@@ -138,7 +159,9 @@ def _run_trailing(
         work += spent
         if used == MOST_LABELS or work > most_work:
             return space.labels[0][:0], most_work + 1
-        _survey_and_list(lattice, node, store[starts[node] :], space.values, survey, listing)
+        forward, costs = store[starts[node] :], node_costs(lattice, node)
+        by_plane = survey_node(lattice, node, forward, space.values, costs, survey)
+        _list(lattice, node, forward, space.values, costs, by_plane, survey.boxes, listing)
         _extend(lattice, node, space.labels[node % 2][:used], trail)
     return space.labels[0][:used], work
 

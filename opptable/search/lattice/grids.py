@@ -11,7 +11,7 @@ from opptable.trusted.lattice.reference import WIDTH_SLACK, Reference
 from opptable.trusted.lattice.rests import rest_bound
 from opptable.trusted.problem import Problem
 
-_FEWEST_CELLS = 16
+_FEWEST_CELLS, _FEWEST_PRICED_CELLS = 16, 56
 _WORK_OF_CELL = 2e5
 """About that of all passes, for each cell of the last."""
 _SHARE_OF_GAP, _TURNING_SHARE = 0.9, 0.74
@@ -42,14 +42,14 @@ def is_hopeless(problem: Problem, cost: float, work: float) -> bool:
     return cells_for(problem, cost, 0.1) > min(MOST_CELLS / 2, work / _WORK_OF_CELL)
 
 
-def first_cells(problem: Problem, cost: float, gap: float) -> int:
+def first_cells(problem: Problem, cost: float, gap: float, priced: bool) -> int:
     """A coarse grid that repeated halving of the cell takes to the one that reaches `gap`.
 
     A minimum pulse is made as nearly a whole number of cells as possible.
     """
-    # Random starts miss the optimum by more as d grows.
-    cells, ratio = last_cells(problem, cost / (1 + 0.01 * problem.d), gap), 1
-    while cells / ratio >= 2 * _FEWEST_CELLS:
+    # The first pattern misses the optimum by more as d grows; by less in the problems that are priced.
+    cells, ratio = last_cells(problem, cost / (1 + (0.003 if priced else 0.01) * problem.d), gap), 1
+    while cells / ratio >= 2 * (_FEWEST_PRICED_CELLS if priced and problem.levels <= 3 else _FEWEST_CELLS):
         ratio *= 2
     first = max(math.ceil(cells / ratio), _FEWEST_CELLS)
     if not problem.min_pulse:

@@ -1,5 +1,7 @@
 """About what a stage's error terms take off a bound near its ceiling, in J. These figures only guide the search."""
 
+from functools import lru_cache
+
 from flint import arb
 
 from opptable.trusted.lattice.passes import Stage
@@ -12,6 +14,7 @@ def cost_per_unit(stage: Stage) -> float:
     return float(arb.pi() ** 2 / 8 / stage.reference.units())
 
 
+@lru_cache(maxsize=2)
 @rigorous
 def rounding_loss(stage: Stage) -> float:
     """Of all terms but the kernel's integers."""

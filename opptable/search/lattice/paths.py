@@ -15,7 +15,7 @@ from opptable.search.lattice.explorer import (
     Trail,
     unpacked,
 )
-from opptable.trusted.jit import compiled
+from opptable.trusted.jit import compiled, lean
 from opptable.trusted.lattice import timed
 from opptable.trusted.lattice.fold import fold_of
 from opptable.trusted.lattice.kernel import (
@@ -43,7 +43,7 @@ class Path:
     rungs: Ints
 
 
-@compiled
+@lean
 def _state(lattice: Lattice, node: int, index: int) -> tuple[int, int, tuple[int, int, int], int]:
     boxes = lattice.boxes
     triples, positions = layout(lattice, node)
@@ -58,7 +58,7 @@ def _state(lattice: Lattice, node: int, index: int) -> tuple[int, int, tuple[int
     )
 
 
-@compiled
+@lean
 def _find(
     lattice: Lattice, states: Ints, firsts: Ints, node: int, x: int, z: int, rungs: tuple[int, int, int], count: int
 ) -> int:
@@ -105,15 +105,16 @@ def _walk(
                     states[onward, column] + own - cell_credit(lattice, min(node, node + way), dx, dz)
                     <= states[row, column]
                 )
-        switched, track = -1, -1
-        for move in range(0 if exact else 7):
+        switched, track, least = -1, -1, np.int64(states[row, column])
+        for move in range(0 if exact else 6 if lattice.price else 7):
             a, b, c = here
             step = 2 * (move % 2) - 1
             near = (a + step * (move // 2 == 0), b + step * (move // 2 == 1), c + step * (move // 2 == 2))
-            other = _find(lattice, states, firsts, node, x, z, near, count + way)
+            later = (count + way) % extent(boxes, node, COUNT) if lattice.price else count + way
+            other = _find(lattice, states, firsts, node, x, z, near, later)
             held = move < 6 and onward >= 0 and travelled < free_at[move // 2]
-            if other >= 0 and not held and states[other, column] <= states[row if switched < 0 else switched, column]:
-                switched, track = other, move // 2
+            if other >= 0 and not held and states[other, column] + lattice.price <= least:
+                switched, track, least = other, move // 2, states[other, column] + lattice.price
         if switched >= 0:
             row = switched
             if track < 3:

@@ -20,9 +20,11 @@ from opptable.trusted.numeric import Floats
 from opptable.trusted.problem import Pattern
 from opptable.trusted.reach import cost_ceiling
 
-_PATHS, _FEW = 12, 4
-_BLIND_LOSS, _ROUGH_LOSS = 4.0, 0.3
-"""Grids that lose more than these shares of the cost show no patterns, and only rough ones."""
+_FEW, _PATHS, _MOST_PATHS = 4, 12, 20
+_BLIND_LOSS, _ROUGH_LOSS, _FINE_LOSS = 4.0, 0.3, 0.1
+"""Grids that lose more than these shares of the cost show no patterns, only rough ones, and only far better ones."""
+_BLIND_PRICED_LOSS = 0.8
+"""A priced pass is so cheap that a high ceiling costs less than the local solves from rougher paths."""
 _PASS_WORK = 5e7
 """What the search around a pass is charged, in state updates."""
 _CHEAP_PASS = 5e6
@@ -44,6 +46,7 @@ class Runner:
         self._tried: dict[bytes, list[Floats]] = {}
         # Constraints, and the wish for other basins, make patterns harder to find, so more effort goes into them.
         self._plain = not (problem.min_pulse or problem.harmonic_limits or problem.half_wave or margin)
+        self._paths = min(max(_FEW, problem.d // 2), _MOST_PATHS) if self._plain else _PATHS
 
     @property
     def ceiling(self) -> float:
@@ -74,7 +77,9 @@ class Runner:
 
     def shows_patterns(self, part: Part) -> bool:
         """Whether the part's cheapest paths are worth a look."""
-        return not self._loses(part.stage, _BLIND_LOSS)
+        if self._plain and self._loses(part.stage, _FINE_LOSS) and part.least > self.ceiling:
+            return False
+        return not self._loses(part.stage, _BLIND_PRICED_LOSS if part.stage.pricing else _BLIND_LOSS)
 
     def _loses(self, stage: Stage, share: float) -> bool:
         """Whether rounding on the stage's grid loses more than this share of the cost."""
@@ -86,7 +91,7 @@ class Runner:
         unit, rough = cost_per_unit(stage), self._plain and self._loses(stage, _ROUGH_LOSS)
         margin = int(min(max(stage.loss / 2, self._margin * self.ceiling / unit) * stage.scale, stage.limit))
         kept, states = run.explore(margin, min(max(100 * cells, 2**14), 2**22))
-        traced = trace(run.lattice, states, stage.reference.pulse_cells() * stage.timed, _FEW if rough else _PATHS)
+        traced = trace(run.lattice, states, stage.reference.pulse_cells() * stage.timed, _FEW if rough else self._paths)
         exact = timed_paths(run.lattice, run.labels, run.trail, stage.limit, _FEW) if stage.timed else []
         part.best = next(iter(exact + traced), None)
         cell = math.pi / fold_of(problem).parts / cells

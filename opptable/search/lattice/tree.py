@@ -9,7 +9,7 @@ from opptable.search.lattice.paths import Path
 from opptable.search.lattice.shifts import Cut
 from opptable.trusted.certificate import Certificate
 from opptable.trusted.lattice.passes import Stage
-from opptable.trusted.lattice.replay import HAND_OVER, REFINE, REFINE_WIDE, SPLIT, STOP
+from opptable.trusted.lattice.replay import HAND_OVER, REFINE, REFINE_PRICED, REFINE_WIDE, SPLIT, STOP
 from opptable.trusted.lattice.tube import Tube
 
 Handed = Mapping["Part", tuple[float, Certificate]]
@@ -18,11 +18,12 @@ _NOTHING: Handed = MappingProxyType({})
 
 
 def refine_step(stage: Stage) -> Certificate:
-    shifts = stage.reference.shifts
-    return Certificate.of(
-        [REFINE_WIDE if stage.wide else REFINE, stage.reference.cells, stage.timed],
-        [stage.ceiling, *shifts.real, *shifts.imag],
-    )
+    cells, shifts = stage.reference.cells, stage.reference.shifts
+    reals = [stage.ceiling, *shifts.real, *shifts.imag]
+    if stage.pricing:
+        price, cycle = stage.pricing
+        return Certificate.of([REFINE_PRICED, cells, stage.timed, stage.wide, cycle], [*reals, price])
+    return Certificate.of([REFINE_WIDE if stage.wide else REFINE, cells, stage.timed], reals)
 
 
 def split_step(node: int, axis: int, value: int) -> Certificate:
@@ -34,7 +35,7 @@ class Part:
     """A pass. `step` and `children` say what follows it; `kept`, `best` and `cuts` are held until they are set.
 
     `least` is the cheapest path's value in J, before any loss. A part `follows_best` while it takes its shifts from
-    the best pattern, and counts its `reshifts` on one grid.
+    the best pattern, and counts its `reshifts` and `repricings` on one grid.
     """
 
     stage: Stage
@@ -46,6 +47,7 @@ class Part:
     best: Path | None = None
     cuts: list[Cut] = field(default_factory=list)
     reshifts: int = 0
+    repricings: int = 0
     follows_best: bool = False
     step: Certificate = field(default_factory=Certificate)
     children: list["Part"] = field(default_factory=list)

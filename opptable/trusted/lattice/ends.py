@@ -1,4 +1,7 @@
-"""Where paths may start and end (step "Folding"), as costs [rungs, z, x] at the first and the last node."""
+"""Where paths may start and end (step "Folding"), as costs at the first and the last node.
+
+They are [rungs, z, x], or in a priced pass [count, rungs, z, x].
+"""
 
 import numpy as np
 
@@ -33,8 +36,7 @@ def first_values(lattice: Lattice, way: int, ends: Ints) -> Ints:
     """The values with which a forward (way = 1) or backward (way = -1) run begins."""
     node = 0 if way > 0 else len(lattice.boxes) - 1
     costs = kernel.node_costs(lattice, node)
-    plane = np.minimum(ends.reshape(-1, len(costs)) + costs, lattice.cap).ravel()
-    values = np.tile(plane, lattice.boxes[node, COUNT, HIGH] - lattice.boxes[node, COUNT, LOW] + 1)
+    values = np.resize(np.minimum(ends.reshape(-1, len(costs)) + costs, lattice.cap), lattice.sizes[node])
     kernel.close(lattice, node, way, values)
     return values
 
@@ -51,6 +53,17 @@ def seam_ends(problem: Problem, lattice: Lattice) -> tuple[Ints, Ints]:
             allowed = allowed & (rungs[seam.lone] == 0)
         found.append(_costs(lattice, node, allowed))
     return found[0], found[1]
+
+
+def priced_ends(problem: Problem, lattice: Lattice) -> tuple[Ints, Ints]:
+    """Step "Prices": paths end in the last count, and pay at their start for the fewest switchings left unused."""
+    (opening, closing), cycle, allowed = seam_ends(problem, lattice), lattice.boxes[0, COUNT, HIGH] + 1, problem.d
+    unused = ((np.arange(cycle) + allowed + 1) % cycle)[:, None]
+    if problem.levels > 2:  # a path switches an odd number of times exactly if its first rungs have an odd sum
+        a, b, c = _coordinates(lattice, 0)[:3]
+        unused = unused + cycle * ((unused + allowed + np.broadcast_to(a + b + c, _shape(lattice, 0)).ravel()) % 2)
+    opening = np.minimum(opening + lattice.price * unused, lattice.cap).astype(closing.dtype).ravel()
+    return opening, np.concatenate([np.full((cycle - 1) * len(closing), lattice.cap), closing])
 
 
 def turned(problem: Problem, rungs: list[Ints], x: Ints, z: Ints) -> tuple[list[Ints], Ints, Ints]:

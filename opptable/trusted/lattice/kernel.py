@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from opptable.trusted.jit import compiled
+from opptable.trusted.jit import compiled, lean
 from opptable.trusted.lattice.tube import COUNT, HIGH, LOW, RUNG, X, Z
 from opptable.trusted.numeric import Bools, Floats, Ints
 
@@ -26,7 +26,7 @@ class Lattice(NamedTuple):
     """A tube with its costs. `strides` [nodes] is the length of a row of x, `sizes` that of a node's values.
 
     `forms` [2 cells + 1, 3] holds q at the nodes and half way between them, or [1, 3] a q that does not turn. All
-    values have the type of `cap`.
+    values have the type of `cap`. With a `price` for each switching, the count is cyclic (step "Prices").
     """
 
     boxes: Ints
@@ -39,6 +39,7 @@ class Lattice(NamedTuple):
     velocity: Ints
     forms: Floats
     cap: Any
+    price: int
 
 
 class Survey(NamedTuple):
@@ -50,12 +51,12 @@ class Survey(NamedTuple):
     masks: Bools
 
 
-@compiled
+@lean
 def extent(boxes: Ints, node: int, axis: int) -> int:
     return boxes[node, axis, HIGH] - boxes[node, axis, LOW] + 1
 
 
-@compiled
+@lean
 def layout(lattice: Lattice, node: int) -> tuple[int, int]:
     """The number of rung triples and of positions at a node."""
     boxes = lattice.boxes
@@ -63,14 +64,14 @@ def layout(lattice: Lattice, node: int) -> tuple[int, int]:
     return triples, extent(boxes, node, Z) * lattice.strides[node]
 
 
-@compiled
+@lean
 def rungs_of(boxes: Ints, node: int, triple: int) -> tuple[int, int, int]:
     rest, c = divmod(triple, extent(boxes, node, RUNG + 2))
     a, b = divmod(rest, extent(boxes, node, RUNG + 1))
     return a + boxes[node, RUNG, LOW], b + boxes[node, RUNG + 1, LOW], c + boxes[node, RUNG + 2, LOW]
 
 
-@compiled
+@lean
 def triple_of(boxes: Ints, node: int, rungs: tuple[int, int, int]) -> int:
     """The inverse of `rungs_of`; -1 outside the box."""
     triple = 0
@@ -94,7 +95,7 @@ def neighbours(boxes: Ints, node: int, triples: int) -> Ints:
     return found
 
 
-@compiled
+@lean
 def motion(velocity: Ints, rungs: tuple[int, int, int]) -> tuple[int, int]:
     a, b, c = rungs
     return (
@@ -103,7 +104,7 @@ def motion(velocity: Ints, rungs: tuple[int, int, int]) -> tuple[int, int]:
     )
 
 
-@compiled
+@lean
 def cell_credit(lattice: Lattice, cell: int, dx: int, dz: int) -> int:
     """q(e' - e) / 6, rounded up."""
     x = dx - (lattice.reference[cell + 1, X] - lattice.reference[cell, X])
@@ -144,43 +145,35 @@ def node_costs(lattice: Lattice, node: int) -> Ints:
 
 
 @compiled
-def _moves(lattice: Lattice, node: int, way: int) -> tuple[Ints, Ints]:
-    """For each triple at `node`: (triple, column, row) offsets of its source, and the cost of arriving [positions]."""
-    boxes, source, stride, cap = lattice.boxes, node - way, lattice.strides[node], lattice.cap
-    triples, positions = layout(lattice, node)
-    costs = node_costs(lattice, node)
-    offsets = np.empty((triples, 3), np.int64)
-    arrival = np.empty(triples * positions, type(cap))
-    width, source_width = extent(boxes, node, X), extent(boxes, source, X)
-    for triple in range(triples):
-        rungs = rungs_of(boxes, node, triple)
-        dx, dz = motion(lattice.velocity, rungs)
-        shift = boxes[node, X, LOW] - way * dx - boxes[source, X, LOW]
-        offsets[triple, 0] = triple_of(boxes, source, rungs)
-        offsets[triple, 1] = shift
-        offsets[triple, 2] = boxes[node, Z, LOW] - way * dz - boxes[source, Z, LOW]
-        credit, base = type(cap)(cell_credit(lattice, min(node, source), dx, dz)), triple * positions
-        for p in range(positions):
-            arrival[_u(base) + _u(p)] = costs[_u(p)] - credit
-        # A flat shift would carry these columns over from the next row.
-        for first, last in ((0, min(-shift, width)), (max(source_width - shift, 0), width)):
-            for column in range(first, last):
-                for p in range(column, positions, stride):
-                    arrival[_u(base + p)] = cap
-    return offsets, arrival
-
-
-@compiled
 def close(lattice: Lattice, node: int, way: int, values: Ints) -> None:
     """Allow any number of switchings at the node, in place."""
     triples, positions = layout(lattice, node)
     near, counts = neighbours(lattice.boxes, node, triples), extent(lattice.boxes, node, COUNT)
+    if lattice.price:
+        _switch_priced(lattice, values, near, counts, way, positions)
+        return
     for rank in range(1, counts):
         count = rank if way > 0 else counts - 1 - rank
         _switch(values, near, count * triples, (count - way) * triples, positions)
 
 
-@compiled
+@lean
+def _switch_priced(lattice: Lattice, values: Ints, near: Ints, counts: int, way: int, positions: int) -> None:
+    """Track by track, all steps down and then all steps up."""
+    triples, whole = len(near), type(lattice.cap)
+    price = whole(lattice.price)
+    for slot in range(6):
+        # With a loop over the counts, LLVM would test for overlap once for all, find one, and not vectorise.
+        for rank in range(triples * counts):
+            triple, count = divmod(rank if slot % 2 else triples * counts - 1 - rank, counts)
+            if near[triple, slot] >= 0:
+                own = _u((count * triples + triple) * positions)
+                to = _u(((count + way) % counts * triples + near[triple, slot]) * positions)
+                for p in range(_u(positions)):
+                    values[to + p] = min(values[to + p], whole(values[own + p] + price))
+
+
+@lean
 def _switch(values: Ints, near: Ints, planes: int, cheaper: int, positions: int) -> None:
     """Lower the planes from `planes` on to their neighbours among those with one switching less."""
     for triple in range(len(near)):
@@ -199,37 +192,60 @@ def _switch(values: Ints, near: Ints, planes: int, cheaper: int, positions: int)
                 found = 0
 
 
-@compiled
-def advance(lattice: Lattice, node: int, way: int, source: Ints, values: Ints) -> None:
-    """Fill the values of `node` from those of the node before it (way = 1) or after it (way = -1)."""
-    boxes, origin, cap = lattice.boxes, node - way, lattice.cap
-    triples, positions = layout(lattice, node)
-    source_triples, source_positions = layout(lattice, origin)
-    stride, source_stride = lattice.strides[node], lattice.strides[origin]
+@lean
+def _move(lattice: Lattice, node: int, way: int, costs: Ints, moves: Ints, source: Ints, values: Ints) -> None:
+    """Fill one count's values from the same count's at the node before. `moves` is as in `advance`."""
+    origin, cap, stride = node - way, lattice.cap, lattice.strides[node]
+    positions, source_positions, source_stride = len(costs), layout(lattice, origin)[1], lattice.strides[origin]
+    width, source_width = extent(lattice.boxes, node, X), extent(lattice.boxes, origin, X)
     run = positions if stride == source_stride else stride
-    offsets, arrival = _moves(lattice, node, way)
+    for triple in range(len(moves)):
+        plane, across, credit = moves[triple, 0] * source_positions, moves[triple, 1], type(cap)(moves[triple, 3])
+        for row in range(positions // run):
+            shift = (row + moves[triple, 2]) * source_stride + across
+            first = min(max(-shift, 0), run) if plane >= 0 and len(source) else run
+            last = max(min(source_positions - shift, run), first)
+            to, by = triple * positions + row * run, row * run
+            for p in range(first):
+                values[_u(to + p)] = cap
+            for p in range(_u(last - first)):
+                total = type(cap)(source[_u(plane + shift + first) + p] + costs[_u(by + first) + p] - credit)
+                values[_u(to + first) + p] = min(total, cap)
+            for p in range(last, run):
+                values[_u(to + p)] = cap
+        # A flat shift has carried these columns over from the next row.
+        for first, last in ((0, min(-across, width)), (max(source_width - across, 0), width)):
+            for column in range(first, last):
+                for p in range(column, positions, stride):
+                    values[_u(triple * positions + p)] = cap
+
+
+@compiled
+def advance(lattice: Lattice, node: int, way: int, source: Ints, values: Ints) -> Ints:
+    """Fill the values of `node` from those of the node before it (way = 1) or after it (-1). Returns its costs."""
+    boxes, origin, costs = lattice.boxes, node - way, node_costs(lattice, node)
+    triples, positions = layout(lattice, node)
+    moves = np.empty((triples, 4), np.int64)  # the source's triple, its offset in x and in z, and the cell's credit
+    for triple in range(triples):
+        rungs = rungs_of(boxes, node, triple)
+        dx, dz = motion(lattice.velocity, rungs)
+        moves[triple, 0] = triple_of(boxes, origin, rungs)
+        moves[triple, 1] = boxes[node, X, LOW] - way * dx - boxes[origin, X, LOW]
+        moves[triple, 2] = boxes[node, Z, LOW] - way * dz - boxes[origin, Z, LOW]
+        moves[triple, 3] = cell_credit(lattice, min(node, origin), dx, dz)
     near, counts = neighbours(boxes, node, triples), extent(boxes, node, COUNT)
     source_counts, count_shift = extent(boxes, origin, COUNT), boxes[node, COUNT, LOW] - boxes[origin, COUNT, LOW]
+    size = lattice.sizes[origin] // source_counts
     for rank in range(counts):
         count = rank if way > 0 else counts - 1 - rank
         spent = min(count + count_shift, source_counts - 1) if way > 0 else max(count + count_shift, 0)
-        for triple in range(triples):
-            reachable = 0 <= spent < source_counts and offsets[triple, 0] >= 0
-            plane = (spent * source_triples + offsets[triple, 0]) * source_positions
-            for row in range(positions // run):
-                shift = (row + offsets[triple, 2]) * source_stride + offsets[triple, 1]
-                first = min(max(-shift, 0), run) if reachable else run
-                last = max(min(source_positions - shift, run), first)
-                to, by = (count * triples + triple) * positions + row * run, triple * positions + row * run
-                for p in range(first):
-                    values[_u(to + p)] = cap
-                for p in range(_u(last - first)):
-                    total = type(cap)(source[_u(plane + shift + first) + p] + arrival[_u(by + first) + p])
-                    values[_u(to + first) + p] = min(total, cap)
-                for p in range(last, run):
-                    values[_u(to + p)] = cap
-        if rank:
+        before = source[spent * size : (spent + 1) * size] if 0 <= spent < source_counts else source[:0]
+        _move(lattice, node, way, costs, moves, before, values[count * triples * positions :])
+        if rank and not lattice.price:
             _switch(values, near, count * triples, (count - way) * triples, positions)
+    if lattice.price:
+        _switch_priced(lattice, values, near, counts, way, positions)
+    return costs
 
 
 def scratch_for(lattice: Lattice) -> Ints:
@@ -238,40 +254,37 @@ def scratch_for(lattice: Lattice) -> Ints:
 
 
 @compiled
-def run_between(lattice: Lattice, first: int, last: int, values: Ints, scratch: Ints) -> Ints:
-    """From the values of node `first` to those of node `last`, in either direction: a view of `scratch` [2, size]."""
-    way = 1 if last > first else -1
-    for node in range(first + way, last + way, way):
-        advance(lattice, node, way, values, scratch[node % 2])
-        values = scratch[node % 2]
-    return values[: lattice.sizes[last]]
-
-
-@compiled
-def run_stored(lattice: Lattice, first: int, last: int, values: Ints, store: Ints, starts: Ints) -> None:
-    """Like `run_between`, but leaves the values of the i-th lowest node at store[starts[i]:]."""
+def _run(lattice: Lattice, first: int, last: int, store: Ints, starts: Ints) -> None:
     way, lowest = 1 if last > first else -1, min(first, last)
-    for i in range(len(values)):
-        store[starts[first - lowest] + i] = values[i]
     for node in range(first + way, last + way, way):
         advance(lattice, node, way, store[starts[node - way - lowest] :], store[starts[node - lowest] :])
 
 
-@compiled
+def run_stored(lattice: Lattice, first: int, last: int, values: Ints, store: Ints, starts: Ints) -> None:
+    """From the values of node `first` to `last`, either way. Leaves those of the i-th lowest at store[starts[i]:]."""
+    store[starts[first - min(first, last)] :][: len(values)] = values
+    _run(lattice, first, last, store, starts)
+
+
+def run_between(lattice: Lattice, first: int, last: int, values: Ints, scratch: Ints) -> Ints:
+    """The values of node `last` alone: a view of `scratch` [2, size]."""
+    nodes = np.arange(min(first, last), max(first, last) + 1)
+    run_stored(lattice, first, last, values, scratch.ravel(), nodes % 2 * scratch.shape[1])
+    return scratch[last % 2, : lattice.sizes[last]]
+
+
+@lean
 def _include(boxes: Ints, node: int, axis: int, value: int) -> None:
     boxes[node, axis, LOW] = min(boxes[node, axis, LOW], value)
     boxes[node, axis, HIGH] = max(boxes[node, axis, HIGH], value)
 
 
 @compiled
-def survey_node(lattice: Lattice, node: int, forward: Ints, backward: Ints, survey: Survey) -> tuple[Ints, Ints]:
-    """Enter the node's states that lie on a cheap enough path.
-
-    Returns the node's costs [positions], and the least path cost through each plane [count, rungs].
-    """
+def survey_node(lattice: Lattice, node: int, forward: Ints, backward: Ints, costs: Ints, survey: Survey) -> Ints:
+    """Enter the node's states that lie on a cheap enough path. Returns the least cost through each [count, rungs]."""
     boxes, stride, kept, masks = lattice.boxes, lattice.strides[node], survey.boxes, survey.masks
     triples, positions = layout(lattice, node)
-    costs, cap = node_costs(lattice, node), lattice.cap
+    cap = lattice.cap
     cheapest, by_plane = np.full(positions, cap, type(cap)), np.empty(lattice.sizes[node] // positions, type(cap))
     for plane in range(len(by_plane)):
         base, least = _u(plane * positions), cap
@@ -298,21 +311,18 @@ def survey_node(lattice: Lattice, node: int, forward: Ints, backward: Ints, surv
         if mask >= 0:
             for column in range(first, last + 1):
                 masks[mask, row, column] = cheapest[row * stride + column] <= survey.limit
-    return costs, by_plane
-
-
-@compiled
-def step_back(lattice: Lattice, node: int, scratch: Ints) -> Ints:
-    """The backward values of `node`. `scratch` [2, size] holds those of the next node, or the last node's own."""
-    if node < len(lattice.boxes) - 1:
-        advance(lattice, node, -1, scratch[(node + 1) % 2], scratch[node % 2])
-    return scratch[node % 2]
+    return by_plane
 
 
 @compiled
 def run_surveying(
     lattice: Lattice, last: int, first: int, store: Ints, starts: Ints, scratch: Ints, survey: Survey
 ) -> None:
-    """Run backward over the nodes from `first` to below `last`, whose forward values `run_stored` has left."""
+    """Run backward over the nodes from `first` to below `last`, whose forward values `run_stored` has left.
+
+    `scratch` [2, size] holds the backward values of node `last`, or of the final node if `last` is past it.
+    """
     for node in range(last - 1, first - 1, -1):
-        survey_node(lattice, node, store[starts[node - first] :], step_back(lattice, node, scratch), survey)
+        backward, final = scratch[node % 2], node == len(lattice.boxes) - 1
+        costs = node_costs(lattice, node) if final else advance(lattice, node, -1, scratch[1 - node % 2], backward)
+        survey_node(lattice, node, store[starts[node - first] :], backward, costs, survey)

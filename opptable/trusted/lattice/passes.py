@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,8 @@ MOST_NODE_STATES = 2**25
 MOST_TIMED_STATES = 2**27
 _BLOCK_STATES = 2**20, 2**25
 """The least and the most values that one level of checkpoints holds."""
+_WHOLE_STATES = 2**22
+"""Up to so many forward values are all kept, without checkpoints."""
 _PATH_RANGE, _CREDIT_RANGE = 2**28, 2**26
 _WIDE_RANGE = 2**22
 """Wide values use this much more, and are then still exact as floats."""
@@ -53,11 +56,19 @@ class Budget:
         self.left -= work
 
 
+class Pricing(NamedTuple):
+    """Each switching costs `price`, in J, and they are counted modulo `cycle` (step "Prices")."""
+
+    price: float
+    cycle: int
+
+
 @dataclass(frozen=True, eq=False)
 class Stage:
     """A grid and a reference. Each feasible pattern with J <= `ceiling` has a rounding of cost at most `limit`.
 
     Costs in the kernel are lattice units times `scale`, a power of two. They have 64 bits if `wide`, or else 32.
+    With a `pricing`, a switching adds `price` to them, and `limit` includes the `fee` for all that are allowed.
     """
 
     reference: Reference
@@ -69,12 +80,18 @@ class Stage:
     loss: float
     scale: float
     limit: int
+    pricing: Pricing | None
+    price: int
+
+    @property
+    def fee(self) -> int:
+        return self.price * self.reference.problem.angle_count
 
     def bound(self, least: int) -> float:
         """The bound on J that follows when no path in a tube costs less than `least`."""
         if least > self.limit:
             return self.ceiling
-        return min(self.ceiling, self.reference.cost_floor(least / self.scale, self.loss))
+        return min(self.ceiling, self.reference.cost_floor((least - self.fee) / self.scale, self.loss))
 
 
 def _corners(tube: Tube, positions: Floats) -> tuple[Floats, Floats]:
@@ -113,6 +130,7 @@ def open_stage(
     ceiling: float,
     with_pulses: bool,
     wide: bool = False,
+    pricing: Pricing | None = None,
 ) -> tuple[Stage, Tube]:
     """A stage, and a tube with all roundings of the patterns that `kept` stands for (None: of all patterns)."""
     fold = fold_of(problem)
@@ -125,6 +143,8 @@ def open_stage(
         raise CertificateError("the grid does not resolve the minimum pulse")
     if reference.turns and (cells < reference.fewest_cells() or np.any(shifts[1:])):
         raise CertificateError("a turning form needs a finer grid, and takes no shifts of limited orders")
+    if pricing and (problem.half_wave or not pricing.price > 0):
+        raise CertificateError("a price must be positive, and is for quarter waves only")
     positions, forms = reference.positions(), reference.forms()
     if kept is None:
         tube = first_tube(problem, positions, reference.stray(ceiling))
@@ -133,9 +153,13 @@ def open_stage(
     loss = _loss(reference, tube, positions, forms, ceiling)
     limit = reference.path_limit(ceiling, loss)
     fastest = 2 * max(map(abs, rung_range(problem))) + float(np.abs(np.diff(positions, axis=0)).max())
-    room = min(_PATH_RANGE / limit, _CREDIT_RANGE / (fastest**2 * reference.strength())) * (_WIDE_RANGE if wide else 1)
+    price = reference.in_units(pricing.price) if pricing else 0.0
+    most = limit + price * problem.angle_count
+    room = min(_PATH_RANGE / most, _CREDIT_RANGE / (fastest**2 * reference.strength())) * (_WIDE_RANGE if wide else 1)
     scale = math.ldexp(1.0, math.frexp(room)[1] - 1)
-    return Stage(reference, ceiling, with_pulses, wide, positions, forms, loss, scale, math.floor(limit * scale)), tube
+    price = math.ceil(price * scale)
+    limit = math.floor(limit * scale) + price * problem.angle_count
+    return Stage(reference, ceiling, with_pulses, wide, positions, forms, loss, scale, limit, pricing, price), tube
 
 
 def _index_of(nodes: Ints, cells: int) -> Ints:
@@ -146,8 +170,10 @@ def _index_of(nodes: Ints, cells: int) -> Ints:
 
 def lattice_of(stage: Stage, tube: Tube) -> Lattice:
     """The kernel's view of a tube that is not empty."""
-    fold = fold_of(stage.reference.problem)
-    extents = tube.boxes[..., HIGH] - tube.boxes[..., LOW] + 1
+    fold, boxes = fold_of(stage.reference.problem), tube.boxes.copy()
+    if stage.pricing:
+        boxes[:, COUNT] = 0, stage.pricing.cycle - 1
+    extents = boxes[..., HIGH] - boxes[..., LOW] + 1
     # Neighbouring nodes share a stride, so that a move is one flat shift.
     strides = np.maximum.reduceat(extents[:, X], np.arange(0, len(extents), _STRIDE_RUN)).repeat(_STRIDE_RUN)
     strides = strides[: len(extents)]
@@ -155,7 +181,7 @@ def lattice_of(stage: Stage, tube: Tube) -> Lattice:
     if sizes.max() > MOST_NODE_STATES:
         raise BudgetError("the tube is too wide")
     return Lattice(
-        np.ascontiguousarray(tube.boxes),
+        boxes,
         strides,
         sizes.astype(np.int64),
         _index_of(tube.masked, tube.cells),
@@ -165,6 +191,7 @@ def lattice_of(stage: Stage, tube: Tube) -> Lattice:
         fold.velocity,
         stage.forms * stage.scale,
         WIDE_CAP if stage.wide else NARROW_CAP,
+        stage.price,
     )
 
 
@@ -191,7 +218,7 @@ class Pass:
         if problem.half_wave:
             self._ends = ends.cycle_ends(problem, lattice, tube.seam, stage.limit)
         else:
-            self._ends = ends.seam_ends(problem, lattice)
+            self._ends = (ends.priced_ends if stage.pricing else ends.seam_ends)(problem, lattice)
         if stage.timed:
             self._store = np.empty(self._starts[-1], lattice.cap.dtype)
             last = ends.first_values(lattice, -1, self._ends[1])
@@ -200,11 +227,16 @@ class Pass:
                 self._run_timed(timed.run_timed, 1, self._blank_survey())[:, timed.COST].min(initial=WIDE_CAP)
             )
             return
-        self._scratch = kernel.scratch_for(lattice)
-        self._block = int(np.clip(math.sqrt(self._starts[-1] * float(lattice.sizes.max())), *_BLOCK_STATES))
-        self._checkpoints = self._forward(0, tube.cells, ends.first_values(lattice, 1, self._ends[0]), through=True)
-        closing = self._ends[1]
-        self.least = int((self._checkpoints[-1][1][-len(closing) :] + closing).min())
+        first, self._checkpoints = ends.first_values(lattice, 1, self._ends[0]), []
+        if self._starts[-1] <= _WHOLE_STATES:
+            last = self._store = np.empty(self._starts[-1], lattice.cap.dtype)
+            kernel.run_stored(lattice, 0, tube.cells, first, self._store, self._starts)
+        else:
+            self._scratch = kernel.scratch_for(lattice)
+            self._block = int(np.clip(math.sqrt(self._starts[-1] * float(lattice.sizes.max())), *_BLOCK_STATES))
+            self._checkpoints = self._forward(0, tube.cells, first, through=True)
+            last = self._checkpoints[-1][1]
+        self.least = int((last[-len(self._ends[1]) :] + self._ends[1]).min())
 
     @property
     def bound(self) -> float:
@@ -269,9 +301,15 @@ class Pass:
             self._survey_timed(survey)
         else:
             scratch = kernel.scratch_for(self.lattice)
-            scratch[cells % 2, : self.lattice.sizes[cells]] = ends.first_values(self.lattice, -1, self._ends[1])
-            store = np.empty(min(self._block + self.lattice.sizes.max(), self._starts[-1]), scratch.dtype)
-            self._backward(self._checkpoints, cells + 1, store, scratch, survey)
+            last = ends.first_values(self.lattice, -1, self._ends[1])
+            scratch[cells % 2, : len(last)] = last
+            if self._checkpoints:
+                store = np.empty(min(self._block + self.lattice.sizes.max(), self._starts[-1]), scratch.dtype)
+                self._backward(self._checkpoints, cells + 1, store, scratch, survey)
+            else:
+                self._survey_block(cells + 1, 0, self._store, self._starts, scratch, survey)
+        if self.stage.pricing:
+            survey.boxes[:, COUNT] = self.tube.boxes[:, COUNT]
         masked = np.flatnonzero(survey.mask_index >= 0)
         seam, rungs = self.tube.seam.copy(), survey.boxes[0, RUNG:COUNT]
         seam[:3, LOW], seam[:3, HIGH] = np.maximum(seam[:3], rungs)[:, LOW], np.minimum(seam[:3], rungs)[:, HIGH]

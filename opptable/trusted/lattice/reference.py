@@ -121,6 +121,11 @@ class Reference:
         """A path's cost in lattice units per unit of mean square flux."""
         return fold_of(self.problem).tracks * self.cells / (self._cell() * self._rung()) ** 2
 
+    @rigorous
+    def in_units(self, cost: float) -> float:
+        """A difference in J as one in a path's cost."""
+        return above(8 * arb(cost) / arb.pi() ** 2 * self.units())
+
     def offset(self) -> arb:
         """Step "Shifts": a feasible pattern's squared distance from the reference is at most 8 J / pi^2 plus this."""
         if self.turns:

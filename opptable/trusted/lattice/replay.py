@@ -5,6 +5,7 @@ Each step is an integer with its arguments, and speaks of the patterns that the 
 - STOP: nothing more is claimed.
 - REFINE cells timed, with the reals ceiling and shifts: a pass on a new stage; one subtree follows.
 - REFINE_WIDE: the same with 64-bit values.
+- REFINE_PRICED cells timed wide cycle, with the reals ceiling, shifts and price: a pass with a pricing.
 - SPLIT node axis value: a pass on each half of the tube, on the same stage; two subtrees follow.
 - HAND_OVER: another method bounds the patterns in the kept tube; its data follow. The lattice alone refuses it.
 
@@ -16,13 +17,13 @@ import math
 import numpy as np
 
 from opptable.trusted.certificate import Certificate, CertificateError, Reader
-from opptable.trusted.lattice.passes import MOST_CELLS, Budget, Pass, Stage, open_stage
+from opptable.trusted.lattice.passes import MOST_CELLS, Budget, Pass, Pricing, Stage, open_stage
 from opptable.trusted.lattice.reference import Reference
 from opptable.trusted.lattice.rests import rest_bound
 from opptable.trusted.lattice.tube import FIRST_SWITCHING, RUNG, Tube, halves
 from opptable.trusted.problem import Problem
 
-STOP, REFINE, SPLIT, REFINE_WIDE, HAND_OVER, RESTS = range(6)
+STOP, REFINE, SPLIT, REFINE_WIDE, HAND_OVER, RESTS, REFINE_PRICED = range(7)
 MOST_SHIFT = 1000.0
 MOST_DEPTH = 200
 MOST_PASSES = 20_000
@@ -42,20 +43,25 @@ class Replay:
         raise CertificateError("it hands over to another method")
 
     def bound(self) -> float:
-        self.reader.integer(REFINE, REFINE)
-        bound = self.refine(None, 0, wide=False)
+        step = self.reader.integer(REFINE, REFINE_PRICED)
+        bound = self.refine(None, 0, step)
         self.reader.finish()
         return bound
 
-    def refine(self, kept: Tube | None, depth: int, wide: bool) -> float:
-        reader, count = self.reader, len(self.problem.orders)
-        cells, timed = reader.integer(1, MOST_CELLS), reader.integer(0, 1)
+    def refine(self, kept: Tube | None, depth: int, step: int) -> float:
+        if step not in (REFINE, REFINE_WIDE, REFINE_PRICED):
+            raise CertificateError("a pass is missing")
+        reader, count, priced = self.reader, len(self.problem.orders), step == REFINE_PRICED
+        cells, timed = reader.integer(1, MOST_CELLS), bool(reader.integer(0, 1))
+        wide = bool(reader.integer(0, 1)) if priced else step == REFINE_WIDE
+        cycle = reader.integer(1, self.problem.angle_count + 1) if priced else 0
         ceiling = float(reader.reals(1, 1.0)[0])
         shifts = reader.reals(count, MOST_SHIFT) + 1j * reader.reals(count, MOST_SHIFT)
         if ceiling <= 0 or (np.any(shifts.imag) and not self.problem.half_wave):
             raise CertificateError("a ceiling is not positive, or a shift breaks the symmetry")
         self.amplitude = max(self.amplitude, Reference(self.problem, cells, shifts).amplitude())
-        return self.follow(*open_stage(self.problem, kept, cells, shifts, ceiling, bool(timed), wide), depth)
+        pricing = Pricing(float(reader.reals(1, 1.0)[0]), cycle) if priced else None
+        return self.follow(*open_stage(self.problem, kept, cells, shifts, ceiling, timed, wide, pricing), depth)
 
     def follow(self, stage: Stage, tube: Tube, depth: int) -> float:
         """The bound from a pass over `tube` and the subtree below it."""
@@ -63,17 +69,17 @@ class Replay:
         if depth > MOST_DEPTH or self.passes > MOST_PASSES:
             raise CertificateError("it has too many passes")
         run = Pass(stage, tube, self.budget)
-        bound, step = run.bound, self.reader.integer(STOP, HAND_OVER)
+        bound, step = run.bound, self.reader.integer(STOP, REFINE_PRICED)
         if step == STOP:
             return bound
         kept = run.narrow() if run.least <= stage.limit else None
         del run
         if kept is None or kept.empty:
             raise CertificateError("a step follows an empty tube")
-        if step in (REFINE, REFINE_WIDE):
-            deeper = self.refine(kept, depth + 1, wide=step == REFINE_WIDE)
-        elif step == HAND_OVER:
+        if step == HAND_OVER:
             deeper = self.hand_over(kept)
+        elif step != SPLIT:
+            deeper = self.refine(kept, depth + 1, step)
         else:
             node = self.reader.integer(0, kept.cells)
             axes = FIRST_SWITCHING + 3 * stage.timed if self.problem.half_wave else RUNG

@@ -123,13 +123,14 @@ def _switch(
     near, size = neighbours(lattice.boxes, node, triples), lattice.sizes[node]
     for track in range(3):
         for label in range(used):
-            state, cost, waits = labels[label, STATE], labels[label, COST], labels[label, _WAITS]
+            state, cost, waits = labels[label, STATE], labels[label, COST] + lattice.price, labels[label, _WAITS]
             for up in range(2):
                 slot = 2 * track + up
-                if cost == DROPPED or waits >> (_BITS * slot) & MOST_WAIT:
+                if cost >= DROPPED or waits >> (_BITS * slot) & MOST_WAIT:
                     continue
                 triple = state // positions % triples
                 target = state + (way * triples + near[triple, slot] - triple) * positions
+                target = target % size if lattice.price else target
                 if near[triple, slot] >= 0 and 0 <= target < size and cost <= room[target]:
                     fresh = timing.stair << (_BITS * slot) | timing.pulse << (_BITS * (slot ^ 1))
                     fresh |= waits & ~_both(track, MOST_WAIT)
@@ -250,7 +251,7 @@ def run_timed(
     """One run over the whole tube; returns the last node's labels, and the work: above `most_work` if it gave up.
 
     `store` holds the opposite values of each node from `starts` on. A backward run fills `survey`. `ends` are the
-    costs [rungs, z, x] of starting and of ending in a state.
+    costs of starting and of ending in a state, as in `ends.py`.
     """
     cells = len(lattice.boxes) - 1
     node = used = work = 0
@@ -261,5 +262,5 @@ def run_timed(
         if used == MOST_LABELS or work > most_work:
             return space.labels[0][:0], most_work + 1
         if way < 0:
-            survey_node(lattice, node, store[starts[node] :], space.values, survey)
+            survey_node(lattice, node, store[starts[node] :], space.values, node_costs(lattice, node), survey)
     return space.labels[node % 2][:used], work

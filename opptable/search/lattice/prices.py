@@ -1,0 +1,64 @@
+"""What to charge for a switching, and modulo what to count them. Any choice is valid; a good one is tight."""
+
+import numpy as np
+
+from opptable.search.lattice.losses import rounding_loss
+from opptable.search.lattice.tree import Part
+from opptable.trusted.lattice.passes import Pricing
+from opptable.trusted.problem import Problem
+
+_FINEST_GAP = 0.003
+"""For finer gaps the tube soon fixes the count, and counting is as cheap."""
+FEW_ANGLES = 16
+"""Up to here a timed pass can afford to count, which is tighter where wide pulses leave switchings unused."""
+_FINE_LOSS, _ROUGH_LOSS = 0.1, 0.3
+_MOST_REPRICINGS = 3
+
+
+def first_pricing(problem: Problem, ceiling: float, gap: float) -> Pricing | None:
+    """The ripple falls about as 1 / (d + 0.7)^2, so the price is its slope. None where counting is better."""
+    if problem.half_wave or problem.harmonic_limits or gap < _FINEST_GAP:
+        return None
+    if problem.min_pulse and problem.d <= FEW_ANGLES:
+        return None
+    pulses = problem.d + 0.7
+    if problem.m > (2 / 3**0.5 if problem.three_phase else 1):  # the rest of J is there whatever d is
+        ceiling = min(
+            ceiling, (0.002 if problem.three_phase else 0.02) * (problem.step / problem.highest / pulses) ** 2
+        )
+    return Pricing(2 * ceiling / pulses, 1)
+
+
+def _loss(part: Part) -> float:
+    return rounding_loss(part.stage) / part.stage.ceiling
+
+
+def surplus(part: Part) -> int:
+    """The switchings that a priced pass' best path has too many, or the unused ones that it has not paid for."""
+    problem, pricing = part.stage.reference.problem, part.stage.pricing
+    if not (pricing and part.best):
+        return 0
+    over = int(np.abs(np.diff(part.best.rungs, axis=0)).sum()) - problem.d
+    return over + -over % (pricing.cycle * (2 if problem.levels > 2 else 1))
+
+
+def needs_recount(part: Part) -> bool:
+    """Whether to find paths with d switchings first. On the same grid, the kept tube makes that cheap."""
+    return bool(surplus(part)) and not part.repricings and _loss(part) < _ROUGH_LOSS
+
+
+def next_pricing(part: Part, ratio: int, ceiling: float, cyclic: bool) -> Pricing | None:
+    """Steer the best path's count towards d. Where that is too fine a job for the price, count in a longer cycle."""
+    stage, over = part.stage, surplus(part)
+    if not stage.pricing:
+        return None
+    (price, cycle), d = stage.pricing, stage.reference.problem.d
+    if stage.ceiling < price * d:  # most of J is ripple
+        price *= ceiling / stage.ceiling
+    if _loss(part) < _ROUGH_LOSS or not -d / 3 < over < 0:  # a rough grid has no room for all switchings
+        price *= min(max(1 + over / d, 0.3), 2) ** 1.5
+    if not cyclic or (ratio > 1 and _loss(part) > _FINE_LOSS):
+        cycle = 1
+    elif ratio == 1 and over and (part.repricings >= _MOST_REPRICINGS or abs(over) <= 4 * cycle):
+        cycle = 2 * cycle + 1
+    return Pricing(min(price, 1.0), cycle) if 2 * cycle <= d + 1 else None
