@@ -34,7 +34,7 @@ def _watch(label: str, ended: threading.Event) -> None:
             looks_at_compiler, last = looks_at_compiler + 1, time.monotonic()
             if looks_at_compiler > 1 and not _told_of_compiling:
                 _told_of_compiling = True
-                _say("note: compiling for this machine, which takes about half a minute. Later runs start at once.")
+                _say("note: compiling for this machine, which takes about 20 s. Later runs start at once.")
         elif time.monotonic() - last >= _SECONDS_BETWEEN_LINES:
             last = time.monotonic()
             _say(f"{label}: running for {last - began:.0f} s" + f", at a gap of {percent(_gap)}" * (_gap >= 0))

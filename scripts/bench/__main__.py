@@ -2,11 +2,12 @@
 
 import click
 
-from scripts.bench import boxes, closure, constraints, lattice, relaxations, rivals, salient
+from scripts.bench import boxes, closure, constraints, kernel, lattice, relaxations, rivals, salient
 from scripts.measure import sweep
 
 SECTIONS = {
     "speed": lattice.speed,
+    "kernel": kernel.kernel,
     "first-run": lattice.first_run,
     "tail": lattice.tail,
     "workers": lattice.workers,

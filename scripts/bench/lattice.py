@@ -9,6 +9,8 @@ from scripts.measure import print_table, spread, sweep
 
 
 def speed() -> None:
+    start_up = min(sweep(m=0.9, d=1).seconds for _ in range(3))
+
     def row(d: int, points: int) -> list[object]:
         ours = sweep(m=spread(points), d=d)
         theirs = [slsqp_multistart(m, d) for m in ours.table.sweep.m]
@@ -19,15 +21,17 @@ def speed() -> None:
             seconds,
             ours.seconds,
             ours.seconds / seconds,
+            (ours.seconds - start_up) / seconds,
             ours.verify_seconds / ours.seconds,
             100 * ours.block.gap.max(),
             f"{excess.min():.3f} to {excess.max():.3f}",
             round(ours.mebibytes),
         ]
 
-    header = ["d", "rows", "baseline (s)", "sweep (s)", "sweep / baseline", "verify / sweep", "worst gap (%)"]
+    header = ["d", "rows", "baseline (s)", "sweep (s)", "sweep / baseline", "without start-up", "verify / sweep"]
+    header += ["worst gap (%)", "baseline's J / ours", "MiB"]
     sizes = ((5, 100), (12, 100), (20, 100), (50, 20))
-    print_table("Against 100 SLSQP starts", [*header, "baseline's J / ours", "MiB"], (row(*size) for size in sizes))
+    print_table("Against 100 SLSQP starts", header, (row(*size) for size in sizes))
 
 
 def first_run() -> None:
@@ -38,6 +42,7 @@ def first_run() -> None:
 
 def tail() -> None:
     cases: dict[str, dict[str, object]] = {
+        "7 levels, free polarity, d = 50, m = 0.9": {"m": 0.9, "d": 50, "levels": 7, "polarity": "free"},
         "11 levels, d = 30, m = 0.4244": {"m": 0.4244, "d": 30, "levels": 11},
         "pulses of 0.01 rad, d = 50, m = 0.9": {"m": 0.9, "d": 50, "min_pulse": "0.01 rad"},
     }
@@ -68,7 +73,7 @@ def converters() -> None:
         return _one_row(f"{levels}, {polarity}, {d}", m=0.9, d=d, levels=levels, polarity=polarity)
 
     kinds = [(2, "free"), (3, "free"), (5, "unipolar"), (5, "free"), (7, "unipolar"), (7, "free")]
-    sizes = [*((*kind, 12) for kind in kinds), (7, "free", 25), *((*kind, 50) for kind in kinds)]
+    sizes = [*((*kind, 12) for kind in kinds), *((*kind, 50) for kind in kinds[:-1])]
     cases = (row(*size) for size in sizes)
     print_table("Converters", ["levels, polarity, d", "seconds", "MiB", "gap (%)"], cases)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opptable.trusted.jit import compiled
+from opptable.trusted.jit import compiled, lean
 from opptable.trusted.lattice.kernel import (
     Lattice,
     Survey,
@@ -65,7 +65,7 @@ def workspace_for(lattice: Lattice) -> Workspace:
     return Workspace(np.empty((2, MOST_LABELS, 5), np.int64), np.full(largest, -1, np.int32), room, values)
 
 
-@compiled
+@lean
 def _insert(labels: Ints, used: int, heads: Ints, state: int, cost: int, waits: int, source: int) -> int:
     """Add a label unless it is dominated, drop those that it dominates, and return the new number of labels."""
     previous, other = -1, heads[state]
@@ -173,7 +173,7 @@ def _move(lattice: Lattice, node: int, way: int, room: Ints, source: Ints, label
     return used
 
 
-@compiled
+@lean
 def _close(timing: Timing, way: int, ends: Ints, labels: Ints) -> None:
     """Add the cost of ending to the last node's labels; drop those where a pulse across a seam is too short."""
     (one, other), clearances = timing.pairs[1 if way > 0 else 0], timing.clearances[1 if way > 0 else 0]
@@ -185,7 +185,7 @@ def _close(timing: Timing, way: int, ends: Ints, labels: Ints) -> None:
         labels[label, COST] += ends[labels[label, STATE] % len(ends)] if fits else DROPPED
 
 
-@compiled
+@lean
 def _collect(labels: Ints, heads: Ints, values: Ints) -> int:
     """Empty the lists into each state's least cost. Returns the work that they took: long lists are slow."""
     work = len(labels)
