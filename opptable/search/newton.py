@@ -58,6 +58,8 @@ def newton(program: Program, start: Floats) -> tuple[Floats, Floats] | None:
     values, rows = program.constraints(x)
     active, multipliers = values < ACTIVE, np.zeros(len(values))
     active[: program.equalities] = True
+    # Near the largest m most of the curvature is the fundamental's, so even the first step needs its multiplier.
+    multipliers[0] = rows[0] @ program.value_and_gradient(x)[1] / max(rows[0] @ rows[0], 1e-300)
     for _ in range(_STEPS):
         hessian = program.lagrangian_hessian(x, multipliers)
         system, side = _system(hessian, program.value_and_gradient(x)[1], values, rows, active)

@@ -6,6 +6,7 @@ import pytest
 
 from opptable import signals
 from opptable.search.cost import objective
+from opptable.search.newton import newton
 from opptable.search.program import Program
 from opptable.trusted import exact, waveform
 from opptable.trusted.interpolation import between, interpolation_error
@@ -106,3 +107,11 @@ def test_interpolation_error_is_a_close_bound():
     ms = np.array([oracles.fourier(problem, between(lower, upper, share), [1])[0].real for share in shares])
     true = np.abs(ms - (ms[0] + shares * (ms[-1] - ms[0]))).max()
     assert true <= interpolation_error(Problem(ms[0], 3), lower, ms[-1], upper) <= 1.01 * true
+
+
+def test_newton_converges_near_the_largest_m_where_the_cost_alone_is_not_convex():
+    program = Program(Problem(1.25, 7), np.arange(8) % 2)
+    start = np.array([0.08128, 0.09135, 0.13295, 0.14578, 0.17720, 0.19251, 0.21823])
+    assert np.linalg.eigvalsh(program.lagrangian_hessian(start, np.zeros(9))).min() < 0
+    x, multipliers = newton(program, start)
+    assert np.abs(program.value_and_gradient(x)[1] - multipliers @ program.constraints(x)[1]).max() < 1e-12
