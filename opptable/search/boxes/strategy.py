@@ -23,6 +23,8 @@ _FIRST_ESTIMATE = 1.5e8
 """A cover that takes more work than this has its whole work estimated."""
 _LOWEST_SHARE = 0.02
 """A bound below this share of the cost is not worth a budget."""
+_FAR = 16
+"""With more angles, even that share is tried only while its estimate fits."""
 _GOAL_TRIALS, _FEW_SCOUTS = 4, 32
 _ROOT_MARGIN = 1e-9
 """A stored pattern misses its root in the last digits, and may cost that much less."""
@@ -138,7 +140,7 @@ class _Strategy:
             if high < _LOWEST_SHARE * self.goal:
                 break
         if not low:  # the estimates themselves may have been too dear
-            return self.cover(1.5 * _LOWEST_SHARE * self.goal, 1.0, patient=True)
+            return self.cover(1.5 * _LOWEST_SHARE * self.goal, 1.0, patient=self.problem.angle_count <= _FAR)
         return self.cover(low, 0.8, patient=True) or self.cover(low / 2, 1.0, patient=True)
 
 

@@ -132,9 +132,9 @@ def choose_potentials(links: list[list[Patch]], times: Floats, unit: float, tole
     for _ in range(_ROUNDS):
         rows, sides = zip(*(link.used_rows(unknowns.size) for link in sampled), strict=True)
         # An interior-point solution keeps away from all the samples that it can, so few rounds are needed.
-        if not solve(cp.Problem(goal, [sparse.vstack(rows) @ unknowns <= np.concatenate(sides), *limits]), "CLARABEL"):
-            break
-        solution = unknowns.value
+        # Where the solver stalls, it mostly gets through with the next samples added.
+        if solve(cp.Problem(goal, [sparse.vstack(rows) @ unknowns <= np.concatenate(sides), *limits]), "CLARABEL"):
+            solution = unknowns.value
         if not sum(link.use_worst(solution, tolerance / unit / 20) for link in sampled):
             break
     potentials = np.clip(solution[: d * _WIDTH].reshape(d, _WIDTH) * unit, -MOST_POTENTIAL, MOST_POTENTIAL)
