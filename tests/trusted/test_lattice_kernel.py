@@ -83,6 +83,12 @@ def test_the_half_wave_kernel_never_exceeds_the_best_closed_pattern(three_phase,
     assert 0.5 * expected < least_path_cost(problem, cells, shifts) <= expected * (1 + 1e-5)
 
 
+def test_no_price_is_rounded_to_zero_which_would_turn_its_cycle_into_a_limit_on_the_count(monkeypatch):
+    monkeypatch.setattr(passes, "_PATH_RANGE", 2**-4)
+    stage, _ = open_stage(Problem(0.9, 6), None, 4, np.zeros(1, complex), 1.0, False, pricing=Pricing(5e-324, 1))
+    assert stage.price == 1
+
+
 def test_checkpoints_change_nothing(monkeypatch):
     def narrowed():
         stage, tube = open_stage(Problem(0.9, 6), None, 70, np.zeros(1, complex), 8e-5, False)

@@ -157,7 +157,7 @@ def open_stage(
     most = limit + price * problem.angle_count
     room = min(_PATH_RANGE / most, _CREDIT_RANGE / (fastest**2 * reference.strength())) * (_WIDE_RANGE if wide else 1)
     scale = math.ldexp(1.0, math.frexp(room)[1] - 1)
-    price = math.ceil(price * scale)
+    price = max(math.ceil(price * scale), 1) if pricing else 0  # the kernel takes 0 to mean that it counts
     limit = math.floor(limit * scale) + price * problem.angle_count
     return Stage(reference, ceiling, with_pulses, wide, positions, forms, loss, scale, limit, pricing, price), tube
 
