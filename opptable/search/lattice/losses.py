@@ -7,11 +7,13 @@ from flint import arb
 from opptable.trusted.lattice.passes import Stage
 from opptable.trusted.numeric import rigorous
 
+ROUGH_LOSS, FINE_LOSS = 0.3, 0.1
+"""Grids that lose more than these shares of the cost show only rough patterns, and only far better ones."""
 
-@rigorous
+
 def cost_per_unit(stage: Stage) -> float:
     """The J that one lattice unit of path cost stands for."""
-    return float(arb.pi() ** 2 / 8 / stage.reference.units())
+    return 1 / stage.reference.in_units(1)
 
 
 @lru_cache(maxsize=2)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from opptable.search.lattice.losses import rounding_loss
+from opptable.search.lattice.losses import FINE_LOSS, ROUGH_LOSS, rounding_loss
 from opptable.search.lattice.tree import Part
 from opptable.trusted.lattice.passes import Pricing
 from opptable.trusted.problem import Problem
@@ -11,7 +11,6 @@ _FINEST_GAP = 0.003
 """For finer gaps the tube soon fixes the count, and counting is as cheap."""
 FEW_ANGLES = 16
 """Up to here a timed pass can afford to count, which is tighter where wide pulses leave switchings unused."""
-_FINE_LOSS, _ROUGH_LOSS = 0.1, 0.3
 _MOST_REPRICINGS = 3
 
 
@@ -44,7 +43,7 @@ def surplus(part: Part) -> int:
 
 def needs_recount(part: Part) -> bool:
     """Whether to find paths with d switchings first. On the same grid, the kept tube makes that cheap."""
-    return bool(surplus(part)) and not part.repricings and _loss(part) < _ROUGH_LOSS
+    return bool(surplus(part)) and not part.repricings and _loss(part) < ROUGH_LOSS
 
 
 def next_pricing(part: Part, ratio: int, ceiling: float, cyclic: bool) -> Pricing | None:
@@ -55,9 +54,9 @@ def next_pricing(part: Part, ratio: int, ceiling: float, cyclic: bool) -> Pricin
     (price, cycle), d = stage.pricing, stage.reference.problem.d
     if stage.ceiling < price * d:  # most of J is ripple
         price *= ceiling / stage.ceiling
-    if _loss(part) < _ROUGH_LOSS or not -d / 3 < over < 0:  # a rough grid has no room for all switchings
+    if _loss(part) < ROUGH_LOSS or not -d / 3 < over < 0:  # a rough grid has no room for all switchings
         price *= min(max(1 + over / d, 0.3), 2) ** 1.5
-    if not cyclic or (ratio > 1 and _loss(part) > _FINE_LOSS):
+    if not cyclic or (ratio > 1 and _loss(part) > FINE_LOSS):
         cycle = 1
     elif ratio == 1 and over and (part.repricings >= _MOST_REPRICINGS or abs(over) <= 4 * cycle):
         cycle = 2 * cycle + 1

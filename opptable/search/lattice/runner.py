@@ -6,7 +6,7 @@ import numpy as np
 
 from opptable.search.lattice.explorer import Explorer
 from opptable.search.lattice.grids import cells_for
-from opptable.search.lattice.losses import cost_per_unit, rounding_loss
+from opptable.search.lattice.losses import FINE_LOSS, ROUGH_LOSS, cost_per_unit, rounding_loss
 from opptable.search.lattice.paths import pattern_of, timed_paths, trace
 from opptable.search.lattice.shifts import Cut
 from opptable.search.lattice.tree import Part
@@ -21,8 +21,8 @@ from opptable.trusted.problem import Pattern
 from opptable.trusted.reach import cost_ceiling
 
 _FEW, _PATHS, _MOST_PATHS = 4, 12, 20
-_BLIND_LOSS, _ROUGH_LOSS, _FINE_LOSS = 4.0, 0.3, 0.1
-"""Grids that lose more than these shares of the cost show no patterns, only rough ones, and only far better ones."""
+_BLIND_LOSS = 4.0
+"""A grid that loses more than this share of the cost shows no patterns."""
 _BLIND_PRICED_LOSS = 0.8
 """A priced pass is so cheap that a high ceiling costs less than the local solves from rougher paths."""
 _PASS_WORK = 5e7
@@ -77,7 +77,7 @@ class Runner:
 
     def shows_patterns(self, part: Part) -> bool:
         """Whether the part's cheapest paths are worth a look."""
-        if self._plain and self._loses(part.stage, _FINE_LOSS) and part.least > self.ceiling:
+        if self._plain and self._loses(part.stage, FINE_LOSS) and part.least > self.ceiling:
             return False
         return not self._loses(part.stage, _BLIND_PRICED_LOSS if part.stage.pricing else _BLIND_LOSS)
 
@@ -88,7 +88,7 @@ class Runner:
     def _explore(self, run: Explorer, part: Part) -> Tube:
         """Narrow the tube, and note the cheapest paths in `part` and their local optima in the pool."""
         stage, problem, cells = run.stage, self._problem, run.tube.cells
-        unit, rough = cost_per_unit(stage), self._plain and self._loses(stage, _ROUGH_LOSS)
+        unit, rough = cost_per_unit(stage), self._plain and self._loses(stage, ROUGH_LOSS)
         margin = int(min(max(stage.loss / 2, self._margin * self.ceiling / unit) * stage.scale, stage.limit))
         kept, states = run.explore(margin, min(max(100 * cells, 2**14), 2**22))
         traced = trace(run.lattice, states, stage.reference.pulse_cells() * stage.timed, _FEW if rough else self._paths)
