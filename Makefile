@@ -15,9 +15,11 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --ed
 # The configs for `make luts` and `make references`, and the sections for `make bench` (default: all).
 CONFIGS ?= $(basename $(notdir $(wildcard configs/*.yaml)))
 SECTIONS ?=
+# Options for `make mutants`: see --help.
+MUTANTS ?=
 LUTS := build/luts
 
-.PHONY: table test test-lowest wheels lint luts references bench simulate paper clean FORCE
+.PHONY: table test test-lowest wheels lint mutants luts references bench simulate paper clean FORCE
 .SECONDARY:
 
 table: $(VENV)/.installed
@@ -44,6 +46,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Plants faults in opptable/trusted, one at a time, and fails if its tests miss one that could raise a bound.
+mutants: $(VENV)/.installed-dev $(VENV)/.installed-mutants
+	$(BIN)/python -m scripts.mutants $(MUTANTS)
 
 # Regenerate the shipped tables, verify them, export them as C, and compare them with the committed references.
 luts: $(CONFIGS:%=check-%)

@@ -140,6 +140,8 @@ def verify(lut: Path, max_gap: float | None, jobs: int | None, scheduler: str | 
     from opptable.words import percent
 
     verdict = verify_file(lut, max_gap, jobs, scheduler)
+    for warning in verdict.warnings:
+        click.echo(f"warning: {warning}", err=True)
     closing = f"{lut}: {len(verdict.faults)} check(s) failed."
     if verdict.passed:
         closing = f"{lut}: all {verdict.rows} rows hold. Worst proved gap: {percent(verdict.worst_gap)}."
@@ -161,7 +163,7 @@ def show(lut: Path, d: int | None, m: float | None, voltage_angle: float | None)
     if m is None:
         _finish(tables.table_lines(table) if d is None else tables.block_lines(table.sweep, table.block(d)))
         return
-    angles = table.sweep.voltage_angle if voltage_angle is None and table.sweep.voltage_angle else [voltage_angle]
+    angles = table.sweep.axis.degrees if voltage_angle is None and table.sweep.axis else [voltage_angle]
     rows, blocks = (
         [table.nearest_row(m, each) for each in angles],
         table.blocks.values() if d is None else [table.block(d)],
@@ -210,6 +212,8 @@ def export(lut: Path, kind: str, output: Path, angles: str | None, m_scale: str,
     if output.exists() and not output.is_dir():
         raise InputError(f"{output}: it is not a folder. Name a folder with -o.")
     source = checked_source(lut, angles or "rad", m_scale)
+    for warning in source.table.warnings:
+        click.echo(f"warning: {warning}", err=True)
     if kind != "c":
         write = {"csv": write_csv, "mat": write_mat, "netcdf": write_netcdf}[kind]
         _finish(f"Wrote {path}" for path in write(source, output))

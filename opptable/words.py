@@ -15,10 +15,7 @@ def wanted(share: float) -> str:
     return f"{share:g}" if 0 < share < 1e-4 else f"{100 * share:g} %"
 
 
-def place(d: int, m: float, degrees: float | None = None) -> str:
-    return f"d = {d}, m = {m:.12g}" + ("" if degrees is None else f", voltage angle = {degrees:.12g}")
-
-
-def placed(message: str, d: int | None, m: float | None, degrees: float | None) -> str:
-    """The message, after its row if it has one."""
-    return message if d is None or m is None else f"{place(d, m, degrees)}: {message}"
+def place(d: int, m: float, **angles: float) -> str:
+    """A row. `angles` holds its degrees on a second axis, under that axis' key."""
+    on_axis = "".join(f", {key.replace('_', ' ')} = {degrees:.12g}" for key, degrees in angles.items())
+    return f"d = {d}, m = {m:.12g}{on_axis}"

@@ -5,7 +5,13 @@ import math
 
 import numpy as np
 
+from opptable.trusted.limits import HarmonicLimit
 from opptable.trusted.problem import Pattern
+
+
+def limited(*pairs):
+    """A problem's limits, from pairs of order and amplitude."""
+    return tuple(HarmonicLimit(order, amplitude) for order, amplitude in pairs)
 
 
 def outputs_of(problem, levels):
@@ -97,7 +103,7 @@ def dense_scan(problem, points=150):
             gaps[:, 0] *= 1 if problem.levels == 2 else 2
             gaps[:, -1] *= 2
             angles = angles[(cosine >= 0) & (cosine <= 1) & (gaps.min(axis=1) >= problem.min_pulse)]
-            for order, limit in problem.harmonic_limits:
+            for order, _, limit in problem.harmonics[1:]:
                 angles = angles[np.abs(outputs[0] + np.cos(order * angles) @ steps) * 4 / math.pi / order <= limit]
             if len(angles):
                 sums = outputs[0] + np.cos(n[:, None, None] * angles) @ steps

@@ -76,11 +76,11 @@ def _mat_arrays(path: Path, data: bytes) -> list[Array]:
 def _own_table(path: Path) -> Sheet:
     """With the columns of our own CSV. Its lines are the rows of all d, counted from 1."""
     table = read_table(path)
-    if (sweep := table.sweep).voltage_angle or sweep.level_voltages:
+    if (sweep := table.sweep).axis or sweep.level_voltages:
         raise InputError(f"{path}: audit does not grade a salient machine or unequal levels. Use verify on it.")
     stated = {"m_scale": "half-dc", "converter_levels": sweep.levels, "polarity": sweep.polarity}
     stated |= {"symmetry": sweep.symmetry, "load": sweep.load, "min_pulse": min(map(sweep.min_pulse_radians, sweep.d))}
-    stated["harmonic_limits"] = " ".join(f"n{order}<={limit!r}" for order, limit in sweep.voltage_limits)
+    stated["harmonic_limits"] = sweep.limited_harmonics
     width = sweep.problem(sweep.d[-1]).angle_count
     header = [*stated, "m", "d", *(f"a{i + 1} rad" for i in range(width)), *(f"level{i}" for i in range(width + 1))]
     rows = [

@@ -22,6 +22,7 @@ from opptable.sweep.plan import plan_for
 from opptable.sweep.records import PointRecord, to_pattern
 from opptable.table.figures import wthd
 from opptable.trusted import exact
+from opptable.trusted.limits import HarmonicLimit
 from opptable.trusted.problem import M_MAX, Problem, relative_gap
 from opptable.trusted.waveform import phasors
 
@@ -87,7 +88,7 @@ def _measure(
     shape, pattern, error = row
     problem, slack = sweep.problem(switchings_allowed(entry, shape.d)), amplitude_error(*row)
     if own := vanishing(row, eliminated):
-        problem = replace(problem, harmonic_limits=tuple((order, 0.0) for order in own))
+        problem = replace(problem, limits=tuple(HarmonicLimit(order, 0.0) for order in own))
     if problem.d > MOST_D:
         raise InputError(f"line {entry.line}: d = {problem.d} is above the limit of {MOST_D}. Check the columns.")
     if fault := exact.form_fault(problem, pattern):
@@ -98,7 +99,7 @@ def _measure(
     cost, narrowest = exact.cost(problem, pattern), narrowest_pulse(problem, pattern)
     faults = [
         f"harmonic {n} is above its limit"
-        for (n, top), a in zip(problem.harmonic_limits, limited, strict=True)
+        for (n, _, top), a in zip(problem.harmonics[1:], limited, strict=True)
         if abs(a) > top + _LIMIT_TOLERANCE + slack and not eliminated
     ]
     if abs(fundamental * scale - stated) > _M_TOLERANCE + slack:

@@ -4,20 +4,21 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from opptable.config.currents import parse_grid_code
-from opptable.config.harmonics import parse_lcl, parse_limits, parse_weights
+from opptable.config.contradictions import contradictions, leakage_ratio
+from opptable.config.harmonics import parse_lcl, parse_weights
 from opptable.config.keys import MOST_SALIENCY, parse_voltages
 from opptable.config.machine import machine_frequency, machine_saliency, parse_machine
 from opptable.config.nodes import Node
-from opptable.config.schema import Sweep
+from opptable.config.schema import REQUIREMENTS, Sweep
 from opptable.provers import default_methods
-from opptable.trusted.problem import M_MAX
 
 MOST_PULSE_DEGREES = 20
 _UNAIDED_STARTS = 60
+_EQUAL_STEPS = 1e-12
+"""Levels are equal if they differ from that by at most this share: 3 * 1.1 is not 3.3 in floating point."""
 
 
-def _with_levels(sweep: Sweep, nodes: dict[str, Node]) -> Sweep:
+def _with_levels(sweep: Sweep, nodes: dict[str, Node], tolerance: float) -> Sweep:
     if "level_voltages" not in nodes:
         return sweep
     voltages = parse_voltages(nodes["level_voltages"])
@@ -25,7 +26,8 @@ def _with_levels(sweep: Sweep, nodes: dict[str, Node]) -> Sweep:
         nodes["levels"].fail(
             f"level_voltages makes {2 * len(voltages) + 1} levels. Remove this key, or change that one."
         )
-    equal = all(voltage == voltages[0] * level for level, voltage in enumerate(voltages, 1))
+    multiples = [voltages[0] * level for level in range(1, len(voltages) + 1)]
+    equal = all(math.isclose(*pair, rel_tol=tolerance) for pair in zip(voltages, multiples, strict=True))
     return replace(sweep, levels=2 * len(voltages) + 1, level_voltages=() if equal else voltages)
 
 
@@ -79,26 +81,29 @@ def _check_speeds(sweep: Sweep, nodes: dict[str, Node]) -> None:
         )
 
 
-def _with_limits(sweep: Sweep, nodes: dict[str, Node], factor: float) -> Sweep:
+def _with_requirements(sweep: Sweep, nodes: dict[str, Node], factor: float) -> Sweep:
     """`factor` is that of the config's scale of m."""
-    found: dict[str, Any] = {}
-    if "harmonic_limits" in nodes:
-        limits = parse_limits(nodes["harmonic_limits"], sweep.three_phase, M_MAX * factor)
-        found["harmonic_limits"] = tuple((order, min(limit / factor, M_MAX)) for order, limit in limits)
-    if "current_limits" in nodes:
-        found["current_limits"] = parse_limits(
-            nodes["current_limits"], sweep.three_phase, 1, " It is a share: write 4 % or 0.04."
-        )
-    if "grid_code" in nodes:
-        found["grid_code"] = parse_grid_code(nodes["grid_code"])
-        if sweep.weights:
-            nodes["grid_code"].fail(
-                "its TDD is that of the real current, which weights would hide. Use lcl, or remove weights."
-            )
-    for key in ("current_limits", "grid_code"):
-        if key in nodes and not sweep.machine:
-            nodes[key].fail("a current needs the ratings. Add machine, with dc_link_voltage and rated_current.")
+    given = {key: kind for key, kind in REQUIREMENTS.items() if key in nodes}
+    found: dict[str, Any] = {key: kind.parse(nodes[key], sweep.circuit, factor) for key, kind in given.items()}
     return replace(sweep, **found)
+
+
+def _node_at(nodes: dict[str, Node], path: str) -> Node:
+    """The node of a key such as machine.leakage, or else that of its block."""
+    block, _, inner = path.partition(".")
+    node = nodes.get(block) or nodes["machine"]
+    found = [value for name, value in node.pairs("") if name.field_name == inner] if inner else []
+    return found[0] if found else node
+
+
+def _without_contradictions(sweep: Sweep, nodes: dict[str, Node]) -> Sweep:
+    """A leakage that is the filter's, but rounded, gives way to the exact one."""
+    for path, message in contradictions(sweep):
+        _node_at(nodes, path).fail(message)
+    if sweep.machine and (ratio := leakage_ratio(sweep)) and not math.isclose(ratio, 1, rel_tol=1e-12):
+        leakage = replace(sweep.machine.leakage, value=sweep.machine.leakage.value / ratio)
+        return replace(sweep, machine=replace(sweep.machine, leakage=leakage))
+    return sweep
 
 
 def _with_methods(sweep: Sweep, nodes: dict[str, Node]) -> Sweep:
@@ -115,8 +120,16 @@ def _with_methods(sweep: Sweep, nodes: dict[str, Node]) -> Sweep:
     return sweep
 
 
-def completed(sweep: Sweep, nodes: dict[str, Node], factor: float) -> Sweep:
-    """`sweep` has the plain keys, and `factor` is that of the config's scale of m."""
-    sweep = _with_limits(_with_saliency(_with_load(_with_levels(sweep, nodes), nodes), nodes), nodes, factor)
+def completed(sweep: Sweep, nodes: dict[str, Node], factor: float, stored: bool) -> Sweep:
+    """`sweep` has the plain keys, and `factor` is that of the config's scale of m.
+
+    A config that is `stored` in a table is taken to the letter: its rows were proved for just that.
+    """
+    sweep = _with_levels(sweep, nodes, 0.0 if stored else _EQUAL_STEPS)
+    sweep = _with_load(sweep, nodes)
+    sweep = _with_saliency(sweep, nodes)
+    sweep = _with_requirements(sweep, nodes, factor)
     _check_speeds(sweep, nodes)
+    if not stored:
+        sweep = _without_contradictions(sweep, nodes)
     return _with_methods(sweep, nodes)

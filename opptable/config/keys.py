@@ -7,8 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 from opptable.config import values
+from opptable.config.commas import refuse_decimal_commas
 from opptable.config.machine import parse_frequency
-from opptable.config.nodes import COMMA_HINT, Node
+from opptable.config.nodes import Node
+from opptable.config.schema import REQUIREMENTS
 from opptable.provers import PROVERS
 from opptable.provers.base import AUTO
 from opptable.scales import M_SCALES
@@ -20,16 +22,9 @@ MOST_BUDGET = 1e13
 MOST_SALIENCY = 10
 
 
-def _refuse_decimal_commas(node: Node) -> None:
-    entries = node.entries()
-    for before, entry in zip(entries, entries[1:], strict=False):
-        if entry.glued and before.text.isdigit() and entry.text.isdigit():
-            entry.fail(f"'{before.text},{entry.text}' reads as two values. {COMMA_HINT}")
-
-
 def parse_m(node: Node, scale: str) -> tuple[float, ...]:
     """On the half-dc scale."""
-    _refuse_decimal_commas(node)
+    refuse_decimal_commas(node)
     factor, meaning = M_SCALES[scale]
     hint = " m is in units of half the DC-link voltage; write 4/pi for the square wave."
     typed = values.grid(node, 0, M_MAX * factor, hint if factor == 1 else f" With this m_scale, m is {meaning}.")
@@ -46,12 +41,13 @@ def _without_degree_sign(node: Node) -> Node:
 
 
 def _voltage_angle(node: Node) -> tuple[float, ...]:
+    is_one_number = len(node.items) == 2 and bool(re.match(r"\d(?!\d)", node.items[1].text))  # as [2,5] may be
+    refuse_decimal_commas(node, may_be_tight=not is_one_number)
     return values.grid(_without_degree_sign(node), -180, 360, " It is in degrees, and repeats every 180.")
 
 
 def parse_voltages(node: Node) -> tuple[float, ...]:
-    if not all(entry.glued for entry in node.entries()[1:]):  # [1,2,4] is three levels, but [1,5, 2,7] is in doubt
-        _refuse_decimal_commas(node)
+    refuse_decimal_commas(node, may_be_tight=True)
     voltages = tuple(values.real(entry, 1e-9, 1e9, " List the positive levels, without 0.") for entry in node.entries())
     if any(later <= voltage for voltage, later in itertools.pairwise(voltages)):
         node.fail("they do not ascend. List the output levels, not the sources: 1, 0.9 and 0.8 give [1, 1.9, 2.7].")
@@ -114,9 +110,7 @@ OPTIONAL_KEYS = (
     "saliency",
     "voltage_angle",
     "level_voltages",
-    "harmonic_limits",
-    "current_limits",
-    "grid_code",
+    *REQUIREMENTS,
     "weights",
     "lcl",
     "machine",

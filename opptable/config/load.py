@@ -16,8 +16,8 @@ MOST_BYTES = 2**20
 MOST_ROWS = 100_000
 
 
-def parse_config(text: str, source: str) -> Sweep:
-    """`source` names the text in errors."""
+def parse_config(text: str, source: str, stored: bool = False) -> Sweep:
+    """`source` names the text in errors. It is `stored` if it comes from a table."""
     root = parse_yaml(text, source)
     nodes = root.fields([*(field.name for field in fields(Sweep)), "m_scale"], "m: 0.9")
     for key in OPTIONAL_KEYS:
@@ -32,7 +32,7 @@ def parse_config(text: str, source: str) -> Sweep:
     for key, example in (("m", "m: {start: 0.1, stop: 1.2, step: 0.01}"), ("d", "d: [3, 5]")):
         if key not in plain:
             root.fail(f"{key} is missing. Add a line such as '{example}', or start from 'opptable init'.")
-    sweep = completed(Sweep(**plain), nodes, M_SCALES[scale][0])
+    sweep = completed(Sweep(**plain), nodes, M_SCALES[scale][0], stored)
     points = len(sweep.rows) * len(sweep.d) * max(math.prod(prover.shape(sweep.settings)) for prover in sweep.provers)
     if points > MOST_ROWS:
         nodes["m"].fail(

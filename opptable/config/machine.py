@@ -20,13 +20,28 @@ class Machine:
     rated_current: Quantity | None = None
     rated_voltage: Quantity | None = None
 
+    def _peak_voltage(self, three_phase: bool) -> float:
+        """Without a rating it is arbitrary: all that it converts is then in per unit."""
+        return math.sqrt(2 / 3 if three_phase else 2) * (self.rated_voltage.value if self.rated_voltage else 1)
+
+    def _peak_current(self) -> float:
+        return math.sqrt(2) * (self.rated_current.value if self.rated_current else 1)
+
+    def _ohms(self, inductance: Quantity, three_phase: bool) -> float:
+        base = self._peak_voltage(three_phase) / self._peak_current()
+        return inductance.value * {"pu": base, "H": 2 * math.pi * self.frequency.value, "ohm": 1}[inductance.unit]
+
     def tdd_per_root_cost(self, three_phase: bool) -> float:
         """The current TDD in per cent is this times sqrt(J)."""
-        peak_current = math.sqrt(2) * (self.rated_current.value if self.rated_current else 1)
-        peak_voltage = math.sqrt(2 / 3 if three_phase else 2) * (self.rated_voltage.value if self.rated_voltage else 1)
-        dc_volts = self.dc_link_voltage.value * (peak_voltage if self.dc_link_voltage.unit == "pu" else 1)
-        ohms = {"pu": peak_voltage / peak_current, "H": 2 * math.pi * self.frequency.value, "ohm": 1}[self.leakage.unit]
-        return 100 * dc_volts / 2 * 4 / math.pi / (self.leakage.value * ohms * peak_current)
+        volts_per_unit = self._peak_voltage(three_phase) if self.dc_link_voltage.unit == "pu" else 1
+        dc_volts = self.dc_link_voltage.value * volts_per_unit
+        return 100 * dc_volts / 2 * 4 / math.pi / (self._ohms(self.leakage, three_phase) * self._peak_current())
+
+    def leakage_over(self, inductance: Quantity, three_phase: bool) -> float | None:
+        """The ratio of the two; None if only one is in per unit, and a rating is missing to convert it."""
+        if (self.leakage.unit == "pu") != (inductance.unit == "pu") and not (self.rated_voltage and self.rated_current):
+            return None
+        return self._ohms(self.leakage, three_phase) / self._ohms(inductance, three_phase)
 
 
 def parse_frequency(node: Node) -> Quantity:

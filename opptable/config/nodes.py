@@ -29,6 +29,13 @@ class Node:
     size: int = 1
     glued: bool = False
     """Whether this number directly follows another number and a comma, as in 0,55."""
+    spaced: bool = False
+    """Whether it follows a comma and a space."""
+
+    @property
+    def field_name(self) -> str:
+        """The key that this text stands for, however it is spelt."""
+        return re.sub(r"[-\s]+", "_", self.text.lower())
 
     def fail(self, message: str) -> NoReturn:
         raise InputError(f"{self.source}:{self.line}: {self.key + ': ' if self.key else ''}{message}")
@@ -61,7 +68,7 @@ class Node:
         """A mapping's values by key, whatever the letter case; unknown and repeated keys are errors."""
         found: dict[str, Node] = {}
         for name, value in self.pairs(example):
-            key = re.sub(r"[-\s]+", "_", name.text.lower())
+            key = name.field_name
             if key not in known:
                 name.fail("unknown key. " + ("Put a space after the colon." if ":" in key else suggestion(key, known)))
             if key in found:
@@ -92,8 +99,11 @@ class _Builder:
         if (tag := getattr(event, "tag", None)) and not re.fullmatch(r"tag:yaml.org,2002:(str|int|float|seq|map)", tag):
             node.fail("YAML tags are not allowed. Remove the part that starts with '!'.")
         if isinstance(event, yaml.ScalarEvent):
-            around = self.lines[mark.line][max(mark.column - 2, 0) : mark.column + 1] if event.value else ""
-            node = replace(node, text=event.value.strip(), glued=bool(re.fullmatch(r"\d,\d", around)))
+            line = self.lines[mark.line] if event.value else ""
+            around = line[max(mark.column - 2, 0) : mark.column + 1]
+            before = line[max(mark.column - 40, 0) : mark.column]
+            glued, spaced = bool(re.fullmatch(r"\d,\d", around)), bool(re.search(r", +$", before))
+            node = replace(node, text=event.value.strip(), glued=glued, spaced=spaced)
         else:
             if depth > MOST_DEPTH:
                 node.fail(f"it is nested more than {MOST_DEPTH} deep. Flatten it.")

@@ -3,19 +3,27 @@
 import math
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import yaml
 
-from opptable.config.currents import GridCode
+from opptable.config.axis import SecondAxis, VoltageAngles
+from opptable.config.circuit import Circuit
+from opptable.config.grid_code import GridCode
 from opptable.config.harmonics import Harmonics, Lcl
 from opptable.config.machine import Machine
+from opptable.config.requirements import CurrentLimits, Reading, Requirement, VoltageLimits, combined, lowest_by_order
 from opptable.config.values import Quantity
 from opptable.provers import PROVERS
 from opptable.provers.base import AUTO, Prover, Settings
+from opptable.trusted.limits import Limit
 from opptable.trusted.objective import RIPPLE, Objective, Weighted
-from opptable.trusted.problem import M_MAX, Problem
+from opptable.trusted.problem import Pattern, Problem
 from opptable.trusted.salient import Salient
+from opptable.words import place
 
+REQUIREMENTS: dict[str, type[Requirement]] = {kind.key: kind for kind in (VoltageLimits, CurrentLimits, GridCode)}
+"""Each has a field in `Sweep`, named as its key."""
 _LEFT_OUT_AT_DEFAULT = ("hand_over", "saliency")
 """So that a config without them is stored as the first release stored it."""
 
@@ -24,7 +32,7 @@ _LEFT_OUT_AT_DEFAULT = ("hand_over", "saliency")
 class Sweep:
     """One field for each key of docs/config.md. The grids ascend.
 
-    The rows of one d are numbered with the voltage angle running fastest.
+    The rows of one d are numbered with the second axis running fastest.
     """
 
     m: tuple[float, ...]
@@ -40,8 +48,8 @@ class Sweep:
     frequency: Quantity | None = None
     max_switching_frequency: Quantity | None = None
     min_frequency: Quantity | None = None
-    harmonic_limits: Harmonics = ()
-    current_limits: Harmonics = ()
+    harmonic_limits: VoltageLimits | None = None
+    current_limits: CurrentLimits | None = None
     grid_code: GridCode | None = None
     weights: Harmonics = ()
     lcl: Lcl | None = None
@@ -95,24 +103,41 @@ class Sweep:
             + ", so there is no bound"
         )
 
+    @cached_property
+    def axis(self) -> SecondAxis | None:
+        """The table's second axis, if it has one."""
+        return VoltageAngles(self.voltage_angle, self.saliency) if self.voltage_angle else None
+
+    @property
+    def is_salient(self) -> bool:
+        return isinstance(self.objective, Salient)
+
     @property
     def shape(self) -> tuple[int, ...]:
         """Of the rows of one d."""
-        return (len(self.m), len(self.voltage_angle)) if self.voltage_angle else (len(self.m),)
+        return (len(self.m), self.columns) if self.axis else (len(self.m),)
 
     @property
     def columns(self) -> int:
         """The rows at one m."""
-        return len(self.voltage_angle) or 1
+        return len(self.axis.degrees) if self.axis else 1
 
     @property
     def rows(self) -> range:
         return range(len(self.m) * self.columns)
 
     def point(self, row: int) -> tuple[float, float | None]:
-        """The row's m, and its voltage angle in degrees."""
+        """The row's m, and its degrees on the second axis."""
         index, column = divmod(row, self.columns)
-        return self.m[index], self.voltage_angle[column] if self.voltage_angle else None
+        return self.m[index], self.axis.degrees[column] if self.axis else None
+
+    def coordinates(self, d: int, row: int) -> dict[str, Any]:
+        """d, m and the degrees on the second axis, by their keys."""
+        m, degrees = self.point(row)
+        return {"d": d, "m": m, self.axis.key: degrees} if self.axis else {"d": d, "m": m}
+
+    def place(self, d: int, row: int) -> str:
+        return place(**self.coordinates(d, row))
 
     def problem_at(self, d: int, row: int) -> Problem:
         return self.problem(d, *self.point(row))
@@ -144,34 +169,38 @@ class Sweep:
         return Weighted(weights) if weights else RIPPLE
 
     @cached_property
-    def current_mask(self) -> Harmonics:
-        """Each limited order's largest share of the rated current."""
-        mask = dict(self.grid_code.limits(self.three_phase)) if self.grid_code else {}
-        return tuple(sorted((mask | {n: min(top, mask.get(n, top)) for n, top in self.current_limits}).items()))
-
-    def current_gain(self, order: int) -> float:
-        """The share of the rated current that a harmonic of amplitude 1 drives. It needs a machine."""
-        assert self.machine is not None
-        through = self.lcl.weight(order, self.frequency) if self.lcl else 1.0
-        return self.machine.tdd_per_root_cost(self.three_phase) / 100 * math.pi / 4 * through / order
-
-    @cached_property
-    def voltage_limits(self) -> Harmonics:
-        """`harmonic_limits`, with the limits on currents as amplitudes. No harmonic can reach 4/pi."""
-        limits = dict(self.harmonic_limits)
-        for order, share in self.current_mask:
-            if (amplitude := share / self.current_gain(order)) < limits.get(order, M_MAX):
-                limits[order] = amplitude
-        return tuple(sorted(limits.items()))
+    def circuit(self) -> Circuit:
+        return Circuit(self.three_phase, self.objective, self.machine, self.lcl, self.frequency)
 
     @property
-    def cost_limit(self) -> float:
-        if not (self.grid_code and self.machine):
-            return math.inf
-        return (self.grid_code.tdd / self.machine.tdd_per_root_cost(self.three_phase)) ** 2
+    def requirements(self) -> list[Requirement]:
+        return [each for key in REQUIREMENTS if (each := getattr(self, key))]
+
+    @cached_property
+    def limits(self) -> tuple[Limit, ...]:
+        return combined([limit for each in self.requirements for limit in each.limits(self.circuit)])
+
+    @property
+    def current_mask(self) -> Harmonics:
+        """Each limited order's largest share of the rated current."""
+        return lowest_by_order(pair for each in self.requirements for pair in each.current_shares(self.circuit))
+
+    @property
+    def limited_harmonics(self) -> str:
+        """The limits on the voltage's harmonics, as a cell of a CSV file states them."""
+        return " ".join(f"n{each.order}<={each.limit!r}" for each in self.problem(1).harmonics[1:])
+
+    def readings(self, problem: Problem, pattern: Pattern) -> list[Reading]:
+        """Each limited quantity of a pattern, with its lowest limit."""
+        found: dict[str, Reading] = {}
+        for requirement in self.requirements:
+            for reading in requirement.readings(self.circuit, problem, pattern):
+                if reading.name not in found or reading.limit < found[reading.name].limit:
+                    found[reading.name] = reading
+        return list(found.values())
 
     def problem(self, d: int, m: float = 0.0, degrees: float | None = None) -> Problem:
-        return Problem(
+        problem = Problem(
             m,
             d,
             self.levels,
@@ -179,11 +208,11 @@ class Sweep:
             self.three_phase,
             self.symmetry == "half-wave",
             self.min_pulse_radians(d),
-            self.voltage_limits,
-            self.objective if degrees is None else Salient(self.saliency, degrees),
-            self.cost_limit,
+            self.limits,
+            self.objective,
             self.level_voltages,
         )
+        return self.axis.at(problem, degrees) if self.axis and degrees is not None else problem
 
     def describe(self) -> str:
         """The converter and its constraints, in one line."""
@@ -194,11 +223,8 @@ class Sweep:
             words.append(f"pulses of at least {1e6 * self.min_pulse.value:.6g} us")
         elif width := self.min_pulse_radians(self.d[0]):
             words.append(f"pulses of at least {math.degrees(width):.6g} deg")
-        words += [f"harmonic {order} at most {limit:g}" for order, limit in self.harmonic_limits]
-        words += [f"current {order} at most {100 * share:g} %" for order, share in self.current_limits]
-        if self.grid_code:
-            words.append(f"IEEE 519 at a short-circuit ratio of {self.grid_code.short_circuit_ratio:g}")
-        load = f"L_q/L_d = {self.saliency:.6g}" if self.voltage_angle else self.objective.words
+        words += [requirement.words() for requirement in self.requirements]
+        load = f"L_q/L_d = {self.saliency:.6g}" if self.is_salient else self.objective.words
         return ", ".join(filter(None, [*words, load]))
 
     def to_yaml(self) -> str:
@@ -206,8 +232,8 @@ class Sweep:
         document = _plain(self)
         assert isinstance(document, dict)
         document["k"] = ["auto" if k == AUTO else k for k in self.k] if self.k != (AUTO,) else "auto"
-        for key in {"harmonic_limits", "current_limits", "weights"} & set(document):
-            document[key] = dict(document[key])
+        if self.weights:
+            document["weights"] = dict(self.weights)
         for key in _LEFT_OUT_AT_DEFAULT:
             if document[key] == getattr(Sweep, key):
                 del document[key]
@@ -217,6 +243,8 @@ class Sweep:
 def _plain(value: object) -> object:
     if isinstance(value, Quantity):
         return str(value)
+    if isinstance(value, Requirement):
+        return value.stored()
     if is_dataclass(value):
         present = ((field.name, getattr(value, field.name)) for field in fields(value))
         return {name: _plain(entry) for name, entry in present if entry is not None and entry != ()}

@@ -86,17 +86,18 @@ def _arrays(table: TableData, fixed: FixedBlock, index_type: str) -> dict[str, _
 
 
 def _timing(sweep: Sweep) -> dict[str, Any]:
-    """The minimum pulse, the bands of speed and the voltage angles."""
+    """The minimum pulse, the bands of speed and the second axis."""
     pulse, band_d = sweep.min_pulse, sweep.d[::-1] if sweep.max_switching_frequency else ()
     edges = [*(sweep.band(d)[0] for d in band_d[:1]), *map(sweep.top_frequency, band_d)]
     if max(edges, default=0) >= 2**16:
         raise InputError(
             "A band of speed reaches 65 kHz, which the C table cannot hold. Lower max_switching_frequency."
         )
-    degrees, min_pulses = np.array(sweep.voltage_angle or [0]), {d: least_width(sweep.problem(d)) for d in sweep.d}
+    degrees = np.array(sweep.axis.degrees if sweep.axis else [0])
+    min_pulses = {d: least_width(sweep.problem(d)) for d in sweep.d}
     angle_grid = np.rint((degrees - degrees[0]) / 720 * TURN).astype(np.int64)
-    if np.any(np.diff(angle_grid) <= 0) or angle_grid[-1] >= TURN // 2 - 8:
-        raise InputError("The C table cannot hold voltage angles within 1e-6 deg, or 360 deg apart. Remove some.")
+    if sweep.axis and (np.any(np.diff(angle_grid) <= 0) or angle_grid[-1] >= TURN // 2 - 8):
+        raise InputError(f"The C table cannot hold {sweep.axis.words}s within 1e-6 deg, or 360 deg apart. Remove some.")
     return {
         "min_pulses": min_pulses,
         "min_pulse": min(min_pulses.values()),
@@ -130,7 +131,7 @@ def write_c(source: Source, folder: Path, prefix: str) -> CExport:
     problem = sweep.problem(sweep.d[-1])
     index_type = "uint16_t" if max(len(fixed.counts) for fixed in blocks) < 2**16 else "uint32_t"
     arrays, timing = {fixed.block.d: _arrays(source.table, fixed, index_type) for fixed in blocks}, _timing(sweep)
-    shared_bytes = 4 * (len(grid) + len(sweep.voltage_angle) + len(timing["band_edges"])) + 2 * len(timing["band_d"])
+    shared_bytes = 4 * (len(grid) + len(source.axis_angles) + len(timing["band_edges"])) + 2 * len(timing["band_d"])
     values: dict[str, Any] = {
         **timing,
         "index_type": index_type,

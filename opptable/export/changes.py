@@ -91,7 +91,7 @@ def change_lines(table: TableData) -> list[str]:
     sweep, lines = table.sweep, []
     scale, what = 1.0, "a flux error (unit of m) of"
     if sweep.machine and not sweep.lcl:
-        scale, what = sweep.current_gain(1) / min(sweep.saliency, 1), "a current offset (pu) of"
+        scale, what = sweep.circuit.current_gain(1) / min(sweep.saliency, 1), "a current offset (pu) of"
     for d, block in table.blocks.items() if sweep.three_phase else ():
         changes, parts = changes_of(table, block), []
         for ways, name in (([ALONG_M, ALONG_ANGLE], "a jump"), ([ALONG_D], "a change to the next d")):

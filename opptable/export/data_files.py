@@ -23,7 +23,7 @@ def row_columns(block: Block) -> dict[str, np.ndarray]:
 
 
 def on_axes(source: Source, values: np.ndarray) -> np.ndarray:
-    """The first axis becomes that of m and, if there is one, that of the voltage angle."""
+    """The first axis becomes that of m and, if there is one, the second axis."""
     return values.reshape(*source.table.sweep.shape, *values.shape[1:])
 
 
@@ -38,20 +38,16 @@ def write_csv(source: Source, folder: Path) -> list[Path]:
         "polarity": sweep.polarity,
         "symmetry": sweep.symmetry,
         "load": sweep.load,
-        **({"saliency": sweep.saliency} if sweep.voltage_angle else {}),
+        **(sweep.axis.constants() if sweep.axis else {}),
         "min_pulse_rad": math.nan,
-        "harmonic_limits": " ".join(f"n{order}<={limit!r}" for order, limit in sweep.voltage_limits),
+        "harmonic_limits": sweep.limited_harmonics,
         "source_sha256": source.checksum,
     }
     for d, block in source.table.blocks.items():
         conventions["min_pulse_rad"] = sweep.min_pulse_radians(d)
         columns = {
             "m": np.repeat(source.m, sweep.columns).tolist(),
-            **(
-                {f"voltage_angle_{source.angle_unit}": source.voltage_angle * len(sweep.m)}
-                if sweep.voltage_angle
-                else {}
-            ),
+            **({f"{sweep.axis.key}_{source.angle_unit}": source.axis_angles * len(sweep.m)} if sweep.axis else {}),
             **{f"angle_{i}_{source.angle_unit}": column.tolist() for i, column in enumerate(source.angles(d).T, 1)},
             **{f"level_{i}": column.tolist() for i, column in enumerate(block.levels.T)},
             "status": [Status(status).words for status in block.status],
@@ -80,8 +76,8 @@ def write_mat(source: Source, folder: Path) -> list[Path]:
     for d, block in source.table.blocks.items():
         columns = {"angles": source.angles(d), "levels": block.levels, "status": block.status, **row_columns(block)}
         content[f"d{d}"] = {name: on_axes(source, values).astype(float) for name, values in columns.items()}
-    if sweep.voltage_angle:
-        content |= {"voltage_angle": np.array(source.voltage_angle), "saliency": sweep.saliency}
+    if sweep.axis:
+        content |= {sweep.axis.key: np.array(source.axis_angles), **sweep.axis.constants()}
     file = io.BytesIO()
     savemat(file, content, oned_as="column")
     heading = b"MATLAB 5.0 MAT-file, written by opptable".ljust(116)  # in place of SciPy's, which holds the time

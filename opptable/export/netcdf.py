@@ -41,7 +41,7 @@ def _flux_ripple(source: Source, block: Block) -> np.ndarray:
 
 def _variables(source: Source, block: Block) -> Variables:
     sweep, positions = source.table.sweep, on_axes(source, _positions(source, block))
-    rows = ("modulation_index", "voltage_angle")[: len(sweep.shape)]
+    rows = ("modulation_index", sweep.axis.key) if sweep.axis else ("modulation_index",)
     variables: Variables = {
         "modulation_index": (rows[:1], np.array(source.m)),
         "angle_index": (("angle_index",), np.arange(1, positions.shape[-1], dtype=np.int32)),
@@ -51,8 +51,8 @@ def _variables(source: Source, block: Block) -> Variables:
         "status": (rows, on_axes(source, block.status.astype(np.int32))),
         **{name: (rows, on_axes(source, values)) for name, values in row_columns(block).items()},
     }
-    if sweep.voltage_angle:
-        variables["voltage_angle"] = rows[1:], np.array(source.voltage_angle)
+    if sweep.axis:
+        variables[sweep.axis.key] = rows[1:], np.array(source.axis_angles)
     if sweep.three_phase:
         variables["theta_index"] = ("theta_index",), _THETAS
         variables["harm_ref"] = (*rows, "theta_index", "alpha_beta"), on_axes(source, _flux_ripple(source, block))
@@ -88,7 +88,7 @@ def soft4pes_notes(source: Source) -> list[str]:
     """Whether its modulator can use the files, and under which names."""
     sweep = source.table.sweep
     plain = (source.angle_unit, source.m_scale, sweep.symmetry) == ("rad", "half-dc", "quarter-wave")
-    if not plain or sweep.levels > 3 or sweep.voltage_angle:
+    if not plain or sweep.levels > 3 or sweep.axis:
         return [
             "Soft4PES's modulator needs two or three levels, quarter-wave symmetry, one axis and the default units."
         ]

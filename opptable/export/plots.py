@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from opptable import signals
+from opptable.config.axis import SecondAxis
 from opptable.config.schema import Sweep
 from opptable.table.data import Block, TableData
 from opptable.table.figures import PLAIN_COST, distortion_name
@@ -38,7 +39,7 @@ def _broken(branch: Ints, values: Floats) -> Floats:
 
 
 def over_m(sweep: Sweep, block: Block, column: int) -> Figure:
-    """Angles with the jumps marked, distortion above its proved floor, and the gap, at one voltage angle."""
+    """Angles with the jumps marked, distortion above its proved floor, and the gap, in one column of the table."""
     figure, panels = _figure(4.6, "ab\nac")
     m, name = np.array(sweep.m), distortion_name(sweep)
     rows = slice(column, None, sweep.columns)
@@ -73,22 +74,23 @@ def over_m(sweep: Sweep, block: Block, column: int) -> Figure:
     return figure
 
 
-def maps(sweep: Sweep, block: Block) -> Figure:
-    """Over m and the voltage angle."""
-    figure, panels = _figure(6.4, "ab\ncd")
-    with np.errstate(invalid="ignore", divide="ignore"):
-        gain = 100 * (1 - block.objective / block.figures[PLAIN_COST])
+def maps(sweep: Sweep, axis: SecondAxis, block: Block) -> Figure:
+    """Over m and the second axis."""
+    figure, panels = _figure(6.4, "ab\ncd" if sweep.is_salient else "ab\nc.")
     shown = {
         "a": (block.figures[distortion_name(sweep)], _distortion_label(sweep), "viridis"),
         "b": (100 * block.gap, "proved gap (%)", "viridis"),
         "c": (np.where(np.isnan(block.cost), np.nan, block.branch * 7 % 20), "branches", "tab20"),
-        "d": (gain, "gain over the pattern that ignores saliency (% of S)", "magma"),
     }
+    if sweep.is_salient:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            gain = 100 * (1 - block.objective / block.figures[PLAIN_COST])
+        shown["d"] = gain, "gain over the pattern that ignores saliency (% of S)", "magma"
     for key, (values, title, colours) in shown.items():
         mesh = panels[key].pcolormesh(
-            sweep.m, sweep.voltage_angle, values.reshape(sweep.shape).T, cmap=colours, rasterized=True
+            sweep.m, axis.degrees, values.reshape(sweep.shape).T, cmap=colours, rasterized=True
         )
-        panels[key].set(xlabel="m", ylabel="voltage angle (deg)", title=title)
+        panels[key].set(xlabel="m", ylabel=f"{axis.words} (deg)", title=title)
         panels[key].grid(False)
         if key != "c":
             figure.colorbar(mesh)
@@ -110,7 +112,7 @@ def against_d(table: TableData, rows: list[int]) -> Figure:
     return figure
 
 
-def one_row(problem: Problem, pattern: Pattern, limits: tuple[tuple[int, float], ...]) -> Figure:
+def one_row(problem: Problem, pattern: Pattern) -> Figure:
     """Waveform, spectrum and flux path."""
     figure, panels = _figure(5, "aac\nbbc")
     half = waveform.unfolded(problem, pattern)
@@ -123,8 +125,9 @@ def one_row(problem: Problem, pattern: Pattern, limits: tuple[tuple[int, float],
     panels["a"].set(xlabel="angle (deg)", ylabel="output (Vdc/2)", xticks=range(0, 361, 45))
     orders = load_orders(problem.three_phase, max(49, 8 * problem.d))
     panels["b"].bar(orders, np.abs(waveform.phasors(problem, pattern, orders)), color=_INK)
-    if limits:
-        panels["b"].plot(*zip(*limits, strict=True), "v", color=_ACCENT, label="limit", clip_on=False)
+    if limited := problem.harmonics[1:]:
+        places, tops = [each.order for each in limited], [each.limit for each in limited]
+        panels["b"].plot(places, tops, "v", color=_ACCENT, label="limit", clip_on=False)
         panels["b"].legend(frameon=False)
     panels["b"].set(xlabel="harmonic order in the load", ylabel="amplitude (Vdc/2)")
     if problem.three_phase:
@@ -144,7 +147,7 @@ def current_spectrum(sweep: Sweep, block: Block, row: int) -> Figure:
     figure, panels = _figure(3.2, "a")
     problem, (limited, shares) = sweep.problem(block.d), np.array(sweep.current_mask).T
     orders = load_orders(sweep.three_phase, max(49, int(limited[-1])))
-    gains = 100 * np.array([sweep.current_gain(order) for order in orders])
+    gains = 100 * np.array([sweep.circuit.current_gain(order) for order in orders])
     patterns = {each: pattern for each in range(len(sweep.m)) if (pattern := block.pattern(each))}
     currents = {each: np.abs(waveform.phasors(problem, pattern, orders)) * gains for each, pattern in patterns.items()}
     panels["a"].bar(

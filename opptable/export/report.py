@@ -15,7 +15,7 @@ from opptable.export.changes import change_lines
 from opptable.export.source import Source
 from opptable.files import write_file
 from opptable.summary.tables import block_summary, prover_notes, shortfalls
-from opptable.words import percent, place, wanted
+from opptable.words import percent, wanted
 
 
 def _image(figure: Figure) -> str:
@@ -27,10 +27,10 @@ def _image(figure: Figure) -> str:
 
 def write_report(source: Source, path: Path, d: int | None, m: float | None, degrees: float | None) -> None:
     """The row shown in detail is the nearest: by default of the largest d, near m = 0.9, at the middle angle."""
-    table, sweep = source.table, source.table.sweep
+    table, sweep, axis = source.table, source.table.sweep, source.table.sweep.axis
     block = table.block(sweep.d[-1] if d is None else d)
-    if degrees is None and sweep.voltage_angle:
-        degrees = sweep.voltage_angle[sweep.columns // 2]
+    if degrees is None and axis:
+        degrees = axis.degrees[sweep.columns // 2]
     column = table.nearest_row(sweep.m[0], degrees)
     if m is None:
         present = np.array(sweep.m)[~np.isnan(block.cost[column :: sweep.columns])]
@@ -48,15 +48,13 @@ def write_report(source: Source, path: Path, d: int | None, m: float | None, deg
             notes=shortfalls(table) + prover_notes(table),
             percent=percent,
             wanted=wanted(sweep.gap),
-            chosen=place(block.d, *sweep.point(row)),
+            chosen=sweep.place(block.d, row),
             degrees=sweep.point(row)[1],
             changes=change_lines(table),
-            maps={d: _image(plots.maps(sweep, each)) for d, each in table.blocks.items() if sweep.voltage_angle},
+            maps={d: _image(plots.maps(sweep, axis, each)) for d, each in table.blocks.items()} if axis else {},
             blocks=[(block_summary(each), _image(plots.over_m(sweep, each, column))) for each in table.blocks.values()],
             against_d=_image(plots.against_d(table, rows)),
-            detail=_image(plots.one_row(sweep.problem_at(block.d, row), pattern, sweep.harmonic_limits))
-            if pattern
-            else None,
+            detail=_image(plots.one_row(sweep.problem_at(block.d, row), pattern)) if pattern else None,
             currents=_image(plots.current_spectrum(sweep, block, row)) if pattern and sweep.current_mask else None,
         )
     )

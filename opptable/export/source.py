@@ -25,8 +25,11 @@ class Source:
         return [m * M_SCALES[self.m_scale][0] for m in self.table.sweep.m]
 
     @property
-    def voltage_angle(self) -> list[float]:
-        return [each if self.angle_unit == "deg" else math.radians(each) for each in self.table.sweep.voltage_angle]
+    def axis_angles(self) -> tuple[float, ...]:
+        """Of the second axis; empty without one."""
+        if not (axis := self.table.sweep.axis):
+            return ()
+        return axis.degrees if self.angle_unit == "deg" else axis.radians
 
     def angles(self, d: int) -> Floats:
         return self.table.blocks[d].angles / math.pi * 180 if self.angle_unit == "deg" else self.table.blocks[d].angles

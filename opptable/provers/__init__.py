@@ -15,7 +15,7 @@ PROVERS: dict[str, Prover] = {
 def default_methods(problem: Problem, graded: bool) -> tuple[str, ...]:
     """For a config without `methods`; `graded` if it sets k or p."""
     methods = ["lattice"]
-    if problem.harmonic_limits or not problem.is_local or problem.levels > MOST_LEVELS:
+    if problem.limits or not problem.is_local or problem.levels > MOST_LEVELS:
         methods.append("boxes")
     if graded or not problem.three_phase:
         methods.append("sage")

@@ -101,7 +101,7 @@ def _over_d(problem: Problem, orders: list[int], m: float, rng: np.random.Genera
 def eliminate(pool: Pool, rng: np.random.Generator) -> None:
     """Offer the pool patterns that meet the harmonic limits of 0."""
     problem = pool.problem
-    orders = [1, *(order for order, limit in problem.harmonic_limits if limit == 0)]
+    orders = [harmonic.order for harmonic in problem.fixed_harmonics]
     for offset in _OTHER_M if 1 < len(orders) <= problem.d and not problem.half_wave else ():
         if not 0 < problem.m + offset < M_MAX:
             continue

@@ -11,9 +11,10 @@ from opptable.search.cost import objective
 from opptable.search.newton import ACTIVE, MET, newton
 from opptable.search.program import Program
 from opptable.signals import narrowest_pulse
-from opptable.trusted.exact import form_fault
+from opptable.trusted.exact import faults, form_fault
+from opptable.trusted.limits import TOLERANCE, Limit
 from opptable.trusted.numeric import Complexes, Floats
-from opptable.trusted.problem import TOLERANCE, Pattern, Problem
+from opptable.trusted.problem import Pattern, Problem
 from opptable.trusted.waveform import phasors
 
 _VANISHED = 1e-10
@@ -115,21 +116,27 @@ def tidied(problem: Problem, pattern: Pattern) -> Pattern:
     return Pattern(np.maximum.accumulate(np.clip(kept_angles, 0, problem.span)), np.array(kept_levels))
 
 
+def _has_float_check(problem: Problem, limit: Limit) -> bool:
+    """Any other limit is checked in ball arithmetic, which is slow but needs no code of its own here."""
+    return limit.harmonic() is not None or limit.highest_cost(problem.objective) < math.inf
+
+
 def accept(problem: Problem, pattern: Pattern, prices: Complexes | None = None) -> Candidate | None:
     """The pattern as a candidate, if it meets the constraints with room for rounding."""
     if form_fault(problem, pattern):
         return None
-    found = phasors(problem, pattern, problem.orders)
-    found[0] -= problem.m
-    excess = np.abs(found) - [0, *(limit for _, limit in problem.harmonic_limits)]
+    orders, targets, limits = zip(*problem.harmonics, strict=True)
+    excess = np.abs(phasors(problem, pattern, orders) - targets) - limits
     # The bound is for the exact m, so the pattern has to be far closer to it than the promised tolerance.
     if not excess.max() < TOLERANCE / 1000:
         return None
     if problem.min_pulse and narrowest_pulse(problem, pattern) < problem.min_pulse + 1e-14:
         return None
-    if (value := objective(problem, pattern)) > problem.cost_limit * (1 - 1e-11):
+    if (value := objective(problem, pattern)) > problem.highest_cost * (1 - 1e-11):
         return None
-    return Candidate(pattern, value, np.zeros(len(found), complex) if prices is None else prices)
+    if not all(_has_float_check(problem, limit) for limit in problem.limits) and faults(problem, pattern):
+        return None
+    return Candidate(pattern, value, np.zeros(len(orders), complex) if prices is None else prices)
 
 
 def polish(problem: Problem, pattern: Pattern, thorough: bool = True) -> Candidate | None:

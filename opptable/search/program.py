@@ -89,9 +89,7 @@ class Program:
         self._edge_steps = steps if problem.half_wave else np.concatenate([steps, -steps, [2 * self._first]])
         self._steps = steps * (2 / problem.span)
         at_zero = 0.0 if problem.half_wave else self._first * 4 / math.pi
-        self._harmonics = np.array(
-            [(1, 0, at_zero - problem.m), *((n, limit, at_zero / n) for n, limit in problem.harmonic_limits)], float
-        )
+        self._harmonics = np.array([(n, limit, at_zero / n - target) for n, target, limit in problem.harmonics], float)
         self._orders, limits = self._harmonics[:, _ORDER], self._harmonics[:, _LIMIT]
         self._fixed, self._capped = (limits == 0).nonzero()[0], limits.nonzero()[0]
         self._limits = limits[self._capped]

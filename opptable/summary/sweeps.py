@@ -6,11 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from opptable.config.schema import Sweep
 from opptable.provers.base import picked
 from opptable.summary.tables import block_summary, cause, grid_words, table_lines
 from opptable.sweep.plan import Plan
 from opptable.sweep.stages import Outcome
 from opptable.table.data import Status, TableData
+from opptable.table.findings import Finding
 
 
 def plan_lines(plan: Plan, output: Path) -> list[str]:
@@ -47,14 +49,19 @@ def outcome_lines(outcome: Outcome, output: Path) -> list[str]:
     return [f"Wrote {rows} rows to {output}{reuse}.", *table_lines(outcome.table), *advice(outcome.table), *failures]
 
 
+def _place_data(sweep: Sweep, d: int, row: int) -> dict[str, object]:
+    """With the keys that `verify` and `diff` give a row, unused ones included."""
+    data = asdict(Finding("", **sweep.coordinates(d, row)))
+    del data["message"]
+    return data
+
+
 def outcome_data(outcome: Outcome, output: Path) -> dict[str, object]:
     sweep, blocks = outcome.table.sweep, outcome.table.blocks.values()
     summaries = [block_summary(block) for block in blocks]
     short = [
         {
-            "d": block.d,
-            "m": sweep.point(row)[0],
-            "voltage_angle": sweep.point(row)[1],
+            **_place_data(sweep, block.d, row),
             "status": status.name.lower(),
             "gap": None if np.isnan(gap) else gap,
             "cause": cause(sweep, block.d, status),

@@ -15,8 +15,7 @@ from opptable.table.lookup import largest_hole
 from opptable.trusted.interpolation import MOST_ERROR
 from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import Pattern
-from opptable.trusted.waveform import phasors
-from opptable.words import percent, place, wanted
+from opptable.words import percent, wanted
 
 _LISTED = 6
 _FIGURE_WORDS = {
@@ -58,8 +57,9 @@ def aligned(rows: Sequence[Sequence[object]]) -> list[str]:
 
 def grid_words(sweep: Sweep) -> str:
     ms = f"m = {sweep.m[0]:.6g}" + (f" to {sweep.m[-1]:.6g} ({len(sweep.m)} values)" if len(sweep.m) > 1 else "")
-    if angles := sweep.voltage_angle:
-        ms += f"; voltage angle = {angles[0]:g}" + (
+    if sweep.axis:
+        angles = sweep.axis.degrees
+        ms += f"; {sweep.axis.words} = {angles[0]:g}" + (
             f" to {angles[-1]:g} deg ({len(angles)} values)" if angles[1:] else " deg"
         )
     ds = ", ".join(map(str, sweep.d))
@@ -87,15 +87,13 @@ def shortfalls(table: TableData) -> list[str]:
             (d, row) for d, block in table.blocks.items() for row in np.flatnonzero(block.status == status).tolist()
         ]
         if rows:
-            listed = "; ".join(place(d, *table.sweep.point(row)) for d, row in rows[:_LISTED]) + "; ..." * (
-                len(rows) > _LISTED
-            )
+            listed = "; ".join(table.sweep.place(d, row) for d, row in rows[:_LISTED]) + "; ..." * (len(rows) > _LISTED)
             lines.append(f"{len(rows)} row(s) '{status.words}': {cause(table.sweep, rows[-1][0], status)} ({listed})")
     for d, block in table.blocks.items():
         if (hole := largest_hole(table, block)) > MOST_ERROR:
             cure = "use a finer grid of m there, if patterns exist" if len(block.bridges.m) else "run the sweep again"
             lines.append(f"d = {d}: at a jump, a look-up can miss m by {hole:.2g}; {cure}")
-    return lines
+    return lines + [f"warning: {text}" for text in table.warnings]
 
 
 def prover_notes(table: TableData) -> list[str]:
@@ -148,7 +146,7 @@ def block_lines(sweep: Sweep, block: Block) -> list[str]:
     for row, gap in enumerate(block.gap):
         figures = [f"{block.objective[row]:.6e}", percent(gap), f"{block.figures[name][row]:.4g}", block.branch[row]]
         rows.append([f"{sweep.point(row)[0]:.6g}", *figures, Status(block.status[row]).words])
-    if sweep.voltage_angle:
+    if sweep.axis:
         for line, text in zip(rows, ["angle (deg)", *(f"{sweep.point(row)[1]:g}" for row in sweep.rows)], strict=True):
             line.insert(1, text)
     return [f"d = {block.d}: {sweep.describe()}", *aligned(rows)]
@@ -169,17 +167,14 @@ def _pattern_facts(sweep: Sweep, block: Block, row: int, pattern: Pattern) -> It
         if name in block.figures:
             yield words, f"{block.figures[name][row]:.6g} {MEANINGS[name][0]}"
     yield "narrowest pulse", f"{math.degrees(narrowest_pulse(problem, pattern)):.6g} deg"
-    for n, top in sweep.harmonic_limits:
-        yield f"harmonic {n}", f"{abs(phasors(problem, pattern, [n])[0]):.3g} (limit {top:g})"
-    for n, top in sweep.current_mask:
-        share = abs(phasors(problem, pattern, [n])[0]) * sweep.current_gain(n)
-        yield f"current {n}", f"{100 * share:.3g} % (limit {100 * top:g} %)"
+    for name, value, limit, unit in sweep.readings(problem, pattern):
+        yield name, f"{value:.3g}{unit} (limit {limit:g}{unit})"
     yield "branch", str(block.branch[row])
 
 
 def row_lines(sweep: Sweep, block: Block, row: int) -> list[str]:
     problem, pattern = sweep.problem_at(block.d, row), block.pattern(row)
-    heading = f"{place(block.d, *sweep.point(row))}: {Status(block.status[row]).words}"
+    heading = f"{sweep.place(block.d, row)}: {Status(block.status[row]).words}"
     facts = list(_pattern_facts(sweep, block, row, pattern)) if pattern else []
     for prover in sweep.provers:
         facts += prover.facts(problem, sweep.settings, picked(block.proofs[prover.name].values, row))

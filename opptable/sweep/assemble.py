@@ -97,7 +97,7 @@ def block_of(results: Results) -> Block:
         sweep.columns,
     )
     for row, record in enumerate(results.rows):
-        problem, cost, where = sweep.problem_at(d, row), math.nan, place(d, *sweep.point(row))
+        problem, cost, where = sweep.problem_at(d, row), math.nan, sweep.place(d, row)
         bound = best_bound(problem, block, row)
         pattern = _checked(problem, record["pattern"], where) if record["pattern"] else None
         if pattern:

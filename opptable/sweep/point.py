@@ -39,7 +39,9 @@ def _quick(attempt: Attempt, gap: float) -> Settings:
 
 def scout(pool: Pool, easier: Problem, settings: Settings, margin: float) -> None:
     """Offer the pool the near-best patterns of an `easier` problem, up to `margin` above its best J."""
-    plain = Pool(easier if easier.is_local else replace(easier, objective=RIPPLE, cost_limit=math.inf))
+    if not easier.is_local:
+        easier = replace(easier, objective=RIPPLE, limits=tuple(each for each in easier.limits if each.harmonic()))
+    plain = Pool(easier)
     multistart(plain, 2, generator(plain.problem, settings.seed))
     for candidate in pool.candidates[:1]:
         plain.offer(candidate.pattern)
@@ -75,7 +77,7 @@ def _group_patterns(middle: Problem, settings: Settings) -> list[Pattern]:
 def _start_from_group(attempt: Attempt) -> bool:
     """Rows in one tenth of m share a multistart. The groups are fixed, so a row depends on no grid and no worker."""
     pool, problem, group = attempt.pool, attempt.problem, math.floor(attempt.problem.m * 10)
-    constrained = problem.min_pulse or problem.harmonic_limits or problem.half_wave or not problem.is_local
+    constrained = problem.min_pulse or problem.limits or problem.half_wave or not problem.is_local
     # With many levels, a prover's first steps are most of its work.
     if constrained or problem.highest - problem.lowest > 2 or not 1 <= group <= 11:
         return False
@@ -121,7 +123,7 @@ def _improve(attempt: Attempt, rng: np.random.Generator) -> None:
         scout(pool, replace(problem, unipolar=True), settings, 0.0)  # a far smaller search
     if not attempt.is_settled and 0 < problem.m < _SMALL_M / 10 and not problem.min_pulse:
         scout(pool, replace(problem, m=_SMALL_M), settings, 0.0)
-    if problem.min_pulse or problem.harmonic_limits or not problem.is_local or not attempt.is_settled:
+    if problem.min_pulse or problem.limits or not problem.is_local or not attempt.is_settled:
         shake(pool, 3 * settings.starts, rng)
 
 

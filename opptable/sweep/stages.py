@@ -18,7 +18,6 @@ from opptable.sweep.records import PatternRecord, PointRecord, RowRecord, to_res
 from opptable.table.data import TableData
 from opptable.table.write import writing_table
 from opptable.trusted.objective import RIPPLE
-from opptable.words import place
 
 
 @dataclass
@@ -64,9 +63,7 @@ class Stages:
         """The problem that ignores saliency."""
         problem = replace(self.sweep.problem_at(d, row), objective=RIPPLE)
         return (
-            Call("opptable.sweep.tasks:solve_point", (problem, self.plan.leading[d]))
-            if self.sweep.voltage_angle
-            else None
+            Call("opptable.sweep.tasks:solve_point", (problem, self.plan.leading[d])) if self.sweep.is_salient else None
         )
 
     def _basins_call(self, d: int, row: int) -> Call | None:
@@ -111,7 +108,7 @@ class Stages:
         return Call("opptable.sweep.tasks:prove_point", (self.sweep.problem_at(d, row).folded(), patterns[0], settings))
 
     def _words(self, d: int, row: int | None = None, later: Settings | None = None) -> str:
-        words = f"d = {d}" if row is None else place(d, *self.sweep.point(row))
+        words = f"d = {d}" if row is None else self.sweep.place(d, row)
         return f"{words}, method = {later.methods[0]}, k = {later.k[0]}" if later else words
 
     def _stage(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from opptable.config.contradictions import contradictions
 from opptable.config.schema import Sweep
 from opptable.errors import InputError
 from opptable.provers import PROVERS
@@ -92,7 +93,7 @@ class Bridges:
 class Block:
     """The rows of one d; docs/table.md describes each array. `figures` are those of `table.figures`.
 
-    The axes of m and of the voltage angle are one here, with `columns` rows at each m.
+    The axes of the table are one here, with `columns` rows at each m.
     """
 
     d: int
@@ -139,7 +140,7 @@ class Block:
 
     @property
     def angle_jumps(self) -> Ints:
-        """The same along the voltage angle."""
+        """The same along the second axis."""
         return np.array([row for row in self._jumps(1) if (row + 1) % self.columns], int)
 
 
@@ -161,31 +162,29 @@ class TableData:
     sweep: Sweep
     blocks: dict[int, Block]
 
+    @property
+    def warnings(self) -> list[str]:
+        """An earlier release may have stored a config that is refused today."""
+        found = contradictions(self.sweep)
+        return [f"the stored config contradicts itself. {key}: {text} Then run the sweep again." for key, text in found]
+
     def block(self, d: int) -> Block:
         if d not in self.blocks:
             raise InputError(f"The table has no d = {d}. It has d = {', '.join(map(str, self.blocks))}.")
         return self.blocks[d]
 
     def in_range(self, degrees: float | None) -> float | None:
-        """The voltage angle, moved into the table's range by its period."""
-        angles = self.sweep.voltage_angle
-        if not angles and degrees is None:
-            return None
-        if not angles:
-            raise InputError("The table has no voltage angle. Leave it out.")
-        if degrees is None:
-            raise InputError(f"The table needs a voltage angle too. Give one from {angles[0]:g} to {angles[-1]:g} deg.")
-        moved = degrees if angles[0] <= degrees <= angles[-1] else (degrees - angles[0] + 1e-6) % 180 + angles[0] - 1e-6
-        if not moved <= angles[-1] + 1e-6:
-            raise InputError(
-                f"A voltage angle of {degrees:g} deg is outside the table. Use {angles[0]:g} to {angles[-1]:g} deg."
-            )
-        return min(max(moved, angles[0]), angles[-1])
+        """An angle on the second axis, moved into the table's range by its period."""
+        if self.sweep.axis:
+            return self.sweep.axis.in_range(degrees)
+        if degrees is not None:
+            raise InputError("The table has no axis but m. Leave the angle out.")
+        return None
 
     def nearest_row(self, m: float, degrees: float | None = None) -> int:
         """The table's ends may be typed to four decimals."""
         ms, degrees = self.sweep.m, self.in_range(degrees)
         if not ms[0] - 1e-4 <= m <= ms[-1] + 1e-4:
             raise InputError(f"m = {m:g} is outside the table. Use {ms[0]:.6g} to {ms[-1]:.6g}.")
-        column = 0 if degrees is None else int(np.abs(np.array(self.sweep.voltage_angle) - degrees).argmin())
+        column = int(np.abs(np.array(self.sweep.axis.degrees) - degrees).argmin()) if self.sweep.axis else 0
         return int(np.abs(np.array(ms) - m).argmin()) * self.sweep.columns + column

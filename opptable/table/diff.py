@@ -6,12 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from opptable.config.requirements import Requirement
+from opptable.config.schema import REQUIREMENTS, Sweep
 from opptable.provers import PROVERS
 from opptable.table.data import Block, Status, TableData
+from opptable.table.findings import Finding
 from opptable.table.lookup import largest_hole
 from opptable.trusted.interpolation import MOST_ERROR
 from opptable.trusted.objective import Objective
-from opptable.words import placed
 
 _DEFINING_KEYS = (
     "load",
@@ -22,48 +24,49 @@ _DEFINING_KEYS = (
     "saliency",
     "max_switching_frequency",
     "min_frequency",
-    "harmonic_limits",
-    "current_limits",
-    "grid_code",
+    *REQUIREMENTS,
     "smooth",
     "machine",
 )
 _BOUND_TOLERANCE = 1e-3
 
 
-@dataclass(frozen=True)
-class Difference:
-    """`kind` is grid, constraint, pattern, cost, bound, angles or branch. `d` and `m` are None for the whole table."""
+@dataclass(frozen=True, kw_only=True)
+class Difference(Finding):
+    """`kind` is grid, constraint, pattern, cost, bound, angles or branch."""
 
     kind: str
-    message: str
-    d: int | None = None
-    m: float | None = None
-    voltage_angle: float | None = None
 
-    def __str__(self) -> str:
-        return placed(self.message, self.d, self.m, self.voltage_angle)
+
+def _shown(value: object) -> object:
+    return value.stored() if isinstance(value, Requirement) else value
+
+
+def _grid(sweep: Sweep) -> dict[str, tuple[float, ...]]:
+    second = {sweep.axis.key: sweep.axis.degrees} if sweep.axis else {}
+    return {"m": sweep.m, "d": sweep.d, "k": sweep.k, "p": sweep.p, **second}
 
 
 def _setup(old: TableData, new: TableData) -> Iterator[Difference]:
-    for axis in (*"mdkp", "voltage_angle"):
-        before, after = set(getattr(old.sweep, axis)), set(getattr(new.sweep, axis))
+    old_grid, new_grid = _grid(old.sweep), _grid(new.sweep)
+    for axis in old_grid | new_grid:
+        before, after = set(old_grid.get(axis, ())), set(new_grid.get(axis, ()))
         for verb, changed in (("lost", before - after), ("gained", after - before)):
             if changed:
                 listed = ", ".join(f"{value:.12g}" for value in sorted(changed)[:8]) + ", ..." * (len(changed) > 8)
-                yield Difference("grid", f"{axis} {verb} {len(changed)} value(s): {listed}")
+                yield Difference(f"{axis} {verb} {len(changed)} value(s): {listed}", kind="grid")
     for key in _DEFINING_KEYS:
         one, other = getattr(old.sweep, key), getattr(new.sweep, key)
         if not (math.isclose(one, other, rel_tol=1e-12) if isinstance(one, float) else one == other):
-            change = "" if key == "machine" else f" from {one} to {other}"
-            yield Difference("constraint", f"{key} changed{change}")
+            change = "" if key == "machine" else f" from {_shown(one)} to {_shown(other)}"
+            yield Difference(f"{key} changed{change}", kind="constraint")
     for d in sorted(old.blocks.keys() & new.blocks.keys()) or [1]:
         one, other = (table.sweep.min_pulse_radians(d) for table in (old, new))
         if not math.isclose(one, other, rel_tol=1e-12):
-            yield Difference("constraint", f"min_pulse changed from {one} to {other} rad")
+            yield Difference(f"min_pulse changed from {one} to {other} rad", kind="constraint")
             break
-    if old.sweep.objective != new.sweep.objective and not (old.sweep.voltage_angle and new.sweep.voltage_angle):
-        yield Difference("constraint", "the objective changed: its weights or load")
+    if old.sweep.objective != new.sweep.objective and not (old.sweep.is_salient and new.sweep.is_salient):
+        yield Difference("the objective changed: its weights or load", kind="constraint")
 
 
 def _has_result(block: Block, name: str, row: int) -> bool:
@@ -95,11 +98,11 @@ def _row(
         yield "angles", f"an angle moved by {moved:.3g} rad"
 
 
-def _branches(old: Block, new: Block) -> Iterator[tuple[int, str]]:
-    for before, after, way in (
-        (old.jumps, new.jumps, ""),
-        (old.angle_jumps, new.angle_jumps, ", along the voltage angle"),
-    ):
+def _branches(sweep: Sweep, old: Block, new: Block) -> Iterator[tuple[int, str]]:
+    ways = [(old.jumps, new.jumps, "")]
+    if sweep.axis:
+        ways.append((old.angle_jumps, new.angle_jumps, f", along the {sweep.axis.words}"))
+    for before, after, way in ways:
         for row in np.setxor1d(before, after).tolist():
             yield row, f"a jump {'appeared' if row in after else 'disappeared'} after this row{way}"
 
@@ -113,9 +116,10 @@ def compare(old: TableData, new: TableData, cost_tolerance: float, angle_toleran
         before, after = old.blocks[d], new.blocks[d]
         for i, j in shared:
             changes = _row(before, i, after, j, old.sweep.gap, (cost_tolerance, angle_tolerance))
-            found += [Difference(kind, message, d, *old.sweep.point(i)) for kind, message in changes]
-        if (old.sweep.m, old.sweep.voltage_angle) == (new.sweep.m, new.sweep.voltage_angle):
-            found += [Difference("branch", text, d, *old.sweep.point(row)) for row, text in _branches(before, after)]
+            found += [Difference(message, **old.sweep.coordinates(d, i), kind=kind) for kind, message in changes]
+        if len(shared) == len(old.sweep.rows) == len(new.sweep.rows):
+            for row, text in _branches(old.sweep, before, after):
+                found.append(Difference(text, **old.sweep.coordinates(d, row), kind="branch"))
             if (hole := largest_hole(new, after)) > max(largest_hole(old, before) * 1.01, MOST_ERROR):
-                found.append(Difference("branch", f"at a jump of d = {d}, m is now missed by up to {hole:.2g}"))
+                found.append(Difference(f"at a jump of d = {d}, m is now missed by up to {hole:.2g}", kind="branch"))
     return found

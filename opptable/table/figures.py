@@ -33,7 +33,7 @@ def figure_names(sweep: Sweep) -> list[str]:
         names.append("switching_frequency")
     if sweep.objective != RIPPLE:
         names += [sweep.objective.name, sweep.objective.bound_name]
-    if sweep.voltage_angle:
+    if sweep.is_salient:
         names.append(PLAIN_COST)
     return names
 

@@ -33,7 +33,7 @@ class Column:
 
 def version_of(sweep: Sweep) -> int:
     """1 wherever a program written for format 1 reads the table correctly."""
-    return 2 if sweep.level_voltages or sweep.voltage_angle else 1
+    return 2 if sweep.level_voltages or sweep.axis else 1
 
 
 def level_scale(sweep: Sweep) -> float:
@@ -47,8 +47,8 @@ def level_outputs(sweep: Sweep) -> tuple[float, ...]:
 
 
 def axis_values(sweep: Sweep, name: str) -> tuple[float, ...]:
-    if name == "voltage_angle":
-        return tuple(map(math.radians, sweep.voltage_angle))
+    if sweep.axis and name == sweep.axis.key:
+        return sweep.axis.radians
     return level_outputs(sweep) if name == "level_outputs" else getattr(sweep, name)
 
 
@@ -57,11 +57,10 @@ def axes(sweep: Sweep) -> list[Column]:
     unequal = Column(
         "level_outputs", "level_outputs", _REAL, (sweep.levels // 2 + 1,), "half the DC-link voltage", outputs
     )
-    meaning = "of the fundamental voltage from the d axis, in the sense of rotation"
-    angles = Column("voltage_angle", "voltage_angle", _REAL, sweep.shape[1:], "rad", meaning)
+    axis = sweep.axis
     return [
         *([unequal] if sweep.level_voltages else []),
-        *([angles] if sweep.voltage_angle else []),
+        *([Column(axis.key, axis.key, _REAL, (sweep.columns,), "rad", axis.meaning)] if axis else []),
         Column(
             "m", "m", _REAL, (len(sweep.m),), "half the DC-link voltage", "amplitude of the fundamental m sin(theta)"
         ),
@@ -112,7 +111,7 @@ def block_columns(sweep: Sweep, d: int) -> list[Column]:
 def bridge_columns(sweep: Sweep, d: int, count: int) -> list[Column]:
     width = sweep.problem(d).angle_count
     described = [
-        ("row", _INT, (count,), "1", "the row below the jump, counted from 0 with the voltage angle running fastest"),
+        ("row", _INT, (count,), "1", "the row below the jump, counted from 0 with the second axis running fastest"),
         ("chain", _INT, (count,), "1", "neighbouring entries with one row and chain may be interpolated linearly in m"),
         ("m", _REAL, (count,), "half the DC-link voltage", "amplitude of the fundamental"),
         ("angles", _REAL, (count, width), "rad", "as in the table's own rows"),

@@ -1,4 +1,4 @@
-"""The pattern for any m and voltage angle. The C run-time follows the same rules."""
+"""The pattern for any m, and angle on the second axis. The C run-time follows the same rules."""
 
 import bisect
 from dataclasses import dataclass
@@ -7,7 +7,6 @@ from opptable.errors import OpptableError
 from opptable.table.data import Block, Status, TableData
 from opptable.trusted.interpolation import between
 from opptable.trusted.problem import Pattern
-from opptable.words import place
 
 _ON_ROW = 1e-12
 
@@ -31,9 +30,7 @@ def _bracket(grid: tuple[float, ...], value: float, tolerance: float) -> tuple[i
 
 def _pattern(table: TableData, block: Block, row: int) -> Pattern:
     if (pattern := block.pattern(row)) is None:
-        raise OpptableError(
-            f"{place(block.d, *table.sweep.point(row))} has no pattern ({Status(block.status[row]).words})."
-        )
+        raise OpptableError(f"{table.sweep.place(block.d, row)} has no pattern ({Status(block.status[row]).words}).")
     return pattern
 
 
@@ -52,11 +49,11 @@ def across_jump(table: TableData, block: Block, row: int, m: float, from_above: 
 
 
 def look_up(table: TableData, d: int, m: float, degrees: float | None = None) -> Found:
-    """Bilinear within a branch. Otherwise at the nearer voltage angle, and there across a jump by its bridge."""
+    """Bilinear within a branch. Otherwise at the nearer angle, and there across a jump by its bridge."""
     sweep, block = table.sweep, table.block(d)
     nearest, degrees = table.nearest_row(m, degrees), table.in_range(degrees)
     index, up = _bracket(sweep.m, m, _ON_ROW)
-    column, across = (0, 0.0) if degrees is None else _bracket(sweep.voltage_angle, degrees, 1e-9)
+    column, across = _bracket(sweep.axis.degrees, degrees, 1e-9) if sweep.axis and degrees is not None else (0, 0.0)
     first, rise = index * sweep.columns + column, sweep.columns * bool(up)
     if not across or len({block.branch[first + i + j] for i in (0, rise) for j in (0, 1)}) > 1:
         first, across = index * sweep.columns + nearest % sweep.columns, 0.0

@@ -57,7 +57,7 @@ class TableFile:
         config = _attribute(file, "config")
         if not isinstance(config, str) or len(config) > MOST_BYTES:
             raise _LayoutError("its config is missing or too large")
-        self.sweep = parse_config(config.encode(errors="replace").decode(), f"{path} (stored config)")
+        self.sweep = parse_config(config.encode(errors="replace").decode(), f"{path} (stored config)", stored=True)
         if version != layout.version_of(self.sweep):
             raise _LayoutError(f"its config needs format version {layout.version_of(self.sweep)}")
         self.level_scale = _attribute(file, "level_scale")

@@ -1,14 +1,14 @@
 """A pattern's cost, harmonics and constraints in ball arithmetic. Stored floats count as exact numbers."""
 
 import itertools
-import math
 from dataclasses import replace
 
 from flint import arb
 
+from opptable.trusted.limits import TOLERANCE
 from opptable.trusted.numeric import rigorous
 from opptable.trusted.objective import RIPPLE, Edges, load_flux_square, phasor
-from opptable.trusted.problem import TOLERANCE, Pattern, Problem
+from opptable.trusted.problem import Pattern, Problem
 
 
 def edges_of(problem: Problem, pattern: Pattern) -> Edges:
@@ -72,11 +72,9 @@ def faults(problem: Problem, pattern: Pattern) -> list[str]:
     edges = edges_of(problem, pattern)
     if not (miss := abs(phasor(edges, 1) - problem.m)) <= TOLERANCE:
         found.append(f"the fundamental misses m by {float(miss):.3g}")
-    for order, limit in problem.harmonic_limits:
-        if not (amplitude := abs(phasor(edges, order))) <= arb(limit) + TOLERANCE:
-            found.append(f"harmonic {order} is {float(amplitude):.9g}, above its limit {limit:g}")
+    for limit in problem.limits:
+        if not (excess := limit.excess(edges, arb(0))) <= limit.tolerance:
+            found.append(limit.fault(float(excess)))
     if problem.min_pulse and not all(width >= problem.min_pulse for width in widths_of(edges)):
         found.append(f"a pulse of {min(map(float, widths_of(edges))):.9g} rad is below min_pulse")
-    if problem.cost_limit < math.inf and not problem.objective.ball(edges, problem.three_phase) <= problem.cost_limit:
-        found.append("its distortion is above the limit")
     return found

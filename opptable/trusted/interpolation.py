@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from opptable.trusted.limits import Samples
 from opptable.trusted.problem import Pattern, Problem
 from opptable.trusted.waveform import edges
 
@@ -40,21 +41,15 @@ def _largest_miss(problem: Problem, m: float, corners: list[list[Pattern]], samp
     """Over the bilinear mix of corners[i][j], where i = 1 is at `m`, with so many steps along i and along j."""
     if not all(np.array_equal(corners[0][0].levels, corner.levels) for pair in corners for corner in pair):
         return math.inf
-    ends, steps = (
-        np.array([[edges(problem, corner)[0] for corner in pair] for pair in corners]),
-        edges(problem, corners[0][0])[1],
-    )
-    along, across = np.linspace(0, 1, samples[0] + 1)[:, None, None], np.linspace(0, 1, samples[1] + 1)[:, None]
+    ends = np.array([[edges(problem, corner)[0] for corner in pair] for pair in corners])
+    along = np.linspace(0, 1, samples[0] + 1)[:, None, None]
+    across = np.linspace(0, 1, samples[1] + 1)[:, None]
     start, end = ends[:, None, 0] + across * (ends[:, None, 1] - ends[:, None, 0])
-    angles, worst = start + along * (end - start), 0.0
-    # Between samples a curve leaves its chord by at most an eighth of its curvature times the step squared.
     moves = (np.diff(ends, axis=0) ** 2).max(axis=(0, 1)) / samples[0] ** 2
     moves += (np.diff(ends, axis=1) ** 2).max(axis=(0, 1)) / max(samples[1], 1) ** 2
-    for order, limit in ((1, 0.0), *problem.harmonic_limits):
-        phasor = np.exp(-1j * order * angles) @ steps * (2 / math.pi / order)
-        wanted = problem.m + along[..., 0] * (m - problem.m) if order == 1 else 0
-        worst = max(worst, np.abs(phasor - wanted).max() - limit + 2 / math.pi * order * np.abs(steps) @ moves / 8)
-    return float(worst) + 1e-12
+    mixes = Samples(start + along * (end - start), edges(problem, corners[0][0])[1], moves)
+    miss = mixes.largest_miss(1, problem.m + along[..., 0] * (m - problem.m))
+    return max([miss, *(limit.excess_between(mixes) for limit in problem.limits)]) + 1e-12
 
 
 def interpolation_error(problem: Problem, lower: Pattern, m: float, upper: Pattern) -> float:
@@ -66,5 +61,5 @@ def interpolation_error(problem: Problem, lower: Pattern, m: float, upper: Patte
 
 
 def cell_error(problem: Problem, m: float, corners: list[list[Pattern]]) -> float:
-    """The same within four rows: corners[0] are at `problem.m` and at two voltage angles, and corners[1] at `m`."""
+    """The same within four rows: corners[0] are at `problem.m` in two columns, and corners[1] at `m`."""
     return _largest_miss(problem, m, corners, (_CELL_SAMPLES, _CELL_SAMPLES))

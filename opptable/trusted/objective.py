@@ -80,6 +80,13 @@ class Objective(ABC):
     def lever(self) -> arb:
         """Its root moves by at most this times sum |step| |shift of angle| over a quarter wave."""
 
+    def range_near(self, edges: Edges, three_phase: bool, moved: arb) -> tuple[arb, arb]:
+        """Its least and its highest value, where half the sum of |step| |shift of angle| is at most `moved`."""
+        root = self.ball(edges, three_phase).nonnegative_part().sqrt()
+        play = moved * self.lever()
+        least, highest = (root - play).nonnegative_part(), root + play
+        return least * least, highest * highest
+
     def form(self, half_wave: bool) -> tuple[arb, acb] | None:
         """(A, B) if it is (pi^2/16) mean(A |e|^2 - Re(B e^2 exp(-2j theta))), for the three phases' flux ripple e."""
         return None

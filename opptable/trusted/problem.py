@@ -2,18 +2,18 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from flint import arb
 
+from opptable.trusted.limits import Harmonic, Limit
 from opptable.trusted.numeric import Floats, Ints
 from opptable.trusted.objective import RIPPLE, Objective
 
 M_MAX = 4 / math.pi
 FLUX_SQUARE_PER_COST = 8 / math.pi**2
 """The mean square of the flux ripple is this times J."""
-TOLERANCE = 1e-9
-"""How closely a pattern meets the fundamental and the harmonic limits, in the unit of m."""
 COST_ZERO = 1e-24
 """A cost below this is zero but for the rounding of the angles."""
 
@@ -22,8 +22,8 @@ COST_ZERO = 1e-24
 class Problem:
     """Minimise `objective` over the patterns with fundamental `m` sin(theta) and at most `d` switchings a quarter wave.
 
-    `harmonic_limits` holds (order, largest amplitude), and no pattern's objective may exceed `cost_limit`. Levels are
-    equally spaced, unless `voltages` holds the positive ones, in any unit.
+    A pattern has to keep the `limits`, of which at most one is on each harmonic. Levels are equally spaced, unless
+    `voltages` holds the positive ones, in any unit.
     """
 
     m: float
@@ -33,9 +33,8 @@ class Problem:
     three_phase: bool = True
     half_wave: bool = False
     min_pulse: float = 0.0
-    harmonic_limits: tuple[tuple[int, float], ...] = ()
+    limits: tuple[Limit, ...] = ()
     objective: Objective = RIPPLE
-    cost_limit: float = math.inf
     voltages: tuple[float, ...] = ()
 
     @property
@@ -103,10 +102,26 @@ class Problem:
         """The most switchings in the span."""
         return 2 * self.d + (self.levels == 2) if self.half_wave else self.d
 
+    @cached_property
+    def harmonics(self) -> tuple[Harmonic, ...]:
+        """The constrained harmonics: the fundamental, then those with a limit."""
+        limited = [limit.harmonic() for limit in self.limits]
+        return (Harmonic(1, self.m, 0.0), *filter(None, limited))
+
     @property
     def orders(self) -> tuple[int, ...]:
-        """The constrained harmonics: the fundamental, then those with a limit."""
-        return (1, *(order for order, _ in self.harmonic_limits))
+        """Of the constrained harmonics."""
+        return tuple(harmonic.order for harmonic in self.harmonics)
+
+    @property
+    def fixed_harmonics(self) -> list[Harmonic]:
+        """Those that are held at their target: the problem's equations."""
+        return [harmonic for harmonic in self.harmonics if harmonic.limit == 0]
+
+    @property
+    def highest_cost(self) -> float:
+        """No pattern that keeps the limits has a higher objective."""
+        return min((limit.highest_cost(self.objective) for limit in self.limits), default=math.inf)
 
 
 @dataclass(frozen=True, eq=False)

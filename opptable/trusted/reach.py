@@ -4,8 +4,9 @@ import math
 
 from flint import arb
 
+from opptable.trusted.limits import TOLERANCE
 from opptable.trusted.numeric import above, rigorous
-from opptable.trusted.problem import TOLERANCE, Problem
+from opptable.trusted.problem import Problem
 
 
 @rigorous
@@ -40,5 +41,6 @@ def cost_ceiling(problem: Problem) -> float:
 
     The output is at most 1, so the squares of the harmonics' amplitudes sum to at most 2 - m^2.
     """
-    rest = problem.objective.ceiling(2 - arb(problem.m) ** 2, dict(problem.harmonic_limits), problem.three_phase)
-    return min(above(rest * arb.pi() ** 2 / 16 * 1.001), math.nextafter(problem.cost_limit, math.inf))
+    amplitudes = {each.order: abs(each.target) + each.limit for each in problem.harmonics[1:]}
+    rest = problem.objective.ceiling(2 - arb(problem.m) ** 2, amplitudes, problem.three_phase)
+    return min(above(rest * arb.pi() ** 2 / 16 * 1.001), math.nextafter(problem.highest_cost, math.inf))

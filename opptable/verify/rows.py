@@ -2,32 +2,22 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from opptable.config.schema import Sweep
 from opptable.table.data import Block, Status, TableData, status_of
 from opptable.table.figures import PLAIN_COST, figures
+from opptable.table.findings import Finding
 from opptable.trusted import exact
 from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import Problem
 from opptable.trusted.reach import cost_ceiling
 from opptable.verify.branches import branch_faults, bridge_faults
-from opptable.words import placed
 
 
-@dataclass(frozen=True)
-class Fault:
-    """One failed check. `d` and `m` are None where it concerns the whole table. The angle is in degrees."""
-
-    message: str
-    d: int | None = None
-    m: float | None = None
-    voltage_angle: float | None = None
-
-    def __str__(self) -> str:
-        return placed(self.message, self.d, self.m, self.voltage_angle)
+class Fault(Finding):
+    """One failed check."""
 
 
 def agree(stored: float, found: float, tolerance: float = 1e-12) -> bool:
@@ -76,5 +66,5 @@ def pattern_faults(table: TableData) -> list[Fault]:
             problem = sweep.problem_at(d, row)
             own = list(_pattern_faults(problem, block, row)) or list(_derived_faults(sweep, problem, block, row))
             messages += [(row, message) for message in own]
-        found += [Fault(message, d, *sweep.point(row)) for row, message in sorted(messages)]
+        found += [Fault(message, **sweep.coordinates(d, row)) for row, message in sorted(messages)]
     return found

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,11 +21,15 @@ from opptable.words import percent, wanted
 
 @dataclass(frozen=True)
 class Verdict:
-    """The outcome of a check of `rows` rows. `worst_gap` is over the rows with a pattern, and None without any."""
+    """The outcome of a check of `rows` rows. `worst_gap` is over the rows with a pattern, and None without any.
+
+    `warnings` say where the stored config, against which the rows hold, is unlikely to be what was meant.
+    """
 
     rows: int
     worst_gap: float | None
     faults: tuple[Fault, ...]
+    warnings: tuple[str, ...] = ()
 
     @property
     def passed(self) -> bool:
@@ -36,7 +41,7 @@ class _Claim:
     """A result whose claimed `value` its certificate has to prove. `index` starts with the row."""
 
     d: int
-    point: tuple[float, float | None]
+    coordinates: dict[str, Any]
     prover: Prover
     index: tuple[int, ...]
     values: Values
@@ -47,7 +52,7 @@ class _Claim:
         return float(self.values[self.prover.claim])
 
     def fault(self, message: str) -> Fault:
-        return Fault(f"{self.name}: {message}", self.d, *self.point)
+        return Fault(f"{self.name}: {message}", **self.coordinates)
 
 
 def _claims(table: TableData, faults: list[Fault]) -> Iterator[_Claim]:
@@ -55,18 +60,18 @@ def _claims(table: TableData, faults: list[Fault]) -> Iterator[_Claim]:
     sweep = table.sweep
     for d, block in table.blocks.items():
         for row in sweep.rows:
-            problem, point = sweep.problem_at(d, row), sweep.point(row)
+            problem, where = sweep.problem_at(d, row), sweep.coordinates(d, row)
             for prover in sweep.stored_provers:
                 stored = picked(block.proofs[prover.name].values, row)
                 for index, values in results_at(block, prover.name, row):
-                    claim = _Claim(d, point, prover, (row, *index), values, prover.label(sweep.settings, index))
+                    claim = _Claim(d, where, prover, (row, *index), values, prover.label(sweep.settings, index))
                     faults += map(claim.fault, prover.faults(problem, sweep.settings, stored, index))
                     if not (prover.graded and np.isnan(claim.value)):
                         yield claim
             best = best_bound(problem, block, row)
             if not _supports(best, bound := float(block.bound[row])):
                 faults.append(
-                    Fault(f"{problem.objective.bound_name} is {bound!r}, but its methods give {best!r}", d, *point)
+                    Fault(f"{problem.objective.bound_name} is {bound!r}, but its methods give {best!r}", **where)
                 )
 
 
@@ -85,7 +90,7 @@ def _calls(
         except CertificateError as error:
             faults.append(claim.fault(f"the certificate cannot be read: {error}"))
             continue
-        problem = file.sweep.problem(claim.d, *claim.point).folded()
+        problem = file.sweep.problem_at(claim.d, claim.index[0]).folded()
         arguments = claim.prover.name, problem, claim.values, certificate, file.sweep.budget
         arrays = [certificate.integers, certificate.reals, *claim.values.values()]
         key = hashlib.sha256(repr((arguments[:2], [np.asarray(each).tobytes() for each in arrays])).encode()).digest()
@@ -108,7 +113,7 @@ def _gap_faults(table: TableData, max_gap: float) -> Iterator[Fault]:
         for row, gap, status in zip(table.sweep.rows, block.gap, block.status, strict=True):
             if not gap <= max_gap and status != Status.INFEASIBLE:
                 problem = "it has no pattern" if np.isnan(gap) else f"its gap is {percent(gap)}"
-                yield Fault(f"{problem}, and --max-gap is {wanted(max_gap)}", d, *table.sweep.point(row))
+                yield Fault(f"{problem}, and --max-gap is {wanted(max_gap)}", **table.sweep.coordinates(d, row))
 
 
 def verify_file(
@@ -128,5 +133,6 @@ def verify_file(
     if max_gap is not None:
         faults += _gap_faults(table, max_gap)
     gaps = np.concatenate([block.gap for block in table.blocks.values()])
-    ordered = sorted(faults, key=lambda fault: (fault.d or 0, fault.m or 0, fault.voltage_angle or 0, fault.message))
-    return Verdict(len(gaps), float(gaps[np.isfinite(gaps)].max()) if np.isfinite(gaps).any() else None, tuple(ordered))
+    ordered = sorted(faults, key=lambda fault: fault.rank)
+    worst_gap = float(gaps[np.isfinite(gaps)].max()) if np.isfinite(gaps).any() else None
+    return Verdict(len(gaps), worst_gap, tuple(ordered), tuple(table.warnings))

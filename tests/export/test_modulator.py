@@ -171,7 +171,7 @@ def change_errors(modulator, table):
 
 def test_a_change_waits_for_its_angle_and_leaves_no_more_than_the_stated_error(built, cli, made, tmp_path):
     (modulator, table), said = built("bands"), cli("export", made("bands"), "--format", "c", "-o", tmp_path).stdout
-    stated = float(re.findall(r"d = 5: .*?at most ([\d.]+)", said)[0]) / table.sweep.current_gain(1)
+    stated = float(re.findall(r"d = 5: .*?at most ([\d.]+)", said)[0]) / table.sweep.circuit.current_gain(1)
     hasty = Modulator(made("bands"), tmp_path, ["-DOPP_HOLD=-1"])
     assert max(change_errors(modulator, table)) < 1.2 * stated < max(change_errors(hasty, table)) / 2
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import oracles
 import pytest
+from oracles import limited
 
 from opptable.provers import PROVERS
 from opptable.provers.base import Settings
@@ -34,7 +35,7 @@ def solved(problem, **settings):
 
 
 def elimination(m, d, levels=3):
-    return Problem(m, d, levels, harmonic_limits=tuple((n, 0.0) for n in load_orders(True, 99)[: d - 1]))
+    return Problem(m, d, levels, limits=limited(*((n, 0.0) for n in load_orders(True, 99)[: d - 1])))
 
 
 def random_problems():
@@ -54,7 +55,7 @@ def random_problems():
             bool(rng.random() < 0.7),
             bool(half_wave),
             width,
-            limits,
+            limited(*limits),
         )
 
 
@@ -73,7 +74,15 @@ def test_each_provers_bound_lies_below_the_others_pattern(problem):
         Problem(0.9, 3, objective=FILTER),
         Problem(0.3, 3, 2, min_pulse=0.15, objective=FILTER),
         Problem(0.7, 3, 7, False, voltages=(1.0, 1.7, 2.9)),
-        Problem(0.6, 3, 5, harmonic_limits=((7, 0.01),), objective=FILTER),
+        Problem(
+            0.6,
+            3,
+            5,
+            limits=limited(
+                (7, 0.01),
+            ),
+            objective=FILTER,
+        ),
     ],
 )
 def test_weights_and_unequal_levels_against_a_dense_scan(problem):
@@ -154,7 +163,29 @@ def test_continuation_finds_an_elimination_beyond_the_reach_of_random_starts(lev
 def test_provers_hand_over_until_one_is_through():
     both = Settings(("boxes", "lattice"), hand_over=True)
     assert list(search(elimination(0.8, 5), both).results) == ["boxes"]
-    assert list(search(Problem(0.8, 12, harmonic_limits=((5, 0.01),)), both).results) == ["lattice"]
-    stalling = search(Problem(0.9, 7, 5, False, harmonic_limits=((5, 0.1),)), replace(both, budget=1.2e9))
+    assert list(
+        search(
+            Problem(
+                0.8,
+                12,
+                limits=limited(
+                    (5, 0.01),
+                ),
+            ),
+            both,
+        ).results
+    ) == ["lattice"]
+    stalling = search(
+        Problem(
+            0.9,
+            7,
+            5,
+            False,
+            limits=limited(
+                (5, 0.1),
+            ),
+        ),
+        replace(both, budget=1.2e9),
+    )
     assert stalling.is_settled and stalling.results["boxes"][0].values["bound"] < stalling.bound
     assert len(search(elimination(0.8, 3), replace(both, hand_over=False)).results) == 2

@@ -9,6 +9,7 @@ import numpy as np
 import oracles
 import pytest
 from flint import arb
+from oracles import limited
 from scipy.optimize import brentq
 
 from opptable.provers.base import Settings
@@ -70,7 +71,12 @@ def test_the_cubic_lies_below_the_lagrangian_across_breaks_and_close_to_it(level
         centre = oracles.random_pattern(kind, rng)
         if reach > 0.01:  # next to a break of the cost
             centre.angles[1] = (math.pi / 3 if three_phase else 2 * centre.angles[0]) - centre.angles[0] + reach / 3
-        problem = replace(kind, harmonic_limits=((5, 0.01),))
+        problem = replace(
+            kind,
+            limits=limited(
+                (5, 0.01),
+            ),
+        )
         prices, penalties = rng.normal(0, 0.5, 2), rng.choice([0, 2.0], 2) * (reach > 0.01)
         cubic = cubic_round(problem, centre, reach, prices, penalties)
         for corner in [*itertools.product((-1, 1), repeat=3), *rng.uniform(-1, 1, (8, 3))]:
@@ -101,7 +107,13 @@ SMALL = [
     Problem(0.6, 3, 7, False),
     Problem(0.2, 3, min_pulse=0.15),
     Problem(1.15, 3, 2, min_pulse=0.12),
-    Problem(0.8, 3, harmonic_limits=((5, 0.02),)),
+    Problem(
+        0.8,
+        3,
+        limits=limited(
+            (5, 0.02),
+        ),
+    ),
     Problem(0.7, 3, three_phase=False),
 ]
 

@@ -3,6 +3,7 @@ import math
 import numpy as np
 import oracles
 import pytest
+from oracles import limited
 
 from opptable import signals
 from opptable.search.cost import objective
@@ -44,7 +45,7 @@ def test_a_tiny_cost_keeps_its_digits():
 @pytest.mark.parametrize("levels", [2, 5])
 @pytest.mark.parametrize("objective", [RIPPLE, Weighted(((5, 2.0), (7, 0.5), (13, 1.0))), Salient(2.5, 130)])
 def test_derivatives_equal_differences(half_wave, levels, objective):
-    problem = Problem(0.5, 3, levels, half_wave=half_wave, harmonic_limits=((5, 0.0), (7, 0.02)), objective=objective)
+    problem = Problem(0.5, 3, levels, half_wave=half_wave, limits=limited((5, 0.0), (7, 0.02)), objective=objective)
     rng = np.random.default_rng(1)
     pattern = oracles.random_pattern(problem, rng, 0.02)
     program, x = Program(problem, pattern.levels), pattern.angles

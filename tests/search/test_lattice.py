@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 import oracles
 import pytest
+from oracles import limited
 from scipy.optimize import fsolve
 
 from opptable.provers.base import Settings
@@ -40,8 +41,14 @@ def small_problems():
             for d, width in ((1, 0), (2, 0.1), (3, 0), (3, 0.2)):
                 top = M_MAX * min(1, d / (levels // 2)) * 0.9
                 yield Problem(round(rng.uniform(0.15, top), 3), d, levels, unipolar, three_phase, min_pulse=width)
-    yield Problem(0.8, 3, harmonic_limits=((5, 0.02),))
-    yield Problem(0.6, 3, three_phase=False, harmonic_limits=((3, 0.005), (7, 0.1)))
+    yield Problem(
+        0.8,
+        3,
+        limits=limited(
+            (5, 0.02),
+        ),
+    )
+    yield Problem(0.6, 3, three_phase=False, limits=limited((3, 0.005), (7, 0.1)))
 
 
 @pytest.mark.parametrize("problem", list(small_problems()))
@@ -161,7 +168,15 @@ def test_no_random_pattern_is_called_out_of_reach_or_above_the_ceiling(levels, h
         pattern = oracles.random_pattern(kind, rng)
         m, fifth = oracles.fourier(kind, pattern, [1, 5]).real
         width = oracles.widths(kind, pattern).min()
-        problem = replace(kind, m=abs(m), min_pulse=width, half_wave=half_wave, harmonic_limits=((5, abs(fifth)),))
+        problem = replace(
+            kind,
+            m=abs(m),
+            min_pulse=width,
+            half_wave=half_wave,
+            limits=limited(
+                (5, abs(fifth)),
+            ),
+        )
         assert not out_of_reach(problem) and exact.cost(kind, pattern) < cost_ceiling(problem)
 
 
@@ -181,7 +196,7 @@ def test_unreachable_fundamentals_are_proved_so(problem):
 
 @pytest.mark.parametrize("m", [0.5, 0.7, 1.0, 1.2])
 def test_elimination_of_the_5th_and_7th_against_root_finding(m):
-    problem, signs = Problem(m, 3, harmonic_limits=((5, 0.0), (7, 0.0))), np.array([1, -1, 1])
+    problem, signs = Problem(m, 3, limits=limited((5, 0.0), (7, 0.0))), np.array([1, -1, 1])
     roots, rng = [], np.random.default_rng(3)
     for _ in range(300):
         start = np.sort(rng.uniform(0, math.pi / 2, 3))
@@ -204,7 +219,16 @@ def test_elimination_of_the_5th_and_7th_against_root_finding(m):
 
 
 def test_the_published_case_of_opp_pop():
-    problem = Problem(0.9, 8, 5, three_phase=False, min_pulse=math.radians(1.8), harmonic_limits=((3, 0.01),))
+    problem = Problem(
+        0.9,
+        8,
+        5,
+        three_phase=False,
+        min_pulse=math.radians(1.8),
+        limits=limited(
+            (3, 0.01),
+        ),
+    )
     _, cost, bound = solved(problem, gap=0.002)
     assert 0.011579 <= 4 / math.pi * math.sqrt(bound) <= 4 / math.pi * math.sqrt(cost) <= 0.0116004
 

@@ -142,8 +142,8 @@ def test_the_limit_on_the_tdd_alone_can_rule_a_row_out(sweep, tmp_path):
     sweep(**config)
     table = read_table(tmp_path / "lut.h5")
     problem, pattern, cost = table.sweep.problem(4, 0.9), table.blocks[4].pattern(0), table.blocks[4].cost[0]
-    assert problem.cost_limit == pytest.approx(cost * (20 / table.blocks[4].figures["tdd"][0]) ** 2)
-    tighter = replace(problem, cost_limit=0.98 * cost)
+    assert problem.highest_cost == pytest.approx(cost * (20 / table.blocks[4].figures["tdd"][0]) ** 2)
+    tighter = replace(problem, limits=(*problem.limits[:-1], replace(problem.limits[-1], cost=0.98 * cost)))
     attempt = search(tighter, Settings(("boxes",)))
     assert (
         attempt.pool.best is None
@@ -164,7 +164,7 @@ def test_the_rows_of_ieee_519(ratio, fifth, tdd):
 
 def test_m_scale_holds_for_the_limits_too():
     config = parse_config("{m: [0.5, 1], d: 3, m_scale: space-vector, harmonic_limits: {5: 0.03}}", "")
-    assert (*config.m, config.harmonic_limits[0][1]) == pytest.approx(np.array([0.5, 1, 0.03]) * 2 / math.sqrt(3))
+    assert (*config.m, config.limits[0].amplitude) == pytest.approx(np.array([0.5, 1, 0.03]) * 2 / math.sqrt(3))
     assert parse_config("{m: 1, d: 3, m_scale: six-step}", "").m == (4 / math.pi,)
     assert parse_config("{m: 1, d: 3, level_voltages: [200, 400]}", "") == parse_config("{m: 1, d: 3, levels: 5}", "")
 

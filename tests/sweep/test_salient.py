@@ -9,6 +9,7 @@ import numpy as np
 import oracles
 import pytest
 import xarray
+from oracles import limited
 from scipy.io import loadmat
 
 from opptable import InputError, open_table
@@ -64,13 +65,21 @@ def test_known_patterns_are_matched_and_proved(levels, d, m, half_wave, degrees,
         Problem(0.7, 2, 2, half_wave=True, objective=Salient(4, 35)),
         Problem(0.5, 3, min_pulse=0.2, objective=Salient(0.5, 110)),
         Problem(1.0, 4, 5, objective=Salient(3, 70)),
-        Problem(0.8, 3, 2, harmonic_limits=((5, 0.3),), objective=Salient(2, 10)),
+        Problem(
+            0.8,
+            3,
+            2,
+            limits=limited(
+                (5, 0.3),
+            ),
+            objective=Salient(2, 10),
+        ),
     ],
 )
 def test_the_lattice_and_the_boxes_confirm_each_other(problem):
     (cost, bound), (other, other_bound) = proved(problem, "boxes"), proved(problem, "lattice")
     assert 0.99 * cost <= bound <= other and 0 < other_bound <= cost
-    assert problem.harmonic_limits or other_bound >= 0.99 * other
+    assert problem.limits or other_bound >= 0.99 * other
 
 
 def test_the_table_has_two_axes(made):

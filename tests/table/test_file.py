@@ -53,7 +53,7 @@ def test_every_stored_pattern_and_interpolation_holds_independently(any_table):
                 continue
             assert abs(oracles.fourier(problem, pattern, [1])[0] - m) < 1e-9
             assert all(
-                abs(oracles.fourier(problem, pattern, [n])[0]) <= top + 1e-9 for n, top in problem.harmonic_limits
+                abs(oracles.fourier(problem, pattern, [n])[0]) <= top + 1e-9 for n, _, top in problem.harmonics[1:]
             )
             assert block.cost[row] == pytest.approx(oracles.fourier_cost(problem, pattern), rel=1e-6)
             for share in (0, 0.3, 0.5) if block.branch[row] in block.branch[row + 1 :] else ():

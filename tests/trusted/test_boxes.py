@@ -7,6 +7,7 @@ import numpy as np
 import oracles
 import pytest
 from flint import arb
+from oracles import limited
 
 from opptable.search.boxes.guide import Wolfe
 from opptable.trusted.boxes import separation
@@ -43,7 +44,7 @@ def feasible_cases(count):
         width = min(oracles.widths(kind, pattern).min() - 1e-14, 0.3)
         limits = ((5, abs(fifth) + 1e-14),)
         yield (
-            replace(kind, m=m.real, min_pulse=width, harmonic_limits=limits, objective=objective),
+            replace(kind, m=m.real, min_pulse=width, limits=limited(*limits), objective=objective),
             pattern,
             cost + 1e-15,
         )
@@ -112,7 +113,7 @@ def test_the_level_sequences_are_all_that_there_are(kind):
 
 
 def test_a_cube_holds_a_root_only_where_there_is_one_that_is_feasible():
-    problem = Problem(1.018592, 3, 7, harmonic_limits=((5, 0.0), (7, 0.0)))
+    problem = Problem(1.018592, 3, 7, limits=limited((5, 0.0), (7, 0.0)))
     near = Pattern(np.radians([11.5042, 28.7169, 57.1060]), np.arange(4))
     root = proved_root(problem, near, 0.01)
     assert 1e-9 < root.error < 1e-5 and 0.99 * 1.17748e-5 < root.floor < 1.17749e-5
@@ -120,8 +121,17 @@ def test_a_cube_holds_a_root_only_where_there_is_one_that_is_feasible():
         (problem, replace(near, angles=near.angles + 0.02), 0.01),
         (problem, near, 0.5),
         (replace(problem, min_pulse=math.radians(17.3)), near, 0.01),
-        (replace(problem, harmonic_limits=((5, 0.0), (7, 0.0), (11, 1e-3))), near, 0.01),
-        (replace(problem, harmonic_limits=((5, 0.0),)), near, 0.01),
+        (replace(problem, limits=limited((5, 0.0), (7, 0.0), (11, 1e-3))), near, 0.01),
+        (
+            replace(
+                problem,
+                limits=limited(
+                    (5, 0.0),
+                ),
+            ),
+            near,
+            0.01,
+        ),
     ]
     for case in refused:
         with pytest.raises(CertificateError):

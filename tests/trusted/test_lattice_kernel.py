@@ -9,6 +9,7 @@ import oracles
 import pytest
 from flint import arb
 from grid_patterns import Grid
+from oracles import limited
 
 from opptable.trusted.lattice import passes
 from opptable.trusted.lattice.passes import Budget, Pass, Pricing, open_stage
@@ -41,7 +42,16 @@ def least_path_cost(problem, cells, shifts, timed=False, wide=False):
 @pytest.mark.parametrize(("levels", "unipolar"), [(2, True), (3, True), (3, False), (5, True), (7, False)])
 def test_the_kernel_finds_the_best_grid_pattern(three_phase, cells, levels, unipolar):
     for m, shifts in ((0.35, [0.02, 0]), (1.0, [-0.05, 0.2])):
-        problem = Problem(m, 3, levels, unipolar, three_phase, harmonic_limits=((5, 0.01),))
+        problem = Problem(
+            m,
+            3,
+            levels,
+            unipolar,
+            three_phase,
+            limits=limited(
+                (5, 0.01),
+            ),
+        )
         expected = least_grid_cost(problem, cells, np.array(shifts, complex))
         assert least_path_cost(problem, cells, shifts) == pytest.approx(expected, rel=1e-3)
         assert least_path_cost(problem, cells, shifts, wide=True) == pytest.approx(expected, rel=1e-5)

@@ -8,6 +8,7 @@ import numpy as np
 import oracles
 import pytest
 from lattice_paths import TICKS, pattern_at, roundings
+from oracles import limited
 
 from opptable.trusted.closure import windows
 from opptable.trusted.lattice import ends, passes, tube
@@ -72,7 +73,14 @@ def follow(kind, rng, priced=False):
     pattern = pattern_at(kind, ticks, levels)
     m, fifth = oracles.fourier(kind, pattern, [1, 5])
     width = min(oracles.widths(kind, pattern).min(), 0.34)
-    problem = replace(kind, m=m.real, min_pulse=width, harmonic_limits=((5, abs(fifth)),))
+    problem = replace(
+        kind,
+        m=m.real,
+        min_pulse=width,
+        limits=limited(
+            (5, abs(fifth)),
+        ),
+    )
     cost, kept, cells = oracles.fourier_cost(kind, pattern, 4001) * (1 + 1e-6), None, int(rng.integers(3, 12))
     if kind.objective != RIPPLE:
         cost = oracles.salient_over_time(kind, pattern, kind.objective, 3 * 2**12) * (1 + 1e-4)

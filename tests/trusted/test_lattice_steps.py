@@ -10,6 +10,7 @@ import oracles
 import pytest
 from flint import arb
 from grid_patterns import Grid
+from oracles import limited
 
 from opptable.provers.base import Settings
 from opptable.sweep.records import to_pattern
@@ -44,7 +45,13 @@ def cases(count, cells=(4, 30), least_width=0.0):
             if kind.levels == 2:
                 pattern = Pattern(np.r_[0, pattern.angles], np.r_[-pattern.levels[0], pattern.levels])
         m, fifth = oracles.fourier(kind, pattern, [1, 5])
-        problem = replace(kind, m=m.real, harmonic_limits=((5, abs(fifth)),))
+        problem = replace(
+            kind,
+            m=m.real,
+            limits=limited(
+                (5, abs(fifth)),
+            ),
+        )
         shifts = (rng.normal(0, 0.02, 2) + 1j * rng.normal(0, 0.02, 2) * kind.half_wave) * [1, 5]
         yield problem, pattern, Grid(problem, int(rng.integers(*cells))), shifts, oracles.fourier_cost(problem, pattern)
 

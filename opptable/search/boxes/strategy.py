@@ -52,7 +52,7 @@ class _Strategy:
 
     def _order(self, goal: float) -> int:
         """Never lower than before, so that a restart makes progress."""
-        problem, limit = self.problem, self.problem.cost_limit
+        problem, limit = self.problem, self.problem.highest_cost
         if self.pool.best:
             tail = _TAIL_SHARE * max(self.gap * self.pool.value, self.pool.value - goal)
             # With fewer harmonics than angles, whole curves of patterns would seem to cost nothing.

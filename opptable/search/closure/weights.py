@@ -124,7 +124,7 @@ def checked(model: Model, rest: Polynomial, terms: list[Term], basis: Floats | N
 
 def penalty_choices(model: Model) -> list[Floats]:
     """Rising penalties on the orders that are fixed. They make up for a Lagrangian that is convex only along those."""
-    orders, limits = np.array([(1, 0.0), *model.problem.harmonic_limits]).T
+    orders, _, limits = np.array(model.problem.harmonics).T
     return [penalty * (limits == 0) / orders**2 for penalty in _PENALTIES]
 
 

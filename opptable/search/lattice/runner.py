@@ -45,7 +45,7 @@ class Runner:
         self._fruitless = 0
         self._tried: dict[bytes, list[Floats]] = {}
         # Constraints, and the wish for other basins, make patterns harder to find, so more effort goes into them.
-        self._plain = not (problem.min_pulse or problem.harmonic_limits or problem.half_wave or margin)
+        self._plain = not (problem.min_pulse or problem.limits or problem.half_wave or margin)
         self._paths = min(max(_FEW, problem.d // 2), _MOST_PATHS) if self._plain else _PATHS
 
     @property

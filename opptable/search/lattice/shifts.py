@@ -55,9 +55,8 @@ class Cut:
 
     @cached_property
     def _errors(self) -> Complexes:
-        errors = phasors(self.problem, self.pattern, self.problem.orders)
-        errors[0] -= self.problem.m
-        return errors
+        targets = [harmonic.target for harmonic in self.problem.harmonics]
+        return phasors(self.problem, self.pattern, self.problem.orders) - targets
 
     @cached_property
     def misses(self) -> Complexes:
@@ -72,7 +71,7 @@ class Cut:
 
     def worth(self, problem: Problem, shifts: Complexes) -> float:
         """The value under these shifts."""
-        limits = np.array([0.0, *(limit for _, limit in problem.harmonic_limits)])
+        limits = np.array([harmonic.limit for harmonic in problem.harmonics])
         terms = ((shifts.conj() * self.misses).real + np.abs(shifts) * limits) / np.array(problem.orders) ** 2
         return self.value - float(terms.sum()) / FLUX_SQUARE_PER_COST
 
@@ -91,7 +90,7 @@ def propose(problem: Problem, cuts: list[Cut], shifts: Complexes, wanted: float)
     orders, ripple = np.array(problem.orders), math.sqrt(wanted * FLUX_SQUARE_PER_COST)
     units = np.tile(orders * ripple, 2)
     now = np.concatenate([shifts.real, shifts.imag]) / units
-    limits = np.tile([0.0, *(limit for _, limit in problem.harmonic_limits)], 2) / np.tile(orders**2, 2) * units
+    limits = np.tile([harmonic.limit for harmonic in problem.harmonics], 2) / np.tile(orders**2, 2) * units
     slopes = (
         np.array([np.concatenate([cut.misses.real, cut.misses.imag]) for cut in cuts]) / np.tile(orders**2, 2) * units
     )

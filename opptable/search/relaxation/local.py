@@ -89,5 +89,5 @@ def solve_taylor(problem: Problem, k: int, start: Pattern) -> TaylorOptimum:
 
 def solve_paper(problem: Problem, k: int, start: Pattern) -> TaylorOptimum:
     """The same with all d of the paper's alternating steps, and without the constraints that it lacks."""
-    free = replace(problem, min_pulse=0.0, harmonic_limits=())
+    free = replace(problem, min_pulse=0.0, limits=())
     return solve_taylor(free, k, Pattern(start.padded(problem).angles, np.arange(problem.d + 1) % 2))

@@ -73,7 +73,7 @@ def relax(attempt: Attempt, method: str) -> list[Result]:
 
 def _with_cells(problem: Problem, start: Pattern, k: int, settings: Settings, found: list[Result]) -> list[Result]:
     """A closure allows for the whole Taylor band. At a low k the cells, which follow the polynomial, do better."""
-    plain = taylor.is_paper_converter(problem) and not problem.min_pulse and not problem.harmonic_limits
+    plain = taylor.is_paper_converter(problem) and not problem.min_pulse and not problem.limits
     cost, gap = exact.cost(problem, start), max(settings.gap, _CELLS_GAP)
     if plain and has_cells(problem, k) and found[0].values["bound"] < cost * (1 - gap):
         return _on_simplices(problem, start, "sage", k, replace(settings, gap=gap), found)

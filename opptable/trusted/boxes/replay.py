@@ -59,9 +59,8 @@ class Cover:
         """Once no box is waiting."""
         if self.waiting or not all(are_distinct(*pair) for pair in itertools.combinations(self.roots, 2)):
             raise CertificateError("boxes are left, or a root is listed twice")
-        feasible = [root for root in self.roots if root.within_cost_limit]
         counted = is_square(self.space.problem) and not self.space.rows.gains.any()
-        return Proved(min([self.goal, *(root.floor for root in feasible)]), len(feasible) if counted else -1)
+        return Proved(min([self.goal, *(root.floor for root in self.roots)]), len(self.roots) if counted else -1)
 
 
 @dataclass(frozen=True)

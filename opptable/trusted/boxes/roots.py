@@ -7,8 +7,9 @@ from flint import arb, arb_mat
 
 from opptable.trusted import exact
 from opptable.trusted.certificate import CertificateError
+from opptable.trusted.limits import Limit
 from opptable.trusted.numeric import above, below, rigorous
-from opptable.trusted.objective import phasor
+from opptable.trusted.objective import Edges, phasor
 from opptable.trusted.problem import Pattern, Problem
 
 
@@ -20,44 +21,55 @@ class Root:
     radius: float
     error: float
     floor: float
-    within_cost_limit: bool
-
-
-def fixed_orders(problem: Problem) -> list[int]:
-    return [1, *(order for order, limit in problem.harmonic_limits if limit == 0)]
 
 
 def is_square(problem: Problem) -> bool:
-    return len(fixed_orders(problem)) * (1 + problem.half_wave) == problem.angle_count
+    """Whether it has as many equations as angles. A half wave's phasor is two equations."""
+    return len(problem.fixed_harmonics) * (1 + problem.half_wave) == problem.angle_count
 
 
 def _jacobian(problem: Problem, pattern: Pattern, radius: float) -> arb_mat:
     """Of the fixed amplitudes, over a cube."""
-    edges = exact.edges_of(problem, pattern)[int(problem.levels == 2 and not problem.half_wave) :][
-        : len(pattern.angles)
-    ]
-    size, rows = -(2 if problem.half_wave else 4) / arb.pi(), []
-    for order in fixed_orders(problem):
-        waves = [((order * (angle + arb(0, radius))).sin_cos(), step * size) for angle, step in edges]
-        rows += [[wave[part] * step for wave, step in waves] for part in range(1 + problem.half_wave)]
+    has_edge_at_zero = problem.levels == 2 and not problem.half_wave
+    edges = exact.edges_of(problem, pattern)[has_edge_at_zero:][: len(pattern.angles)]
+    size = -(2 if problem.half_wave else 4) / arb.pi()
+    rows = []
+    for harmonic in problem.fixed_harmonics:
+        phases = [(harmonic.order * (angle + arb(0, radius)), step * size) for angle, step in edges]
+        rows.append([phase.sin() * height for phase, height in phases])
+        if problem.half_wave:
+            rows.append([phase.cos() * height for phase, height in phases])
+    return arb_mat(rows)
+
+
+def _misses(problem: Problem, edges: Edges) -> arb_mat:
+    """F, as a column."""
+    rows = []
+    for harmonic in problem.fixed_harmonics:
+        miss = phasor(edges, harmonic.order) - harmonic.target
+        rows += [[miss.real], [miss.imag]] if problem.half_wave else [[miss.real]]
     return arb_mat(rows)
 
 
 def _distance(problem: Problem, centre: Pattern, radius: float) -> arb:
     """x - Y F(x) contracts the cube into itself, so F has one zero in it, this near the centre."""
-    count, edges = len(centre.angles), exact.edges_of(problem, centre)
     try:
         inverse = _jacobian(problem, centre, 0.0).inv().mid()
     except ZeroDivisionError:
         raise CertificateError("a root is singular") from None
-    misses = [phasor(edges, order) - problem.m * (order == 1) for order in fixed_orders(problem)]
-    residuals = [[part] for miss in misses for part in (miss.real, miss.imag)[: 1 + problem.half_wave]]
-    slopes = np.array((inverse * _jacobian(problem, centre, radius)).tolist()) - np.eye(count, dtype=int).astype(object)
+    identity = np.eye(len(centre.angles), dtype=int).astype(object)
+    slopes = identity - np.array((inverse * _jacobian(problem, centre, radius)).tolist())
     contraction = max(map(above, abs(slopes).sum(axis=1)))
-    distance = max(above(abs(move)) for move in (inverse * arb_mat(residuals)).entries()) / (1 - arb(contraction))
+    first_step = inverse * _misses(problem, exact.edges_of(problem, centre))
+    distance = max(above(abs(move)) for move in first_step.entries()) / (1 - arb(contraction))
     if not (contraction < 1 and distance < radius):
         raise CertificateError("a cube is not shown to hold exactly one root")
     return distance
+
+
+def _is_an_equation(limit: Limit) -> bool:
+    harmonic = limit.harmonic()
+    return harmonic is not None and harmonic.limit == 0
 
 
 @rigorous
@@ -67,14 +79,13 @@ def proved_root(problem: Problem, centre: Pattern, radius: float) -> Root:
         raise CertificateError("a root does not suit the problem")
     error, edges = _distance(problem, centre, radius), exact.edges_of(problem, centre)
     moved = error * sum((abs(step) for _, step in edges), arb(0)) / 2
-    inside = edges[0][0] > error and arb.pi() - edges[-1][0] > error if problem.half_wave else True
+    inside = not problem.half_wave or (edges[0][0] > error and arb.pi() - edges[-1][0] > error)
     wide = all(width - 2 * error > problem.min_pulse for width in exact.widths_of(edges))
-    limits = (abs(phasor(edges, n)) + moved * 4 / arb.pi() < limit for n, limit in problem.harmonic_limits if limit)
-    norm, play = problem.objective.ball(edges, problem.three_phase).max(0).sqrt(), moved * problem.objective.lever()
-    floor, top = below((norm - play).max(0) ** 2), above((norm + play) ** 2)
-    if not (inside and wide and all(limits)) or floor <= problem.cost_limit < top:
+    within_limits = all(_is_an_equation(limit) or limit.excess(edges, moved) < 0 for limit in problem.limits)
+    if not (inside and wide and within_limits):
         raise CertificateError("a root is not shown to be feasible")
-    return Root(centre, radius, above(error), max(floor, 0.0), top <= problem.cost_limit)
+    floor = below(problem.objective.range_near(edges, problem.three_phase, moved)[0])
+    return Root(centre, radius, above(error), max(floor, 0.0))
 
 
 def are_distinct(one: Root, other: Root) -> bool:

@@ -56,7 +56,7 @@ class Space:
             t for t in problem.objective.terms(highest, problem.three_phase, problem.half_wave) if t.weight > 1e-100
         ]
         counted = [(t.order, math.pi / 4 * t.weight / t.order, 0.0, 0.0, t.mix.real, t.mix.imag) for t in terms]
-        limited = [(n, 0.0, problem.m * (n == 1), limit, 0.0, 0.0) for n, limit in ((1, 0.0), *problem.harmonic_limits)]
+        limited = [(each.order, 0.0, each.target, each.limit, 0.0, 0.0) for each in problem.harmonics]
         orders, gains, targets, limits, *mixes = np.array(limited + counted).T.copy()
         self.rows = Rows(orders.astype(np.int64), gains, targets, limits, np.stack(mixes, axis=1), 2 / problem.span)
         counts, steps = (

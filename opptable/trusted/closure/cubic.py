@@ -133,10 +133,7 @@ def lagrangian(offsets: Offsets, prices: Floats, penalties: Floats) -> Cubic:
     problem, total = offsets.problem, Cubic.zero(len(offsets.centre))
     _add_flux_square(total, offsets)
     total.constant -= arb(problem.m) ** 2 / 2
-    _add_harmonic(total, offsets, 1, problem.m, float(prices[0]), float(penalties[0]))
-    for (order, limit), price, penalty in zip(
-        problem.harmonic_limits, prices[1:].tolist(), penalties[1:].tolist(), strict=True
-    ):
-        _add_harmonic(total, offsets, order, 0.0, price, penalty)
-        total.constant -= (abs(price) + penalty * arb(limit)) * limit
+    for harmonic, price, penalty in zip(problem.harmonics, prices.tolist(), penalties.tolist(), strict=True):
+        _add_harmonic(total, offsets, harmonic.order, harmonic.target, price, penalty)
+        total.constant -= (abs(price) + penalty * arb(harmonic.limit)) * harmonic.limit
     return total

@@ -50,9 +50,8 @@ class Reference:
     shifts: Complexes
 
     def _voltages(self) -> list[tuple[int, complex]]:
-        return [
-            (n, complex(s) + self.problem.m * (n == 1)) for n, s in zip(self.problem.orders, self.shifts, strict=True)
-        ]
+        pairs = zip(self.problem.harmonics, self.shifts, strict=True)
+        return [(harmonic.order, complex(shift) + harmonic.target) for harmonic, shift in pairs]
 
     def _moment(self, power: int) -> arb:
         """At least the sum of order^power |phasor|."""
@@ -132,7 +131,7 @@ class Reference:
             shift = acb(complex(self.shifts[0]))
             return (self._form[0] * abs(shift) ** 2 - (self._form[1] * shift * shift).real) / 2
         total = arb(0)
-        for (order, limit), shift in zip(((1, 0.0), *self.problem.harmonic_limits), self.shifts, strict=True):
+        for (order, _, limit), shift in zip(self.problem.harmonics, self.shifts, strict=True):
             size = (arb(shift.real) ** 2 + arb(shift.imag) ** 2).sqrt()
             total += size * (size / 2 + limit) / order**2
         return total
