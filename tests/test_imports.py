@@ -1,6 +1,7 @@
 """Which package may import which (docs/development.md, "Layout")."""
 
 import ast
+import graphlib
 import re
 import sys
 from pathlib import Path
@@ -10,10 +11,10 @@ import pytest
 from opptable.provers import PROVERS
 
 PACKAGE = Path(__file__).parent.parent / "opptable"
-SMALL = {"errors", "files", "scales", "signals", "text", "watch", "words"}
+SMALL = {"errors", "files", "scales", "settings", "signals", "text", "watch", "words"}
 BELOW = {
-    "provers": {"trusted"},
-    "search": {"trusted", "provers.base", "provers.orders", "provers.outcome"},
+    "search": {"trusted"},
+    "provers": {"trusted", "search"},
     "config": {"trusted", "provers"},
     "execute": set(),
     "table": {"trusted", "provers", "config"},
@@ -57,12 +58,19 @@ def test_the_trusted_core_stands_alone():
 @pytest.mark.parametrize("package", BELOW)
 def test_no_import_runs_upward(package):
     allowed = tuple(f"opptable.{name}." for name in {package, *BELOW[package], *SMALL})
-    for path, name, within in imports_of(package):
-        searching = (
-            package == "provers" and name.startswith("opptable.search.") and within in ("prove", "TYPE_CHECKING")
-        )
-        searching |= package == "provers" and within == "replay" and name.startswith("opptable.search.boxes.guide.")
-        assert not name.startswith("opptable.") or f"{name}.".startswith(allowed) or searching, (path, name)
+    for path, name, _ in imports_of(package):
+        assert not name.startswith("opptable.") or f"{name}.".startswith(allowed), (path, name)
+
+
+def test_the_rules_allow_no_circle():
+    assert list(graphlib.TopologicalSorter(BELOW).static_order())[0] in ("trusted", "execute")
+
+
+def test_provers_load_a_search_only_to_prove_or_to_ask_the_guide():
+    for path, name, within in imports_of("provers"):
+        if name.startswith("opptable.search."):
+            guide = within == "replay" and name.startswith("opptable.search.boxes.guide.")
+            assert guide or within in ("prove", "prove_at", "_at_order", "TYPE_CHECKING"), (path, name)
 
 
 def test_every_package_has_its_rule():

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from opptable.provers.base import Settings
 from opptable.search.relaxation import conic, entropy
+from opptable.settings import Settings
 from opptable.sweep.point import search
 from opptable.trusted.problem import Problem
 from opptable.trusted.relaxation.simplex import exponents

@@ -12,8 +12,8 @@ from opptable.config.machine import parse_frequency
 from opptable.config.nodes import Node
 from opptable.config.schema import REQUIREMENTS
 from opptable.provers import PROVERS
-from opptable.provers.base import AUTO
 from opptable.scales import M_SCALES
+from opptable.settings import AUTO
 from opptable.trusted.problem import M_MAX
 from opptable.trusted.relaxation.taylor import MOST_ORDER
 

@@ -15,7 +15,8 @@ from opptable.config.machine import Machine
 from opptable.config.requirements import CurrentLimits, Reading, Requirement, VoltageLimits, combined, lowest_by_order
 from opptable.config.values import Quantity
 from opptable.provers import PROVERS
-from opptable.provers.base import AUTO, Prover, Settings
+from opptable.provers.base import Prover
+from opptable.settings import AUTO, Settings
 from opptable.trusted.limits import Limit
 from opptable.trusted.objective import RIPPLE, Objective, Weighted
 from opptable.trusted.problem import Pattern, Problem

@@ -3,13 +3,20 @@
 from opptable.provers.base import Prover
 from opptable.provers.boxes import BoxesProver
 from opptable.provers.lattice import MOST_LEVELS, LatticeProver
-from opptable.provers.relaxation import SageProver, SosProver
+from opptable.provers.sage import SageProver
+from opptable.provers.simplices import SimplexProver
+from opptable.provers.wording import BoxesWording, LatticeWording, TaylorWording, Wording
 from opptable.trusted.problem import Problem
 
-PROVERS: dict[str, Prover] = {
-    prover.name: prover for prover in (SageProver(), LatticeProver(), BoxesProver(), SosProver())
-}
+_METHODS: list[tuple[Prover, type[Wording]]] = [
+    (SageProver(), TaylorWording),
+    (LatticeProver(), LatticeWording),
+    (BoxesProver(), BoxesWording),
+    (SimplexProver("sos"), TaylorWording),
+]
+PROVERS = {prover.name: prover for prover, _ in _METHODS}
 """In the order in which they run. One may leave a later one's result too, as SAGE does for the lattice."""
+WORDING = {prover.name: wording(prover.name) for prover, wording in _METHODS}
 
 
 def default_methods(problem: Problem, graded: bool) -> tuple[str, ...]:

@@ -6,32 +6,17 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from opptable.settings import Settings
 from opptable.trusted.certificate import Certificate
-from opptable.trusted.problem import Problem
+from opptable.trusted.problem import Pattern, Problem
 
 if TYPE_CHECKING:
-    from opptable.search.attempt import Attempt
+    from opptable.search.turn import Turn
 
-AUTO = 0
-"""Stands for `k: auto`."""
 Values = Mapping[str, Any]
 """A prover's fields by name: of one result, or with leading axes, of several."""
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The config keys that say how a problem is solved (docs/config.md)."""
-
-    methods: tuple[str, ...] = ("lattice",)
-    gap: float = 0.01
-    budget: float = 1e11
-    starts: int = 4
-    seed: int = 0
-    k: tuple[int, ...] = (AUTO,)
-    p: tuple[int, ...] = (1,)
-    subdivide: bool = True
-    solver: str = "clarabel"
-    hand_over: bool = False
+Claims = dict[str, float]
+"""What a certificate proves of each field that is a bound."""
 
 
 @dataclass(frozen=True)
@@ -59,16 +44,20 @@ class Result:
     certificate: Certificate = field(default_factory=Certificate)
 
 
+Results = dict[str, list[Result]]
+"""Of one row, by the prover's name, with p running fastest."""
+
+
 class Prover(ABC):
-    """Only `prove` may import a search, so that `verify` loads no optimiser. `replay` may ask an untrusted guide.
+    """Only `prove` may load a search, so that `verify` loads no optimiser. `replay` may ask an untrusted guide.
 
     A `graded` prover has a result for each k and p of a row; any other has one. One that `finds_patterns` adds to
-    the row's pool as it goes. One that is `always_stored` has its fields even in tables that do not use it. `claim`
-    names the field that a certificate proves.
+    the row's pool as it goes. One that is `always_stored` has its fields even in tables that do not use it. `claims`
+    names the fields that a certificate proves; the first is NaN where a graded prover has no result.
     """
 
     name: str
-    claim: str
+    claims: tuple[str, ...] = ("bound",)
     graded = False
     finds_patterns = False
     always_stored = False
@@ -82,20 +71,12 @@ class Prover(ABC):
         """What one result holds, beside its certificate."""
 
     @abstractmethod
-    def prove(self, attempt: "Attempt") -> list[Result]:
-        """Its results for one row, with p running fastest; none if it needs a pattern and there is none."""
+    def prove(self, turn: "Turn") -> Results:
+        """Its results, which are none if it needs a pattern and there is none; and any of a later prover."""
 
     @abstractmethod
-    def replay(self, problem: Problem, values: Values, certificate: Certificate, work: float) -> float:
-        """The claim that the certificate proves within `work`. Raises CertificateError if it proves none."""
-
-    @abstractmethod
-    def effort(self, settings: Settings) -> str:
-        """What it may spend on a row, for the plan."""
-
-    @abstractmethod
-    def remedy(self, settings: Settings) -> str:
-        """Why its bound may fall short of the gap, and what helps."""
+    def replay(self, problem: Problem, values: Values, certificate: Certificate, work: float) -> Claims:
+        """What the certificate proves within `work`. Raises CertificateError if it is not valid."""
 
     def leads(self, problem: Problem, settings: Settings) -> bool:
         """Whether it works within the row's search. If not, each k is a later task, from the best pattern."""
@@ -115,29 +96,19 @@ class Prover(ABC):
 
     def bound(self, problem: Problem, values: Values) -> float:
         """The bound on the objective that follows from one result."""
-        return float(values[self.claim])
+        return float(values[self.claims[0]])
 
     def faults(self, problem: Problem, settings: Settings, row: Values, index: tuple[int, ...]) -> Iterator[str]:
         """What is wrong with the result at `index` of a row, but for its certificate."""
         return iter(())
 
-    def label(self, settings: Settings, index: tuple[int, ...]) -> str:
-        """Names the result at `index` of a row."""
-        if not self.graded:
-            return self.name
-        return f"{self.name} at k = {settings.k[index[0]] or 'auto'}, p = {settings.p[index[1]]}"
-
-    def facts(self, problem: Problem, settings: Settings, row: Values) -> Iterator[tuple[str, str]]:
-        """Names and texts for `show`."""
-        return iter(())
-
-    def notes(self, values: Values) -> list[str]:
-        """Lines on all rows of one d, for the summaries."""
+    def witnesses(self, problem: Problem, values: Values) -> list[Pattern]:
+        """The patterns that one result holds. They need not meet the problem's constraints."""
         return []
 
-    def advice(self, problem: Problem, settings: Settings, row: Values, cost: float) -> tuple[float, str] | None:
-        """A setting that holds the row's bound back, in words, after a rank: of each d the highest is shown."""
-        return None
+    def refutation(self, problem: Problem, values: Values, pattern: Pattern) -> str:
+        """How a pattern shows a claim to be false that is no bound on the objective; empty if it does not."""
+        return ""
 
     def shape(self, settings: Settings) -> tuple[int, ...]:
         """Of a row's results."""

@@ -1,19 +1,20 @@
 """Boxes of angles as a prover (docs/boxes.md)."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
-from opptable.provers.base import Field, Prover, Result, Settings, Values
+from opptable.provers.base import Claims, Field, Prover, Result, Results, Values
+from opptable.settings import Settings
+from opptable.trusted import exact
 from opptable.trusted.boxes.roots import is_square
 from opptable.trusted.boxes.sequences import sequences_of
 from opptable.trusted.certificate import BudgetError, Certificate, CertificateError
 from opptable.trusted.objective import RIPPLE
-from opptable.trusted.problem import Problem
+from opptable.trusted.problem import Pattern, Problem
 
 if TYPE_CHECKING:
-    from opptable.search.attempt import Attempt
+    from opptable.search.turn import Turn
 
 _REPLAY_ROOM = 2
 """A replay may take this many budgets, so that a later release's guide has room to differ."""
@@ -31,7 +32,7 @@ def _refusal(shape: Problem) -> str:
 
 
 class BoxesProver(Prover):
-    name, claim = "boxes", "bound"
+    name = "boxes"
     finds_patterns = True
 
     def why_not(self, problem: Problem, settings: Settings) -> str:
@@ -52,27 +53,22 @@ class BoxesProver(Prover):
             Field("solutions", "boxes/solutions", "1", solutions, "<i4", absent=-1),
         ]
 
-    def prove(self, attempt: "Attempt") -> list[Result]:
+    def prove(self, turn: "Turn") -> Results:
         from opptable.search.boxes.strategy import prove
 
-        proved, certificate = prove(attempt.pool, attempt.settings.gap, attempt.settings.budget, attempt.is_last)
-        return [Result({"bound": proved.bound, "solutions": proved.solutions}, certificate)]
+        proved, certificate = prove(turn.pool, turn.settings.gap, turn.settings.budget, turn.is_last)
+        return {self.name: [Result({"bound": proved.bound, "solutions": proved.solutions}, certificate)]}
 
-    def replay(self, problem: Problem, values: Values, certificate: Certificate, work: float) -> float:
+    def replay(self, problem: Problem, values: Values, certificate: Certificate, work: float) -> Claims:
         from opptable.search.boxes.guide import Wolfe
         from opptable.trusted.boxes.replay import replay
 
-        proved = replay(problem, certificate, lambda space: Wolfe(space, _REPLAY_ROOM * work))
+        proved = replay(problem, certificate, partial(Wolfe, allowed=_REPLAY_ROOM * work))
         if proved.solutions != values["solutions"]:
             raise CertificateError(f"it does not prove that there are {values['solutions']} solutions")
-        return proved.bound
+        return {"bound": proved.bound}
 
-    def facts(self, problem: Problem, settings: Settings, row: Values) -> Iterator[tuple[str, str]]:
-        if row["solutions"] >= 0:
-            yield "solutions", f"exactly {row['solutions']}, proved"
-
-    def effort(self, settings: Settings) -> str:
-        return f"boxes for at most {settings.budget:g} units of work"
-
-    def remedy(self, settings: Settings) -> str:
-        return "the boxes would need more work than the budget; raise budget or gap"
+    def refutation(self, problem: Problem, values: Values, pattern: Pattern) -> str:
+        if values["solutions"] == 0 and not exact.faults(problem, pattern):
+            return "it counts no solution, in spite"
+        return ""

@@ -2,19 +2,20 @@
 
 from typing import TYPE_CHECKING
 
-from opptable.provers.base import Field, Prover, Result, Settings, Values
+from opptable.provers.base import Claims, Field, Prover, Result, Results, Values
+from opptable.settings import Settings
 from opptable.trusted.certificate import Certificate
 from opptable.trusted.problem import Problem
 
 if TYPE_CHECKING:
-    from opptable.search.attempt import Attempt
+    from opptable.search.turn import Turn
 
 MOST_LEVELS = 11
 """A state holds a level for each of three tracks."""
 
 
 class LatticeProver(Prover):
-    name, claim = "lattice", "bound"
+    name = "lattice"
     finds_patterns = always_stored = True
 
     def why_not(self, problem: Problem, settings: Settings) -> str:
@@ -25,19 +26,13 @@ class LatticeProver(Prover):
     def fields(self, problem: Problem) -> list[Field]:
         return [Field("bound", "lattice_bound", "1", "the bound on the objective that the lattice proves", absent=0.0)]
 
-    def prove(self, attempt: "Attempt") -> list[Result]:
+    def prove(self, turn: "Turn") -> Results:
         from opptable.search.lattice.descent import prove
 
-        bound, certificate = prove(attempt.pool, attempt.settings.gap, attempt.settings.budget, attempt.margin)
-        return [Result({"bound": bound}, certificate)]
+        bound, certificate = prove(turn.pool, turn.settings.gap, turn.settings.budget, turn.margin)
+        return {self.name: [Result({"bound": bound}, certificate)]}
 
-    def replay(self, problem: Problem, values: Values, certificate: Certificate, work: float) -> float:
+    def replay(self, problem: Problem, values: Values, certificate: Certificate, work: float) -> Claims:
         from opptable.trusted.lattice.replay import replay  # loads Numba, which most commands do without
 
-        return replay(problem, certificate, work)
-
-    def effort(self, settings: Settings) -> str:
-        return f"at most {settings.budget:g} lattice updates"
-
-    def remedy(self, settings: Settings) -> str:
-        return "the lattice ran into its work budget, or a limit of size or precision; raise budget or gap"
+        return {"bound": replay(problem, certificate, work)}

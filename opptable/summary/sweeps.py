@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from opptable.config.schema import Sweep
+from opptable.provers import WORDING
 from opptable.provers.base import picked
 from opptable.summary.tables import block_summary, cause, grid_words, table_lines
 from opptable.sweep.plan import Plan
@@ -17,7 +18,10 @@ from opptable.table.findings import Finding
 
 def plan_lines(plan: Plan, output: Path) -> list[str]:
     sweep = plan.sweep
-    efforts = [f"{sweep.starts} local solves", *(prover.effort(sweep.settings) for prover in sweep.provers)]
+    efforts = [
+        f"{sweep.starts} local solves",
+        *(WORDING[prover.name].effort(sweep.settings) for prover in sweep.provers),
+    ]
     heading = f"Would write {plan.rows} rows to {output}."
     return [heading, sweep.describe(), grid_words(sweep), f"Each row: {'; '.join(efforts)}"]
 
@@ -34,7 +38,8 @@ def advice(table: TableData) -> list[str]:
         found = []
         for prover, row in itertools.product(sweep.provers, sweep.rows):
             values = picked(block.proofs[prover.name].values, row)
-            if given := prover.advice(sweep.problem_at(d, row), sweep.settings, values, float(block.objective[row])):
+            problem, cost = sweep.problem_at(d, row), float(block.objective[row])
+            if given := WORDING[prover.name].advice(problem, sweep.settings, values, cost):
                 found.append((given[0], sweep.point(row)[0], given[1]))
         if found:
             _, m, text = max(found)

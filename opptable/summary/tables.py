@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from opptable.config.schema import Sweep
+from opptable.provers import WORDING
 from opptable.provers.base import picked
 from opptable.signals import narrowest_pulse
 from opptable.table.data import Block, Status, TableData
@@ -76,7 +77,7 @@ def cause(sweep: Sweep, d: int, status: Status) -> str:
         return "smooth traded cost for fewer jumps"
     takers = sweep.takers(d)
     leaders = [prover for prover in takers if prover.finds_patterns] or takers
-    return "; or ".join(dict.fromkeys(prover.remedy(sweep.settings) for prover in leaders)) or sweep.shortfall(d)
+    return "; or ".join(dict.fromkeys(WORDING[prover.name].remedy() for prover in leaders)) or sweep.shortfall(d)
 
 
 def shortfalls(table: TableData) -> list[str]:
@@ -98,7 +99,7 @@ def shortfalls(table: TableData) -> list[str]:
 
 def prover_notes(table: TableData) -> list[str]:
     found = (
-        (prover.name, d, prover.notes(block.proofs[prover.name].values))
+        (prover.name, d, WORDING[prover.name].notes(block.proofs[prover.name].values))
         for prover in table.sweep.provers
         for d, block in table.blocks.items()
     )
@@ -177,5 +178,5 @@ def row_lines(sweep: Sweep, block: Block, row: int) -> list[str]:
     heading = f"{sweep.place(block.d, row)}: {Status(block.status[row]).words}"
     facts = list(_pattern_facts(sweep, block, row, pattern)) if pattern else []
     for prover in sweep.provers:
-        facts += prover.facts(problem, sweep.settings, picked(block.proofs[prover.name].values, row))
+        facts += WORDING[prover.name].facts(problem, sweep.settings, picked(block.proofs[prover.name].values, row))
     return [heading, *(f"  {name:<18}{text}".rstrip() for name, text in facts)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from opptable.config.schema import Sweep
 from opptable.errors import InputError
 from opptable.provers import PROVERS
-from opptable.provers.base import Settings
+from opptable.settings import Settings
 
 
 @dataclass(frozen=True)

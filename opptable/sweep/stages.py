@@ -10,7 +10,8 @@ from typing import Any
 from opptable.execute.executors import Executor
 from opptable.execute.progress import with_progress
 from opptable.execute.worker import Call, Failure
-from opptable.provers.base import Prover, Result, Settings
+from opptable.provers.base import Prover, Result
+from opptable.settings import Settings
 from opptable.sweep.assemble import Results, block_of
 from opptable.sweep.journal import Journal, key_of
 from opptable.sweep.plan import Plan

@@ -1,14 +1,14 @@
 """The tasks of a sweep. Each result depends on the arguments alone, so it can be reused and run anywhere."""
 
 from opptable.errors import UnsoundBoundError
-from opptable.provers.base import Settings
-from opptable.search.attempt import Attempt
 from opptable.search.branches import choose
 from opptable.search.bridges import bridge
 from opptable.search.multistart import generator, shake
 from opptable.search.polish import accept, tidied
 from opptable.search.pool import Pool
+from opptable.settings import Settings
 from opptable.signals import mirror_image
+from opptable.sweep.attempt import Attempt
 from opptable.sweep.point import KEPT_PATTERNS, scout, search
 from opptable.sweep.records import (
     BridgeRecord,

@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from opptable.provers import PROVERS
-from opptable.provers.base import Prover, Result
-from opptable.search.attempt import Attempt
+from opptable.provers.base import Prover
+from opptable.search.turn import Turn
+from opptable.sweep.attempt import Attempt
 
 _TURNS = (2e9, 2e10)
 """The work of the turns before the last one, which has what is left of the budget."""
@@ -15,17 +16,6 @@ def takers(attempt: Attempt) -> list[Prover]:
     return [each for name, each in PROVERS.items() if name in settings.methods and not each.why_not(problem, settings)]
 
 
-def _best(attempt: Attempt, prover: Prover, results: list[Result]) -> float:
-    return max((prover.bound(attempt.problem, result.values) for result in results), default=0.0)
-
-
-def _keep(attempt: Attempt, prover: Prover, results: list[Result]) -> None:
-    """Unless the prover did better in an earlier turn."""
-    if _best(attempt, prover, results) >= _best(attempt, prover, attempt.results.get(prover.name, [])):
-        attempt.results[prover.name] = results
-    attempt.bound = max(attempt.bound, _best(attempt, prover, results))
-
-
 def _take_turns(attempt: Attempt, rivals: list[Prover]) -> None:
     """With growing work, until one of them settles the row."""
     budget = attempt.settings.budget
@@ -34,10 +24,8 @@ def _take_turns(attempt: Attempt, rivals: list[Prover]) -> None:
         for prover in sorted(rivals, key=lambda rival: not rival.is_first_choice(attempt.problem)):
             if attempt.results and attempt.is_settled:
                 return
-            turn = Attempt(
-                attempt.pool, replace(attempt.settings, budget=work), attempt.margin, is_last=number == len(turns)
-            )
-            _keep(attempt, prover, prover.prove(turn))
+            settings, is_last = replace(attempt.settings, budget=work), number == len(turns)
+            attempt.keep(prover.prove(Turn(attempt.pool, settings, attempt.margin, is_last)))
 
 
 def run_provers(attempt: Attempt) -> None:
@@ -45,9 +33,7 @@ def run_provers(attempt: Attempt) -> None:
     provers = takers(attempt)
     rivals = [prover for prover in provers if prover.finds_patterns and attempt.settings.hand_over]
     for prover in provers:
-        if prover.name in attempt.results:
-            _keep(attempt, prover, attempt.results[prover.name])
-        elif prover not in rivals:
-            _keep(attempt, prover, prover.prove(attempt))
+        if prover.name not in attempt.results and prover not in rivals:
+            attempt.keep(prover.prove(attempt.turn))
     if rivals := [prover for prover in rivals if prover.name not in attempt.results]:
         _take_turns(attempt, rivals)

@@ -147,7 +147,7 @@ class Block:
 def results_at(block: Block, name: str, row: int) -> Iterator[tuple[tuple[int, ...], Values]]:
     """Each of a prover's results at a row, with its index there."""
     values = picked(block.proofs[name].values, row)
-    return ((index, picked(values, index)) for index in np.ndindex(values[PROVERS[name].claim].shape))
+    return ((index, picked(values, index)) for index in np.ndindex(values[PROVERS[name].claims[0]].shape))
 
 
 def best_bound(problem: Problem, block: Block, row: int) -> float:

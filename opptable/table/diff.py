@@ -70,7 +70,7 @@ def _setup(old: TableData, new: TableData) -> Iterator[Difference]:
 
 
 def _has_result(block: Block, name: str, row: int) -> bool:
-    return name in block.proofs and not np.isnan(block.proofs[name].values[PROVERS[name].claim][row]).all()
+    return name in block.proofs and not np.isnan(block.proofs[name].values[PROVERS[name].claims[0]][row]).all()
 
 
 def _row(

@@ -18,6 +18,14 @@ class BudgetError(CertificateError):
     """The next step would take more work or memory than is allowed."""
 
 
+def own_array(given: object, dtype: type[np.generic], shape: tuple[int, ...]) -> np.ndarray:
+    """A plain copy of an array from untrusted code. Raises CertificateError unless it has this type and shape."""
+    copy = np.array(given, order="C")
+    if copy.dtype != dtype or copy.shape != shape:
+        raise CertificateError("an array has the wrong type or shape")
+    return copy
+
+
 @dataclass(frozen=True, eq=False)
 class Certificate:
     """The empty certificate proves nothing."""
@@ -41,7 +49,8 @@ class Reader:
     """Hands out a certificate's numbers in order, each checked against its allowed range."""
 
     def __init__(self, certificate: Certificate) -> None:
-        self._integers, self._reals = certificate.integers, certificate.reals
+        self._integers = own_array(certificate.integers, np.int64, (len(certificate.integers),))
+        self._reals = own_array(certificate.reals, np.float64, (len(certificate.reals),))
 
     def integers(self, count: int, low: int, high: int) -> Ints:
         taken, self._integers = self._integers[:count], self._integers[count:]

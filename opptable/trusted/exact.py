@@ -34,10 +34,17 @@ def flux_square(problem: Problem, pattern: Pattern) -> float:
     return float(load_flux_square(edges_of(problem, pattern), problem.three_phase))
 
 
-@rigorous
 def objective(problem: Problem, pattern: Pattern) -> float:
     """What the problem minimises, for a well-formed pattern, to the last bit."""
-    return max(0.0, float(problem.objective.ball(edges_of(problem, pattern), problem.three_phase)))
+    return objectives([problem], pattern)[0]
+
+
+@rigorous
+def objectives(problems: list[Problem], pattern: Pattern) -> list[float]:
+    """`objective` for each of several problems that differ only in the parameters of their objective."""
+    first = problems[0]
+    alike = [problem.objective for problem in problems]
+    return [max(0.0, float(ball)) for ball in first.objective.balls(alike, edges_of(first, pattern), first.three_phase)]
 
 
 def cost(problem: Problem, pattern: Pattern) -> float:
@@ -64,17 +71,22 @@ def form_fault(problem: Problem, pattern: Pattern) -> str | None:
 
 
 @rigorous
-def faults(problem: Problem, pattern: Pattern) -> list[str]:
-    """Every constraint that the (unpadded) pattern is not proved to meet."""
-    if fault := form_fault(problem, pattern):
-        return [fault]
-    found = []
-    edges = edges_of(problem, pattern)
-    if not (miss := abs(phasor(edges, 1) - problem.m)) <= TOLERANCE:
-        found.append(f"the fundamental misses m by {float(miss):.3g}")
+def limit_faults(problem: Problem, pattern: Pattern) -> list[str]:
+    """The limits, and the minimum pulse, that a well-formed pattern is not proved to keep."""
+    found, edges = [], edges_of(problem, pattern)
     for limit in problem.limits:
         if not (excess := limit.excess(edges, arb(0))) <= limit.tolerance:
             found.append(limit.fault(float(excess)))
     if problem.min_pulse and not all(width >= problem.min_pulse for width in widths_of(edges)):
         found.append(f"a pulse of {min(map(float, widths_of(edges))):.9g} rad is below min_pulse")
     return found
+
+
+@rigorous
+def faults(problem: Problem, pattern: Pattern) -> list[str]:
+    """Every constraint that the (unpadded) pattern is not proved to meet."""
+    if fault := form_fault(problem, pattern):
+        return [fault]
+    miss = abs(phasor(edges_of(problem, pattern), 1) - problem.m)
+    found = [] if miss <= TOLERANCE else [f"the fundamental misses m by {float(miss):.3g}"]
+    return found + limit_faults(problem, pattern)

@@ -1,4 +1,4 @@
-"""Compiles functions with Numba, and sees to it that cached machine code is never that of other source."""
+"""Compiles functions with Numba, and sees to it that cached machine code is neither stale nor damaged."""
 
 import contextlib
 import hashlib
@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from opptable.trusted.machine_code import CachedCode
 
 COMPILING = threading.Event()
 """Set while machine code is built or loaded."""
@@ -40,17 +42,32 @@ def source_digest(module: str) -> str:
     return hashlib.sha256("".join(map(_source, sorted(found))).encode()).hexdigest()[:16]
 
 
-def _shared(compile_: Callable[[Any], Any], lock: Path | None, signature: Any) -> Any:
+def _shared(dispatcher: Any, compile_: Callable[[Any], Any], signature: Any) -> Any:
     """One process compiles, and the others then find the result in the cache. Without file locks, each compiles."""
+    folder, function = Path(dispatcher.stats.cache_path), dispatcher.py_func
     with contextlib.ExitStack() as stack:
-        if lock and sys.platform != "win32":
+        if sys.platform != "win32":
             import fcntl
 
             with contextlib.suppress(OSError):
-                fcntl.flock(stack.enter_context(lock.open("a")), fcntl.LOCK_EX)
-        COMPILING.set()
-        stack.callback(COMPILING.clear)
+                fcntl.flock(stack.enter_context((folder / f"{function.__name__}.lock").open("a")), fcntl.LOCK_EX)
+        cached = CachedCode(folder, function.__qualname__)
+        if not cached.discard_if_damaged():
+            dispatcher._cache.disable()
+            return compile_(signature)
+        built_before = sum(dispatcher.stats.cache_misses.values())
+        result = compile_(signature)
+        if sum(dispatcher.stats.cache_misses.values()) > built_before:
+            cached.seal()
+        return result
+
+
+def _announced(compile_: Callable[[Any], Any], signature: Any) -> Any:
+    COMPILING.set()
+    try:
         return compile_(signature)
+    finally:
+        COMPILING.clear()
 
 
 def _entry(function: Callable[..., Any], options: dict[str, Any]) -> Any:
@@ -63,10 +80,11 @@ def _entry(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     function.__qualname__ += "_" + source_digest(function.__module__)
     try:
         dispatcher = numba.njit(cache=True, nogil=True, **options)(function)
-        lock = Path(dispatcher.stats.cache_path, f"{function.__name__}.lock")
     except RuntimeError:  # neither folder is writable
-        dispatcher, lock = numba.njit(nogil=True, **options)(function), None
-    dispatcher.compile = partial(_shared, dispatcher.compile, lock)
+        dispatcher = numba.njit(nogil=True, **options)(function)
+        dispatcher.compile = partial(_announced, dispatcher.compile)
+    else:
+        dispatcher.compile = partial(_shared, dispatcher, partial(_announced, dispatcher.compile))
     return dispatcher
 
 

@@ -80,6 +80,11 @@ class Objective(ABC):
     def lever(self) -> arb:
         """Its root moves by at most this times sum |step| |shift of angle| over a quarter wave."""
 
+    @classmethod
+    def balls(cls, alike: "list[Objective]", edges: Edges, three_phase: bool) -> list[arb]:
+        """`ball` of several objectives of this kind, which may share most of the work."""
+        return [each.ball(edges, three_phase) for each in alike]
+
     def range_near(self, edges: Edges, three_phase: bool, moved: arb) -> tuple[arb, arb]:
         """Its least and its highest value, where half the sum of |step| |shift of angle| is at most `moved`."""
         root = self.ball(edges, three_phase).nonnegative_part().sqrt()

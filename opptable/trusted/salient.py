@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass, replace
+from typing import cast
 
 from flint import acb, arb
 
@@ -39,11 +40,15 @@ class Salient(Objective):
         return replace(self, degrees=abs(degrees)), -90 < degrees < 0
 
     def ball(self, edges: Edges, three_phase: bool) -> arb:
-        mean, swing = self.form(half_wave=True)
-        coupled = acb(0)
+        return self.balls([self], edges, three_phase)[0]
+
+    @classmethod
+    def balls(cls, alike: list[Objective], edges: Edges, three_phase: bool) -> list[arb]:
+        ripple, coupled = RIPPLE.ball(edges, True), acb(0)
         for (one, step), (other, other_step) in itertools.product(edges, repeat=2):
             coupled += acb(0, -one - other).exp() * (step * other_step * _coupling(one - other))
-        return mean * RIPPLE.ball(edges, True) - (swing * coupled).real / 2
+        forms = [cast(Salient, each).form(half_wave=True) for each in alike]
+        return [mean * ripple - (swing * coupled).real / 2 for mean, swing in forms]
 
     def ceiling(self, energy: arb, limits: dict[int, float], three_phase: bool) -> arb:
         return RIPPLE.ceiling(energy, limits, True) / arb(min(self.saliency, 1.0)) ** 2

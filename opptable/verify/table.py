@@ -11,11 +11,13 @@ import numpy as np
 from opptable.execute.executors import executor_for
 from opptable.execute.progress import with_progress
 from opptable.execute.worker import Call, Failure
-from opptable.provers.base import Prover, Values, picked
+from opptable.provers import WORDING
+from opptable.provers.base import Claims, Prover, Values, picked
 from opptable.table.data import Status, TableData, best_bound, results_at
 from opptable.table.read import TableFile, opened_table
 from opptable.trusted.certificate import CertificateError
 from opptable.verify.rows import Fault, agree, pattern_faults
+from opptable.verify.witnesses import witness_faults
 from opptable.words import percent, wanted
 
 
@@ -38,7 +40,7 @@ class Verdict:
 
 @dataclass(frozen=True)
 class _Claim:
-    """A result whose claimed `value` its certificate has to prove. `index` starts with the row."""
+    """A result, whose claims its certificate has to prove. `index` starts with the row."""
 
     d: int
     coordinates: dict[str, Any]
@@ -48,8 +50,9 @@ class _Claim:
     name: str
 
     @property
-    def value(self) -> float:
-        return float(self.values[self.prover.claim])
+    def claimed(self) -> Claims:
+        """An older table lacks some."""
+        return {name: float(self.values[name]) for name in self.prover.claims if name in self.values}
 
     def fault(self, message: str) -> Fault:
         return Fault(f"{self.name}: {message}", **self.coordinates)
@@ -64,9 +67,11 @@ def _claims(table: TableData, faults: list[Fault]) -> Iterator[_Claim]:
             for prover in sweep.stored_provers:
                 stored = picked(block.proofs[prover.name].values, row)
                 for index, values in results_at(block, prover.name, row):
-                    claim = _Claim(d, where, prover, (row, *index), values, prover.label(sweep.settings, index))
+                    claim = _Claim(
+                        d, where, prover, (row, *index), values, WORDING[prover.name].label(sweep.settings, index)
+                    )
                     faults += map(claim.fault, prover.faults(problem, sweep.settings, stored, index))
-                    if not (prover.graded and np.isnan(claim.value)):
+                    if not (prover.graded and np.isnan(values[prover.claims[0]])):
                         yield claim
             best = best_bound(problem, block, row)
             if not _supports(best, bound := float(block.bound[row])):
@@ -99,13 +104,17 @@ def _calls(
             yield key, Call("opptable.verify.replay:proved_by", arguments)
 
 
-def _claim_fault(claim: _Claim, proved: Failure | str | float) -> Iterator[Fault]:
+def _claim_fault(claim: _Claim, proved: Failure | str | Claims) -> Iterator[Fault]:
     if isinstance(proved, Failure):
         yield claim.fault(f"the certificate could not be checked: {proved.reason}")
     elif isinstance(proved, str):
         yield claim.fault(f"the certificate is not valid: {proved}")
-    elif not _supports(proved, claim.value):
-        yield claim.fault(f"the table claims {claim.value!r}, but the certificate proves {proved!r}")
+    else:
+        for name, value in claim.claimed.items():
+            if not _supports(proved[name], value):
+                yield claim.fault(
+                    f"the table claims a {name} of {value!r}, but the certificate proves {proved[name]!r}"
+                )
 
 
 def _gap_faults(table: TableData, max_gap: float) -> Iterator[Fault]:
@@ -120,7 +129,7 @@ def verify_file(
     path: Path, max_gap: float | None = None, jobs: int | None = None, scheduler: str | None = None, quiet: bool = False
 ) -> Verdict:
     with opened_table(path) as (file, table):
-        faults = [*map(Fault, file.header_faults()), *pattern_faults(table)]
+        faults = [*map(Fault, file.header_faults()), *pattern_faults(table), *witness_faults(table)]
         claims = list(_claims(table, faults))
         twins: dict[bytes, list[_Claim]] = {}
         count = sum(1 for _ in _calls(file, claims, [], {}))

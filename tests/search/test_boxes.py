@@ -9,9 +9,9 @@ import pytest
 from oracles import limited
 
 from opptable.provers import PROVERS
-from opptable.provers.base import Settings
 from opptable.search.elimination import eliminate
 from opptable.search.pool import Pool
+from opptable.settings import Settings
 from opptable.sweep.point import search
 from opptable.trusted import exact
 from opptable.trusted.certificate import Certificate, CertificateError
@@ -23,7 +23,7 @@ FILTER = Weighted(tuple((n, 1 / abs(1 - (n / 9.6) ** 2)) for n in load_orders(Tr
 
 
 def replayed(problem, result, work=1e11):
-    return PROVERS["boxes"].replay(problem, result.values, result.certificate, work)
+    return PROVERS["boxes"].replay(problem, result.values, result.certificate, work)["bound"]
 
 
 def solved(problem, **settings):
@@ -78,9 +78,7 @@ def test_each_provers_bound_lies_below_the_others_pattern(problem):
             0.6,
             3,
             5,
-            limits=limited(
-                (7, 0.01),
-            ),
+            limits=limited((7, 0.01)),
             objective=FILTER,
         ),
     ],
@@ -168,9 +166,7 @@ def test_provers_hand_over_until_one_is_through():
             Problem(
                 0.8,
                 12,
-                limits=limited(
-                    (5, 0.01),
-                ),
+                limits=limited((5, 0.01)),
             ),
             both,
         ).results
@@ -181,9 +177,7 @@ def test_provers_hand_over_until_one_is_through():
             7,
             5,
             False,
-            limits=limited(
-                (5, 0.1),
-            ),
+            limits=limited((5, 0.1)),
         ),
         replace(both, budget=1.2e9),
     )

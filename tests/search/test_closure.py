@@ -12,18 +12,19 @@ from flint import arb
 from oracles import limited
 from scipy.optimize import brentq
 
-from opptable.provers.base import Settings
+from opptable.provers import PROVERS
 from opptable.provers.outcome import Outcome
 from opptable.search.closure import confine
 from opptable.search.closure.model import Model
 from opptable.search.closure.solved import solved
 from opptable.search.closure.weights import in_closed_form
 from opptable.search.polish import polish
+from opptable.settings import Settings
 from opptable.sweep.point import search
 from opptable.trusted import exact
 from opptable.trusted.certificate import Certificate, CertificateError, Reader
+from opptable.trusted.closure import replay as closure_replay
 from opptable.trusted.closure.cubic import Offsets, lagrangian
-from opptable.trusted.closure.replay import replay
 from opptable.trusted.closure.sage import box_bound
 from opptable.trusted.closure.windows import Box
 from opptable.trusted.lattice import replay as lattice
@@ -33,15 +34,18 @@ from opptable.trusted.problem import Pattern, Problem
 CLOSING = Settings(("lattice", "sage"), gap=1e-8)
 
 
+def replay(problem, k, certificate, work=math.inf):
+    return closure_replay.taylor_value(problem, k, closure_replay.replay(problem, certificate, work))
+
+
 @functools.cache
 def closed(problem, settings=CLOSING):
     """The attempt, its cost, and SAGE's results, each of which the checker confirms."""
     attempt = search(problem, settings)
     for result in attempt.results["sage"]:
         if result.values["outcome"]:
-            assert (
-                replay(problem, result.values["order"], result.certificate, settings.budget) == result.values["value"]
-            )
+            proved = PROVERS["sage"].replay(problem, result.values, result.certificate, settings.budget)
+            assert proved == {name: result.values[name] for name in ("value", "closure_bound")}
     for own in attempt.results.get("lattice", ()):
         assert lattice.replay(problem, own.certificate) == own.values["bound"]
     return attempt, exact.cost(problem, attempt.pool.best.pattern), attempt.results["sage"]
@@ -73,9 +77,7 @@ def test_the_cubic_lies_below_the_lagrangian_across_breaks_and_close_to_it(level
             centre.angles[1] = (math.pi / 3 if three_phase else 2 * centre.angles[0]) - centre.angles[0] + reach / 3
         problem = replace(
             kind,
-            limits=limited(
-                (5, 0.01),
-            ),
+            limits=limited((5, 0.01)),
         )
         prices, penalties = rng.normal(0, 0.5, 2), rng.choice([0, 2.0], 2) * (reach > 0.01)
         cubic = cubic_round(problem, centre, reach, prices, penalties)
@@ -110,9 +112,7 @@ SMALL = [
     Problem(
         0.8,
         3,
-        limits=limited(
-            (5, 0.02),
-        ),
+        limits=limited((5, 0.02)),
     ),
     Problem(0.7, 3, three_phase=False),
 ]

@@ -10,7 +10,7 @@ import pytest
 from oracles import limited
 from scipy.optimize import fsolve
 
-from opptable.provers.base import Settings
+from opptable.settings import Settings
 from opptable.sweep.records import to_pattern, to_result
 from opptable.sweep.tasks import solve_point
 from opptable.trusted import exact
@@ -44,9 +44,7 @@ def small_problems():
     yield Problem(
         0.8,
         3,
-        limits=limited(
-            (5, 0.02),
-        ),
+        limits=limited((5, 0.02)),
     )
     yield Problem(0.6, 3, three_phase=False, limits=limited((3, 0.005), (7, 0.1)))
 
@@ -225,9 +223,7 @@ def test_the_published_case_of_opp_pop():
         5,
         three_phase=False,
         min_pulse=math.radians(1.8),
-        limits=limited(
-            (3, 0.01),
-        ),
+        limits=limited((3, 0.01)),
     )
     _, cost, bound = solved(problem, gap=0.002)
     assert 0.011579 <= 4 / math.pi * math.sqrt(bound) <= 4 / math.pi * math.sqrt(cost) <= 0.0116004

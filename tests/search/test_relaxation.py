@@ -5,8 +5,8 @@ import numpy as np
 import oracles
 import pytest
 
-from opptable.provers.base import Settings
 from opptable.search.relaxation import conic
+from opptable.settings import Settings
 from opptable.sweep.records import to_pattern
 from opptable.sweep.tasks import prove_point, solve_point
 from opptable.trusted import exact

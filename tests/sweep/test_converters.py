@@ -13,7 +13,7 @@ import yaml
 from opptable import Status, open_table
 from opptable.config.load import parse_config
 from opptable.errors import InputError
-from opptable.provers.base import Settings
+from opptable.settings import Settings
 from opptable.sweep.point import search
 from opptable.table.read import read_table
 from opptable.trusted import exact

@@ -15,7 +15,7 @@ from scipy.io import loadmat
 from opptable import InputError, open_table
 from opptable.config.load import parse_config
 from opptable.provers import PROVERS
-from opptable.provers.base import Settings
+from opptable.settings import Settings
 from opptable.sweep.point import search
 from opptable.table.read import read_table
 from opptable.trusted import exact
@@ -38,7 +38,7 @@ def test_the_cost_equals_an_integration_over_time_and_is_j_without_saliency(leve
 def proved(problem, method):
     attempt = search(problem, Settings((method,)))
     (result,) = attempt.results[method]
-    assert PROVERS[method].replay(problem, result.values, result.certificate, 1e11) == attempt.bound
+    assert PROVERS[method].replay(problem, result.values, result.certificate, 1e11)["bound"] == attempt.bound
     return exact.objective(problem, attempt.pool.best.pattern), attempt.bound
 
 
@@ -69,9 +69,7 @@ def test_known_patterns_are_matched_and_proved(levels, d, m, half_wave, degrees,
             0.8,
             3,
             2,
-            limits=limited(
-                (5, 0.3),
-            ),
+            limits=limited((5, 0.3)),
             objective=Salient(2, 10),
         ),
     ],

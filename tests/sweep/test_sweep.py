@@ -7,8 +7,8 @@ import h5py
 import numpy as np
 import pytest
 
-from opptable.provers.base import Settings
 from opptable.search.lattice import descent
+from opptable.settings import Settings
 from opptable.sweep import tasks
 from opptable.sweep.records import to_pattern
 from opptable.table.data import Status

@@ -11,10 +11,11 @@ from oracles import limited
 
 from opptable.search.boxes.guide import Wolfe
 from opptable.trusted.boxes import separation
+from opptable.trusted.boxes.advice import Advice, ask
 from opptable.trusted.boxes.roots import proved_root
 from opptable.trusted.boxes.separation import TICKS
 from opptable.trusted.boxes.sequences import sequences_of
-from opptable.trusted.boxes.space import Advice, Boxes, Space
+from opptable.trusted.boxes.space import Boxes, Space
 from opptable.trusted.certificate import CertificateError
 from opptable.trusted.numeric import above, rigorous
 from opptable.trusted.objective import RIPPLE, Weighted
@@ -54,13 +55,13 @@ def survivals(coarser):
     """Whether the box round each pattern lasts through many cuts, with samples 2^coarser times as far apart."""
     for problem, pattern, cost in feasible_cases(2):
         space, count = Space(problem, 37), len(pattern.angles)
-        boxes, guide = space.whole(), Wolfe(space, math.inf)
+        boxes, guide = space.whole(), Wolfe(problem, 37, math.inf)
         boxes = boxes[np.array([space.sequences[shape] == pattern.levels.tolist() for shape in boxes.shape])]
         for _ in range(16 * count):
             if not len(boxes):
                 break
             # Advice for a lower goal is the most dangerous.
-            advice = guide(boxes, cost * 0.9)
+            advice = ask(guide, boxes.shape, boxes.ranges, boxes.directions, cost * 0.9)
             fine = math.floor(math.log2(np.ptp(boxes.ranges[0, :count], axis=1).max())) - 3
             advice = replace(advice, shifts=np.array([min(fine + coarser, 40)]))
             boxes = space.halves(boxes, advice, space.undecided(boxes, advice, cost))
@@ -125,9 +126,7 @@ def test_a_cube_holds_a_root_only_where_there_is_one_that_is_feasible():
         (
             replace(
                 problem,
-                limits=limited(
-                    (5, 0.0),
-                ),
+                limits=limited((5, 0.0)),
             ),
             near,
             0.01,

@@ -26,7 +26,8 @@ def inner():
 def test_cached_code_is_used_again_but_never_after_a_change_in_a_file_that_it_holds(root, tmp_path):
     folder = tmp_path / "opptable/trusted"
     folder.mkdir(parents=True)
-    shutil.copy(root / "opptable/trusted/jit.py", folder)
+    for name in ("jit", "machine_code"):
+        shutil.copy(root / f"opptable/trusted/{name}.py", folder)
     files = {"../__init__": "", "__init__": "", "kernel": KERNEL, "middle": MIDDLE, "constants": "VALUE = 1"}
     for name, text in files.items():
         (folder / f"{name}.py").write_text(text)

@@ -48,9 +48,7 @@ def test_the_kernel_finds_the_best_grid_pattern(three_phase, cells, levels, unip
             levels,
             unipolar,
             three_phase,
-            limits=limited(
-                (5, 0.01),
-            ),
+            limits=limited((5, 0.01)),
         )
         expected = least_grid_cost(problem, cells, np.array(shifts, complex))
         assert least_path_cost(problem, cells, shifts) == pytest.approx(expected, rel=1e-3)

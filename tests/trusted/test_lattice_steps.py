@@ -12,7 +12,7 @@ from flint import arb
 from grid_patterns import Grid
 from oracles import limited
 
-from opptable.provers.base import Settings
+from opptable.settings import Settings
 from opptable.sweep.records import to_pattern
 from opptable.sweep.tasks import solve_point
 from opptable.trusted.lattice import fold, passes, reference

@@ -3,9 +3,9 @@ import math
 import pytest
 
 from opptable.provers import PROVERS
-from opptable.provers.base import Settings
 from opptable.search.multistart import generator, multistart
 from opptable.search.pool import Pool
+from opptable.settings import Settings
 from opptable.sweep.point import search
 from opptable.trusted.lattice.rests import rest_bound
 from opptable.trusted.problem import Problem
@@ -38,5 +38,5 @@ def test_a_tiny_m_gets_it_without_any_pass():
     attempt = search(problem := Problem(1e-8, 5), Settings(("lattice",)))
     (result,) = attempt.results["lattice"]
     assert len(result.certificate.integers) == 1
-    assert PROVERS["lattice"].replay(problem, result.values, result.certificate, 0) == attempt.bound > 0
+    assert PROVERS["lattice"].replay(problem, result.values, result.certificate, 0)["bound"] == attempt.bound > 0
     assert attempt.pool.value / 1e-16 <= 1.02 * search(Problem(0.002, 5), Settings(("lattice",))).pool.value / 0.002**2

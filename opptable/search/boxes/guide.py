@@ -10,10 +10,11 @@ import numpy as np
 
 from opptable.search.boxes.nearest import Corral, admit, corral_for, gradient
 from opptable.trusted.boxes.separation import BEND, TICKS, Rows, Shapes, allowance, at_angle_zero, least_sum, sample
-from opptable.trusted.boxes.space import Advice, Boxes, Space
+from opptable.trusted.boxes.space import Space
 from opptable.trusted.certificate import BudgetError
 from opptable.trusted.jit import compiled
 from opptable.trusted.numeric import Floats, Ints
+from opptable.trusted.problem import Problem
 
 _SAMPLES, _MOST_SAMPLES = 6, 1024
 """The least number of sample spacings in the widest range, and the most samples in a box."""
@@ -28,8 +29,8 @@ _WORK_PER_TERM, _WORK_PER_BOX, _WORK_PER_BATCH = 0.3, 2000, 200_000
 
 
 @dataclass(frozen=True, eq=False)
-class Hints(Advice):
-    """Also the ticks `nearest` [boxes, n] that a box's nearest point stands for, and its squared distance."""
+class Hints:
+    """The ticks `nearest` [boxes, n] that a box's nearest point stands for, and its squared distance."""
 
     nearest: Floats
     distances: Floats
@@ -199,27 +200,25 @@ def _advise(
 
 
 class Wolfe:
-    """A guide that raises BudgetError once it has `spent` more than it is `allowed`."""
+    """A guide that raises BudgetError once it has `spent` more than it is `allowed`. `hints` are on its last boxes."""
 
-    def __init__(self, space: Space, allowed: float) -> None:
-        problem, self._space, self.allowed, self.spent = space.problem, space, allowed, 0.0
-        coordinates = len(space.rows.orders) * (1 + problem.half_wave)
+    def __init__(self, problem: Problem, highest: int, allowed: float) -> None:
+        self._space, self.allowed, self.spent = Space(problem, highest), allowed, 0.0
+        coordinates = len(self._space.rows.orders) * (1 + problem.half_wave)
         self._corral = corral_for(min(3 * problem.angle_count + 6, coordinates + 3), coordinates, problem.angle_count)
         self._table = np.empty((coordinates, _MOST_SAMPLES + 8))
+        self.hints = Hints(np.zeros((0, problem.angle_count)), np.zeros(0))
 
     def spend(self, work: float) -> None:
         self.spent += work
         if self.spent > self.allowed:
             raise BudgetError("it needs more work than the budget allows")
 
-    def __call__(self, boxes: Boxes, goal: float) -> Hints:
-        space, directions = self._space, boxes.directions.copy()
-        choices, nearest, distances = (
-            np.zeros((3, len(boxes)), np.int64),
-            np.zeros(boxes.ranges.shape[:2]),
-            np.zeros(len(boxes)),
-        )
-        arrays = self._corral, self._table, choices, nearest, distances
-        terms = _advise(space.rows, space.shapes, boxes.shape, boxes.ranges, directions, goal, *arrays)
-        self.spend(terms * _WORK_PER_TERM + len(boxes) * _WORK_PER_BOX + _WORK_PER_BATCH)
-        return Hints(directions, choices[0], choices[1], choices[2], nearest, distances)
+    def __call__(self, shape: Ints, ranges: Ints, directions: Floats, goal: float) -> tuple[Floats, Ints, Ints, Ints]:
+        """It starts from the `directions`, and overwrites them."""
+        choices = np.zeros((3, len(shape)), np.int64)
+        self.hints = Hints(np.zeros(ranges.shape[:2]), np.zeros(len(shape)))
+        arrays = self._corral, self._table, choices, self.hints.nearest, self.hints.distances
+        terms = _advise(self._space.rows, self._space.shapes, shape, ranges, directions, goal, *arrays)
+        self.spend(terms * _WORK_PER_TERM + len(shape) * _WORK_PER_BOX + _WORK_PER_BATCH)
+        return directions, choices[0], choices[1], choices[2]

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from opptable.search.boxes.guide import Hints, Wolfe
+from opptable.search.boxes.guide import Wolfe
 from opptable.search.polish import Candidate, tidied
 from opptable.search.pool import Pool, same_pattern
+from opptable.trusted.boxes.advice import ask
 from opptable.trusted.boxes.replay import MOST_GOALS, MOST_ROOTS, Cover, Proved
 from opptable.trusted.boxes.roots import proved_root
 from opptable.trusted.boxes.separation import TICKS
@@ -17,6 +18,8 @@ from opptable.trusted.problem import Pattern
 
 _SMALL_BOX, _ROOT_BOX = 0.05, 0.013
 """Boxes narrower than this, in radians, are searched for a better pattern, or for a root."""
+_SCOUTS = 96
+"""An estimate follows so many boxes at each depth."""
 _POLISH_WORK = 2e6
 _THOROUGH_SOLVES, _WORK_PER_THOROUGH = 10, 5e7
 """So many local solves may fall back on the slow solver, and one more for each such amount of work."""
@@ -36,7 +39,7 @@ class Run:
     def __init__(self, pool: Pool, highest: int, allowed: float, tiny: float, lists_roots: bool = False) -> None:
         self._pool, self._highest, self._tiny, self._lists_roots = pool, highest, tiny, lists_roots
         self.space = Space(pool.problem, highest)
-        self.guide = Wolfe(self.space, allowed)
+        self.guide = Wolfe(pool.problem, highest, allowed)
         self.cover, self._schedule = Cover(self.space, self.guide), dict[int, float]()
         self._tried: dict[int, list[tuple[Floats, float]]] = {}
         self._solves = 0
@@ -73,9 +76,9 @@ class Run:
                 except CertificateError:
                     continue
 
-    def _hunt(self, boxes: Boxes, hints: Hints, left: Bools) -> list[Pattern]:
+    def _hunt(self, boxes: Boxes, left: Bools) -> list[Pattern]:
         """Polish the nearest point of the smallest box that is left. Returns that point, and what it led to."""
-        widths = np.where(left, self._widths(boxes), math.inf)
+        widths, hints = np.where(left, self._widths(boxes), math.inf), self.guide.hints
         box = int(np.lexsort((hints.distances, widths))[0])
         if not widths[box] < (_ROOT_BOX if self._lists_roots else _SMALL_BOX):
             return []
@@ -96,26 +99,24 @@ class Run:
         """One batch, and the patterns that were looked at there."""
         if goal < self.cover.goal and len(self._schedule) < MOST_GOALS - 1:
             self._schedule[self.cover.batches] = goal
-        boxes, hints, left = self.cover.step(self._schedule.get(self.cover.batches, math.inf))
-        assert isinstance(hints, Hints)
-        return self._hunt(boxes, hints, left)
+        return self._hunt(*self.cover.step(self._schedule.get(self.cover.batches, math.inf)))
 
-    def estimate(self, goal: float, most: float = math.inf, scouts: int = 96) -> float:
-        """About the work of a whole cover, from a few random boxes at each depth; inf if that is above `most`.
+    def estimate(self, goal: float) -> float:
+        """About the work of a whole cover, from a few random boxes at each depth.
 
         These boxes are spread over the whole space, so it looks for patterns in them too.
         """
         rng, boxes, weight, total = np.random.default_rng(0), self.space.whole(), 1.0, 0.0
-        while len(boxes) and total <= most:
-            chosen = np.sort(rng.permutation(len(boxes))[:scouts])
+        while len(boxes):
+            chosen = np.sort(rng.permutation(len(boxes))[:_SCOUTS])
             boxes, weight, before = boxes[chosen], weight * len(boxes) / len(chosen), self.guide.spent
-            advice = self.guide(boxes, goal)
+            advice = ask(self.guide, boxes.shape, boxes.ranges, boxes.directions, goal)
             total += weight * (self.guide.spent - before)
             left = self.space.undecided(boxes, advice, goal) & (self._widths(boxes) > _ROOT_BOX / 4)
             if not self._lists_roots:
-                self._hunt(boxes, advice, left)
+                self._hunt(boxes, left)
             boxes = self.space.halves(boxes, advice, left)
-        return total if total <= most else math.inf
+        return total
 
     def proof(self, claim: float) -> tuple[Proved, Certificate]:
         """Of a finished cover, claiming no more than `claim`."""

@@ -1,16 +1,19 @@
 """Which covers to try, and for which goals, so that a budget gives the best bound that it can."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from opptable.search.boxes.run import Run, Stuck
 from opptable.search.cost import objective
+from opptable.search.polish import Candidate
 from opptable.search.pool import Pool
 from opptable.trusted.boxes.replay import Proved
 from opptable.trusted.boxes.roots import is_square
 from opptable.trusted.boxes.space import MOST_ORDER
 from opptable.trusted.certificate import BudgetError, Certificate
+from opptable.trusted.numeric import Floats, Ints
 from opptable.trusted.problem import COST_ZERO, Pattern, Problem
 from opptable.trusted.reach import cost_ceiling
 from opptable.trusted.waveform import phasors
@@ -21,29 +24,49 @@ _TAIL_SHARE = 0.15
 """Of the gap, what the orders that are left out may take from the best pattern."""
 _FIRST_ESTIMATE = 1.5e8
 """A cover that takes more work than this has its whole work estimated."""
-_LOWEST_SHARE = 0.02
+_LOWEST_SHARE = 0.03
 """A bound below this share of the cost is not worth a budget."""
 _FAR = 16
 """With more angles, even that share is tried only while its estimate fits."""
-_GOAL_TRIALS, _FEW_SCOUTS = 4, 32
+_GENTLEST, _STEEPEST = 0.6, 1.5
+"""A cover's work grows about as 1 / gap to a power between these."""
+_TAIL_ROOM = 1.2
+"""No goal is nearer to the cost than so many times the part of it that lies above the highest order."""
 _ROOT_MARGIN = 1e-9
 """A stored pattern misses its root in the last digits, and may cost that much less."""
 
 
-def order_for(problem: Problem, pattern: Pattern, tail: float) -> int:
-    """The lowest order above which the pattern has at most `tail` of its objective."""
+def _tails(problem: Problem, pattern: Pattern) -> tuple[Ints, Floats]:
+    """The orders, and what the pattern's objective has above each."""
     terms = problem.objective.terms(MOST_ORDER, problem.three_phase, problem.half_wave)
     orders, weights, mixes = (np.array(column) for column in zip(*terms, strict=True))
     amplitudes = phasors(problem, pattern, orders) + mixes * phasors(problem, pattern, orders - 2)
     shares = np.abs(amplitudes * weights / orders * math.pi / 4) ** 2
-    enough = np.flatnonzero(objective(problem, pattern) - shares.cumsum() <= tail)
+    return orders, objective(problem, pattern) - shares.cumsum()
+
+
+def order_for(problem: Problem, pattern: Pattern, tail: float) -> int:
+    """The lowest order above which the pattern has at most `tail` of its objective."""
+    orders, tails = _tails(problem, pattern)
+    enough = np.flatnonzero(tails <= tail)
     return int(orders[enough[0] if len(enough) else -1])
+
+
+@lru_cache(maxsize=4)
+def _finest_gap(problem: Problem, best: Candidate) -> float:
+    """Boxes see no order above MOST_ORDER, so no work would prove a finer one."""
+    unseen = float(_tails(problem, best.pattern)[1][-1])
+    return min(_TAIL_ROOM * unseen / max(best.value, COST_ZERO), 1 - _LOWEST_SHARE)
 
 
 class _Strategy:
     def __init__(self, pool: Pool, gap: float, work: float) -> None:
-        self.pool, self.problem, self.gap, self.left = pool, pool.problem, gap, work
+        self.pool, self.problem, self.wanted_gap, self.left = pool, pool.problem, gap, work
         self.ceiling, self.highest, self._next_estimate = cost_ceiling(pool.problem), 0, _FIRST_ESTIMATE
+
+    @property
+    def gap(self) -> float:
+        return max(self.wanted_gap, _finest_gap(self.problem, self.pool.best) if self.pool.best else 0.0)
 
     @property
     def goal(self) -> float:
@@ -125,23 +148,28 @@ class _Strategy:
                 allowed, self.left = allowed - run.guide.spent, self.left - run.guide.spent
         return None
 
-    def lower_goal(self) -> Proof | None:
-        """The highest goal that is likely to fit."""
-        low, high = 0.0, self.goal
-        for _ in range(_GOAL_TRIALS):
-            trial = (low + high) / 2 if low else high / 4
-            run = Run(self.pool, self._order(trial), self.left / 6, 0.0)
-            try:
-                fits = run.estimate(trial, self.left / 2.5, _FEW_SCOUTS) < math.inf
-            except BudgetError:
-                fits = False
-            self.left -= run.guide.spent
-            low, high = (trial, high) if fits else (low, trial)
-            if high < _LOWEST_SHARE * self.goal:
+    def _cover_at(self, gap: float, patient: bool) -> tuple[Proof | None, float]:
+        """With all the work that is left. Also returns the work that it took."""
+        self.wanted_gap, self.highest, before = gap, 0, self.left
+        return self.cover(math.inf, 1.0, patient), before - self.left
+
+    def climb(self) -> Proof | None:
+        """Covers for ever finer gaps, each chosen from the work that the ones before it took.
+
+        Estimates from random boxes would be cheaper, but the last bit of the goal can change them tenfold.
+        """
+        finest, gap, power = self.gap, 1 - _LOWEST_SHARE, _STEEPEST
+        proof, work = self._cover_at(gap, patient=self.problem.angle_count <= _FAR)
+        while proof and gap > finest and self.left > 1.5 * work:
+            # While there is work to spare, it goes into measuring the power for the last cover.
+            aim = self.left / 4 if self.left > 10 * work else 0.8 * self.left
+            finer = max(gap * (work / aim) ** (1 / power), finest)
+            better, more_work = self._cover_at(finer, patient=True)
+            if not better:
                 break
-        if not low:  # the estimates themselves may have been too dear
-            return self.cover(1.5 * _LOWEST_SHARE * self.goal, 1.0, patient=self.problem.angle_count <= _FAR)
-        return self.cover(low, 0.8, patient=True) or self.cover(low / 2, 1.0, patient=True)
+            power = min(max(1.5 * math.log(more_work / work) / math.log(gap / finer), _GENTLEST), _STEEPEST)
+            proof, work, gap = max(proof, better, key=lambda each: each[0].bound), more_work, finer
+        return proof
 
 
 def prove(pool: Pool, gap: float, work: float, settles: bool = True) -> Proof:
@@ -153,5 +181,5 @@ def prove(pool: Pool, gap: float, work: float, settles: bool = True) -> Proof:
     proof = strategy.roots() if is_square(pool.problem) and pool.value >= COST_ZERO else None
     proof = proof or strategy.cover(math.inf, 0.7 if settles else 1.0)
     if not proof and settles and pool.best and pool.value >= COST_ZERO:
-        proof = strategy.lower_goal()
+        proof = strategy.climb()
     return proof if proof and pool.value >= COST_ZERO else _NOTHING

@@ -1,15 +1,13 @@
 """A row's closure at rising levels p."""
 
-import math
 from dataclasses import dataclass
 
-from opptable.provers.base import Settings
-from opptable.provers.outcome import Outcome
 from opptable.search.closure.confine import Confinement
 from opptable.search.closure.model import Model
 from opptable.search.closure.weights import Closure
 from opptable.search.lattice.tree import Part
 from opptable.search.pool import Pool
+from opptable.settings import Settings
 from opptable.trusted.certificate import Certificate
 from opptable.trusted.closure.replay import weakest
 from opptable.trusted.closure.sage import Proved
@@ -23,11 +21,13 @@ _MOST_SOLVED_ROWS = 16**3
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """What holds at any order k, and how it came about."""
+    """What holds at any order k, and how it came about. Without `has_boxes`, the level sequence was not fixed."""
 
     proved: Proved
     certificate: Certificate
-    outcome: Outcome
+    is_closed: bool
+    has_boxes: bool
+    used_solver: bool
 
 
 class Closing:
@@ -45,15 +45,18 @@ class Closing:
     def _bound(self, part: Part) -> float:
         return self._closures[part].proved.bound if part in self._closures else part.bound
 
-    def _solve(self, p: int) -> Outcome:
-        """Give the solver the parts that fall short, the lowest first, for as long as that raises the bound."""
+    def _solve(self, p: int) -> bool:
+        """Give the solver the parts that fall short, the lowest first, for as long as that raises the bound.
+
+        Returns whether each part that it came to was a few boxes.
+        """
         assert self.root is not None
         problem, allowed = self._pool.problem, _MOST_SOLVED_ROWS
         for part in sorted(self.root.leaves(), key=self._bound):
             if self.root.proved(handed=self._handed()) >= self._goal:
                 break
             if part.kept is None or (boxes := boxes_of(problem, part.kept)) is None:
-                return Outcome.NO_BOX
+                return False
             if (allowed := allowed - len(boxes) * max(problem.d, 8) ** 3) < 0:
                 break
             from opptable.search.closure.solved import solved  # loads cvxpy, which most rows do without
@@ -63,22 +66,20 @@ class Closing:
             if len(found) < len(boxes) or (closure := Closure.of(boxes, found)).proved.bound <= self._bound(part):
                 break
             self._closures[part], self._solved = closure, True
-        if self.root.proved(handed=self._handed()) < self._goal:
-            return Outcome.TOO_WIDE
-        return Outcome.SOLVER if self._solved else Outcome.CLOSED_FORM
+        return True
 
     def level(self, p: int) -> Level:
         """Call it with rising p: each level keeps what the lower ones found."""
         if self.root is None or self._pool.value < COST_ZERO:
-            outcome = Outcome.CLOSED_FORM if self._pool.value < COST_ZERO else Outcome.NO_BOX
-            return Level(Proved(-math.inf), Certificate(), outcome)
-        outcome, handed = self._solve(p), self._handed()
+            return Level(Proved(0.0), Certificate(), self._pool.value < COST_ZERO, False, False)
+        has_boxes, handed = self._solve(p), self._handed()
+        progress = self.root.proved(handed=handed) >= self._goal, has_boxes, self._solved
         bound, certificate = self.root.proof(handed=handed)
         if not certificate:
-            return Level(Proved(-math.inf), certificate, outcome)
+            return Level(Proved(0.0), certificate, *progress)
         parts = [Proved(bound)]
         for part, _ in self.root.used(bound, handed):
             parts.append(Proved(bound, part.stage.reference.amplitude()))
             if part in handed and part.bound < bound:
                 parts.append(self._closures[part].proved)
-        return Level(weakest(parts), Certificate.join([Certificate.of([CLOSURE]), certificate]), outcome)
+        return Level(weakest(parts), Certificate.join([Certificate.of([CLOSURE]), certificate]), *progress)

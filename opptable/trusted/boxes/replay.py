@@ -4,6 +4,7 @@ Integers: the highest order of the objective, the numbers of goals and of roots;
 which it holds, and for each root its levels. Reals: the goals, then each root's radius and angles.
 """
 
+import copy
 import itertools
 import math
 from collections.abc import Callable
@@ -11,8 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from opptable.trusted.boxes.advice import Guide, ask
 from opptable.trusted.boxes.roots import Root, are_distinct, is_square, proved_root
-from opptable.trusted.boxes.space import MOST_ORDER, Advice, Boxes, Guide, Space
+from opptable.trusted.boxes.space import MOST_ORDER, Boxes, Space
 from opptable.trusted.certificate import BudgetError, Certificate, CertificateError, Reader
 from opptable.trusted.numeric import Bools
 from opptable.trusted.problem import Pattern, Problem
@@ -38,8 +40,8 @@ class Cover:
             inside[box] = any(np.abs(angles[box].T - root.centre.angles).max() < root.radius - 1e-12 for root in cubes)
         return inside
 
-    def step(self, goal: float) -> tuple[Boxes, Advice, Bools]:
-        """Work on the next batch. Returns it, the advice on it, and which of its boxes were cut."""
+    def step(self, goal: float) -> tuple[Boxes, Bools]:
+        """Work on the next batch. Returns it, and which of its boxes were cut."""
         self.goal, self.batches = min(self.goal, goal), self.batches + 1
         top = self.waiting.pop()
         if len(top) > BATCH:
@@ -47,13 +49,13 @@ class Cover:
         if len(self.waiting) * 2 * BATCH * (top.ranges[0].nbytes + top.directions[0].nbytes) > _MOST_BYTES:
             raise BudgetError("too many boxes are waiting")
         boxes = top[-BATCH:]
-        advice = self._guide(boxes[np.arange(len(boxes))], self.goal)  # it gets a copy
+        advice = ask(self._guide, boxes.shape, boxes.ranges, boxes.directions, self.goal)
         left = self.space.undecided(boxes, advice, self.goal)
         if self.roots:
             left &= ~self._in_a_cube(boxes)
         if left.any():
             self.waiting.append(self.space.halves(boxes, advice, left))
-        return boxes, advice, left
+        return boxes, left
 
     def proved(self) -> "Proved":
         """Once no box is waiting."""
@@ -71,13 +73,16 @@ class Proved:
     solutions: int = -1
 
 
-def replay(problem: Problem, certificate: Certificate, guide_for: Callable[[Space], Guide]) -> Proved:
-    """The guide counts the work, and ends a replay that takes too much."""
+def replay(problem: Problem, certificate: Certificate, guide_for: Callable[[Problem, int], Guide]) -> Proved:
+    """`guide_for` gets a copy of the problem, and the highest order.
+
+    The guide counts the work, and ends a replay that takes too much.
+    """
     if not certificate:
         return Proved(0.0)
     reader, count = Reader(certificate), problem.angle_count
-    space = Space(problem, reader.integer(0, MOST_ORDER))
-    cover = Cover(space, guide_for(space))
+    highest = reader.integer(0, MOST_ORDER)
+    cover = Cover(Space(problem, highest), guide_for(copy.deepcopy(problem), highest))
     goals, roots = reader.integer(1, MOST_GOALS), reader.integer(0, MOST_ROOTS)
     schedule = dict(zip(reader.integers(goals, 0, 2**62).tolist(), reader.reals(goals, 1e30).tolist(), strict=True))
     if 0 not in schedule or min(schedule.values()) <= 0:

@@ -1,12 +1,12 @@
 """All patterns of a problem as boxes, and the one way in which boxes become fewer or smaller."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from opptable.trusted.boxes import separation
+from opptable.trusted.boxes.advice import Advice
 from opptable.trusted.boxes.separation import TICKS, Rows, Shapes
 from opptable.trusted.boxes.sequences import sequences_of
 from opptable.trusted.certificate import BudgetError
@@ -31,19 +31,6 @@ class Boxes:
 
     def __getitem__(self, chosen: slice | Ints | Bools) -> "Boxes":
         return Boxes(self.shape[chosen], self.ranges[chosen], self.directions[chosen])
-
-
-@dataclass(frozen=True, eq=False)
-class Advice:
-    """Not trusted. For each box: a direction to test, at samples 2^shift apart; and where to cut it if that fails."""
-
-    directions: Floats
-    shifts: Ints
-    angles: Ints
-    cuts: Ints
-
-
-Guide = Callable[[Boxes, float], Advice]
 
 
 class Space:
@@ -90,7 +77,7 @@ class Space:
 
     def undecided(self, boxes: Boxes, advice: Advice, goal: float) -> Bools:
         """Any other box holds no feasible pattern whose objective is at most `goal`."""
-        directions, shifts = advice.directions.reshape(boxes.directions.shape), advice.shifts.reshape(len(boxes))
+        directions, shifts = advice.directions, advice.shifts
         errors = separation.BEND, separation.ROUNDING
         gone = separation.separated(self.rows, self.shapes, boxes.shape, boxes.ranges, directions, shifts, goal, errors)
         if self.problem.half_wave and self.problem.min_pulse:
@@ -99,13 +86,15 @@ class Space:
 
     def halves(self, boxes: Boxes, advice: Advice, chosen: Bools) -> Boxes:
         """Two boxes for each chosen one, which together hold its patterns: the angles ascend, so a cut clips others."""
-        boxes, angles, cuts = boxes[chosen], advice.angles[chosen, None], advice.cuts[chosen, None]
-        low, high = np.take_along_axis(boxes.ranges, angles[:, :, None], 1)[:, 0].T[:, :, None]
-        if not np.all((angles >= 0) & (angles < self.shapes.counts[boxes.shape, None]) & (low < cuts) & (cuts < high)):
+        boxes, angles, cuts = boxes[chosen], advice.angles[chosen], advice.cuts[chosen]
+        if not np.all((angles >= 0) & (angles < self.shapes.counts[boxes.shape])):
             raise BudgetError("a box can neither be discarded nor cut")
-        ranges, index = np.stack([boxes.ranges] * 2, axis=1), np.arange(boxes.ranges.shape[1])
-        ranges[:, 0, :, 1] = np.where(index <= angles, np.minimum(ranges[:, 0, :, 1], cuts), ranges[:, 0, :, 1])
-        ranges[:, 1, :, 0] = np.where(index >= angles, np.maximum(ranges[:, 1, :, 0], cuts), ranges[:, 1, :, 0])
-        return Boxes(
-            boxes.shape.repeat(2), ranges.reshape(-1, len(index), 2), advice.directions[chosen].repeat(2, axis=0)
-        )
+        low, high = boxes.ranges[np.arange(len(boxes)), angles].T
+        if not np.all((low < cuts) & (cuts < high)):
+            raise BudgetError("a box can neither be discarded nor cut")
+        index, angles, cuts = np.arange(boxes.ranges.shape[1]), angles[:, None], cuts[:, None]
+        lower, upper = boxes.ranges.copy(), boxes.ranges.copy()
+        lower[:, :, 1] = np.where(index <= angles, np.minimum(lower[:, :, 1], cuts), lower[:, :, 1])
+        upper[:, :, 0] = np.where(index >= angles, np.maximum(upper[:, :, 0], cuts), upper[:, :, 0])
+        ranges = np.stack([lower, upper], axis=1).reshape(-1, len(index), 2)
+        return Boxes(boxes.shape.repeat(2), ranges, advice.directions[chosen].repeat(2, axis=0))

@@ -40,20 +40,25 @@ class _Replay(Replay):
 
 @rigorous
 def taylor_value(problem: Problem, k: int, proved: Proved) -> float:
-    """The bound on J_k* (step "The order k"): the Taylor band lets the fundamental miss m by twice its slack."""
+    """The bound on J_k* (step "The order k"): the Taylor band lets the fundamental miss m by twice its slack.
+
+    A pass never gives less than 0, so a bound of 0 says nothing of a pattern that misses m.
+    """
+    if not 1 <= k <= taylor.MOST_ORDER:
+        raise CertificateError("the Taylor order is out of range")
+    if not proved.bound > 0:
+        return 0.0
     miss = 2 * taylor.slack(problem, k)
-    value = (
-        arb(problem.m) ** 2 / 2 + 8 * arb(proved.bound) / arb.pi() ** 2 - (proved.price + proved.penalty * miss) * miss
-    )
-    return max(0.0, below(value))
+    at_m = arb(problem.m) ** 2 / 2 + 8 * arb(proved.bound) / arb.pi() ** 2
+    return max(0.0, below(at_m - proved.price * miss - proved.penalty * miss**2))
 
 
-def replay(problem: Problem, k: int, certificate: Certificate, work: float = math.inf) -> float:
-    """The bound on J_k* that the certificate proves, within `work` state updates."""
-    if problem.half_wave or not problem.is_plain or not 1 <= k <= taylor.MOST_ORDER:
+def replay(problem: Problem, certificate: Certificate, work: float = math.inf) -> Proved:
+    """What the certificate proves within `work` state updates. Its `bound` is one on J."""
+    if problem.half_wave or not problem.is_plain:
         raise CertificateError("the closure does not cover this problem")
     reader = Reader(certificate)
     reader.integer(CLOSURE, CLOSURE)
     state = _Replay(problem, reader, work)
     bound = state.bound()
-    return taylor_value(problem, k, Proved(bound, max(state.amplitude, state.boxes.price), state.boxes.penalty))
+    return Proved(bound, max(state.amplitude, state.boxes.price), state.boxes.penalty)

@@ -15,8 +15,8 @@ from opptable.trusted.relaxation import cells, chain, taylor
 from opptable.trusted.relaxation.pieces import subdivision_bound
 from opptable.trusted.relaxation.simplex import BITS, Patch
 
-CHAIN, CELLS, CLOSURE = range(3)
-"""The kinds of certificate. `opptable.trusted.closure` checks the last."""
+CHAIN, CELLS, CLOSURE, BOTH = range(4)
+"""The kinds of certificate. `opptable.trusted.closure` checks a CLOSURE, and BOTH is two certificates end to end."""
 MOST_TERMS = 100
 
 

@@ -1,0 +1,91 @@
+"""The closure as a prover: SAGE on the boxes that the lattice leaves (docs/closure.md). Configs reach it as `sage`."""
+
+import math
+from typing import TYPE_CHECKING
+
+from opptable.provers.base import Claims, Field, Result, Results, Values
+from opptable.provers.lattice import LatticeProver
+from opptable.provers.orders import sufficient_order
+from opptable.provers.outcome import Outcome
+from opptable.provers.taylor import TaylorProver, bound_from_value, result_of
+from opptable.settings import Settings
+from opptable.trusted.certificate import Certificate
+from opptable.trusted.problem import Problem
+
+if TYPE_CHECKING:
+    from opptable.search.closure.levels import Level
+    from opptable.search.turn import Turn
+
+CLOSURE_BOUND = "closure_bound"
+_LATTICE_GAP = 0.01
+"""Behind a closure, the lattice's own certificate stops at this gap, so `verify` runs the late passes once."""
+_NEGLIGIBLE_SLACK = 1e-10
+"""Under a slack this small, the pattern itself is the Taylor problem's minimiser to nine digits."""
+
+
+def _outcome(level: "Level") -> Outcome:
+    if level.is_closed:
+        return Outcome.SOLVER if level.used_solver else Outcome.CLOSED_FORM
+    return Outcome.TOO_WIDE if level.has_boxes else Outcome.NO_BOX
+
+
+class ClosureProver(TaylorProver):
+    """Its certificate proves a bound on J whatever k is, and the bound on J_k* that follows from that."""
+
+    name, claims = "sage", ("value", CLOSURE_BOUND)
+
+    def why_not(self, problem: Problem, settings: Settings) -> str:
+        if problem.half_wave or not problem.is_plain or LatticeProver().why_not(problem, settings):
+            return "sage covers only quarter-wave symmetry and J, with up to 11 equal levels"
+        return ""
+
+    def leads(self, problem: Problem, settings: Settings) -> bool:
+        return True
+
+    def fields(self, problem: Problem) -> list[Field]:
+        meaning = "the bound on J that the closure proves, whatever k is; 0 where none was tried"
+        own = Field(CLOSURE_BOUND, f"{self.name}/{CLOSURE_BOUND}", "1", meaning, absent=0.0, optional=True)
+        return [*super().fields(problem), own]
+
+    def prove(self, turn: "Turn") -> Results:
+        """The lattice's own result comes with it."""
+        from opptable.search.closure.levels import Closing
+
+        pool, settings, results = turn.pool, turn.settings, list[Result]()
+        closing = Closing(pool, settings)
+        if pool.best:
+            levels = [closing.level(p) for p in settings.p]
+            price = max(level.proved.price for level in levels)
+            for k in settings.k:
+                order = k or sufficient_order(pool.problem, pool.value, settings.gap, price)
+                results += self._at_order(turn, order, levels)
+        if LatticeProver.name not in settings.methods:
+            return {self.name: results}
+        enough = pool.value * (1 - _LATTICE_GAP)
+        bound, certificate = closing.root.proof(enough) if closing.root else (0.0, Certificate())
+        return {self.name: results, LatticeProver.name: [Result({"bound": bound}, certificate)]}
+
+    def _at_order(self, turn: "Turn", k: int, levels: "list[Level]") -> list[Result]:
+        from opptable.search.relaxation.local import slack_of, solve_taylor
+        from opptable.trusted.closure.replay import taylor_value
+
+        assert turn.pool.best is not None
+        problem, minimiser, results = turn.pool.problem, turn.pool.best.pattern, []
+        if slack_of(problem, k) >= _NEGLIGIBLE_SLACK and len(minimiser.angles):
+            minimiser = solve_taylor(problem, k, minimiser).pattern
+        for level in levels:
+            result = result_of(problem, k, minimiser, taylor_value(problem, k, level.proved), level.certificate)
+            own = {CLOSURE_BOUND: max(level.proved.bound, 0.0), "outcome": int(_outcome(level))}
+            results.append(Result({**result.values, **own}, level.certificate))
+        return results
+
+    def replay(self, problem: Problem, values: Values, certificate: Certificate, work: float) -> Claims:
+        from opptable.trusted.closure.replay import replay, taylor_value  # loads Numba
+
+        proved = replay(problem, certificate, work)
+        return {"value": taylor_value(problem, int(values["order"]), proved), CLOSURE_BOUND: proved.bound}
+
+    def bound(self, problem: Problem, values: Values) -> float:
+        if math.isnan(values["value"]):
+            return 0.0
+        return max(bound_from_value(problem, values), float(values.get(CLOSURE_BOUND, 0.0)))
