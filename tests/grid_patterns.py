@@ -1,11 +1,15 @@
 """The objects of the lattice proof, built on the whole waveform and not by folding."""
 
+import functools
+import itertools
 import math
 
 import numpy as np
 import oracles
 
 from opptable.trusted.problem import Pattern
+
+gauss = functools.cache(np.polynomial.legendre.leggauss)
 
 
 class Grid:
@@ -38,7 +42,7 @@ class Grid:
 
     def cost(self, error, points=2):
         """The mean square of the load's share of `error`, in lattice units; exact for broken lines on the grid."""
-        x, w = np.polynomial.legendre.leggauss(points)
+        x, w = gauss(points)
         theta = (
             np.arange(round(math.pi / 3 / self.h) * 3 if self.tracks == 3 else len(self.nodes) - 1)[:, None]
             + (x + 1) / 2
@@ -87,9 +91,32 @@ class Grid:
     def positions(self, pattern):
         """(X, Z) at each node of the tracks."""
         flux = (self.flux(pattern, self.nodes) - self.bias * (self.nodes - math.pi / 2)) / (self.h * self.rung)
+        return self.folded(flux)
+
+    def folded(self, flux):
+        """The same for any values at the nodes."""
         if self.tracks == 1:
             return np.stack(
                 [flux[self.track_nodes()[0]] * (1 + self.problem.half_wave), np.zeros(self.cells + 1)], axis=1
             )
         a, b, c = (flux[nodes] for nodes in self.track_nodes())
         return np.stack([a + b, a - c] if self.problem.half_wave else [a + c, a - b], axis=1)
+
+
+def grid_patterns(grid):
+    """All that switch at the nodes and keep the minimum pulse."""
+    problem = grid.problem
+    for count in range(problem.angle_count + 1):
+        for levels in oracles.level_sequences(problem, count):
+            for nodes in itertools.combinations_with_replacement(range(len(grid.nodes)), count):
+                pattern = Pattern(grid.nodes[list(nodes)], levels)
+                if not problem.min_pulse or oracles.widths(problem, pattern).min() >= problem.min_pulse - 1e-12:
+                    yield pattern
+
+
+def least_grid_costs(problem, cells, shifts):
+    """For each number of switchings."""
+    grid, best = Grid(problem, cells), [math.inf] * (problem.angle_count + 1)
+    for pattern in grid_patterns(grid):
+        best[len(pattern.angles)] = min(best[len(pattern.angles)], grid.path_cost(pattern, shifts))
+    return best

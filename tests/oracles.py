@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from fractions import Fraction
 
 import numpy as np
 
@@ -138,3 +139,47 @@ def salient_by_harmonics(problem, pattern, salient, highest):
     flux = -fourier(problem, pattern, n) / n
     phases = ((np.exp(1j * np.outer(theta - phase * math.tau / 3, n)) @ flux).real for phase in range(3))
     return _rotor_cost(_vector(phases), theta, salient)
+
+
+def objective_of(problem, pattern, highest=20001):
+    """By a Fourier sum, or for a salient machine by an integral over time."""
+    if hasattr(problem.objective, "saliency"):
+        return salient_over_time(problem, pattern, problem.objective)
+    if hasattr(problem.objective, "weights"):
+        orders, weights = np.array(problem.objective.weights).T
+        return float(np.sum(np.abs(fourier(problem, pattern, orders) * weights / orders * math.pi / 4) ** 2))
+    return fourier_cost(problem, pattern, highest)
+
+
+def mean_square(problem, pattern):
+    """Of the load's flux, fundamental included."""
+    return abs(fourier(problem, pattern, [1])[0]) ** 2 / 2 + 8 / math.pi**2 * fourier_cost(problem, pattern, 4001)
+
+
+def taylor_cosine(k, angles, derivative=0):
+    """The Taylor polynomial of cos about 45 deg, or a derivative of it."""
+    offsets = np.asarray(angles) - math.pi / 4
+    terms = range(derivative, k + 1)
+    return (
+        sum(
+            math.cos(math.pi / 4 + n * math.pi / 2) / math.factorial(n - derivative) * offsets ** (n - derivative)
+            for n in terms
+        )
+        + 0 * offsets
+    )
+
+
+def taylor_miss(problem, k, pattern):
+    """The Taylor problem's fundamental less m, and the slack of its band."""
+    outputs, step = (
+        np.array(outputs_of(problem, pattern.levels)),
+        2 if problem.levels == 2 else 1 / (problem.levels // 2),
+    )
+    slack = 4 * problem.d * step / math.pi * (math.pi / 4) ** (k + 1) / math.factorial(k + 1)
+    return 4 / math.pi * (outputs[0] + taylor_cosine(k, pattern.angles) @ np.diff(outputs)) - problem.m, slack
+
+
+def fraction(ball):
+    """The middle of a ball, exactly."""
+    mantissa, exponent = ball.mid().man_exp()
+    return int(mantissa) * Fraction(2) ** int(exponent)

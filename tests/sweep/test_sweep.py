@@ -148,7 +148,8 @@ def test_weighted_rows_beat_the_plain_optimum_on_their_own_objective_and_prove_i
 def test_sage_alone_takes_a_three_phase_row_beyond_the_cells(sweep, cli, tmp_path):
     assert sweep(m=0.9, d=5, methods="sage", starts=4).exit_code == 0
     block = read_table(tmp_path / "lut.h5").blocks[5]
-    assert block.lower_bound[0] == block.proofs["sage"].values["bound"].item() > 0.99 * block.cost[0]
+    values = block.proofs["sage"].values
+    assert block.lower_bound[0] == values["closure_bound"].item() > values["bound"].item() > 0.99 * block.cost[0]
     assert cli("verify", tmp_path / "lut.h5", "--jobs", 1).exit_code == 0
 
 

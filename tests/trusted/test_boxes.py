@@ -14,7 +14,6 @@ from opptable.trusted.boxes import separation
 from opptable.trusted.boxes.advice import Advice, ask
 from opptable.trusted.boxes.roots import proved_root
 from opptable.trusted.boxes.separation import TICKS
-from opptable.trusted.boxes.sequences import sequences_of
 from opptable.trusted.boxes.space import Boxes, Space
 from opptable.trusted.certificate import CertificateError
 from opptable.trusted.numeric import above, rigorous
@@ -104,13 +103,6 @@ def test_a_wild_direction_discards_nothing(direction):
     for sign in (1, -1):
         advice = Advice(boxes.directions + sign * direction, np.array([34]), np.array([0]), np.array([5]))
         assert space.undecided(boxes, advice, 1e-3).all()
-
-
-@pytest.mark.parametrize("kind", KINDS[::2] + KINDS[1::4])
-def test_the_level_sequences_are_all_that_there_are(kind):
-    by_count = [[each.tolist() for each in oracles.level_sequences(kind, n)] for n in range(kind.angle_count + 1)]
-    assert sorted(sequences_of(kind)) == sorted(by_count[-1])
-    assert sorted(sequences_of(replace(kind, min_pulse=0.01))) == sorted(each for some in by_count for each in some)
 
 
 def test_a_cube_holds_a_root_only_where_there_is_one_that_is_feasible():

@@ -120,7 +120,12 @@ def test_an_altered_relaxation_fails(cli, copy_of, method, dataset, index, chang
 
 @pytest.mark.parametrize(
     ("dataset", "change"),
-    [("value", lambda value: value + 1e-15), ("bound", lambda bound: bound * (1 + 1e-12)), ("levels", lambda x: -x)],
+    [
+        ("value", lambda value: value + 1e-15),
+        ("bound", lambda bound: bound * (1 + 1e-12)),
+        ("closure_bound", lambda bound: np.nextafter(bound, 1)),
+        ("levels", lambda x: -x),
+    ],
 )
 def test_an_altered_closure_fails(cli, copy_of, dataset, change):
     assert failing_rows(cli, edited(copy_of("closed"), f"d4/sage/{dataset}", (2, 0, 1), change)) == {(4, 0.9)}

@@ -1,0 +1,1 @@
+"""Mutation testing of opptable/trusted: `make mutants` (docs/development.md)."""

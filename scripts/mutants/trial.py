@@ -1,0 +1,76 @@
+"""Runs the tests of the trusted core against one mutant, which lives in memory: no file is changed."""
+
+import ast
+import importlib.machinery
+import os
+import resource
+import sys
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+from scripts.mutants.sample import ROOT, TRUSTED, Mutant
+
+_CPU_SECONDS, _BYTES = 240, 8 * 2**30
+"""A mutant that needs more is stopped, and counts as caught."""
+_LATTICE = ["lattice_terms", "lattice_tubes", "lattice_replay", "lattice_kernel", "lattice_paths", "lattice_steps"]
+_TESTS = {
+    "": ["patterns", "objective", "reach", "lattice_terms"],
+    "boxes": ["separation", "roots", "boxes"],
+    "closure": ["closure"],
+    "lattice": _LATTICE,
+    "lattice/kernel.py": ["lattice_kernel", "lattice_paths"],
+    "lattice/timed.py": ["lattice_timed", "lattice_paths"],
+    "lattice/ends.py": ["lattice_kernel", "lattice_timed", "lattice_paths"],
+    "lattice/passes.py": [*_LATTICE[:4], "lattice_timed", "lattice_paths"],
+    "lattice/reference.py": ["lattice_terms", "lattice_steps"],
+    "lattice/replay.py": ["lattice_replay"],
+    "lattice/rests.py": ["rests"],
+    "relaxation": ["relaxation"],
+}
+"""By file or else by folder, the quickest first. None reads a stored table."""
+
+
+def tests_of(file: str) -> list[str]:
+    names = _TESTS.get(file) or _TESTS[file.rpartition("/")[0]]
+    return [f"tests/trusted/test_{name}.py" for name in names]
+
+
+def _changes_machine_code(mutant: Mutant) -> bool:
+    """Whether it lies in a kernel, or among the constants that kernels hold. A wrong no would let it survive."""
+    for node in ast.walk(ast.parse(mutant.source)):
+        if isinstance(node, ast.FunctionDef) and node.lineno <= mutant.line <= (node.end_lineno or 0):
+            return any(ast.unparse(decorator) in ("compiled", "lean") for decorator in node.decorator_list)
+    return "@compiled" in mutant.source or mutant.file == "lattice/tube.py"
+
+
+def _install(mutant: Mutant) -> None:
+    path, loader = TRUSTED / mutant.file, importlib.machinery.SourceFileLoader
+    real_code = loader.get_code
+
+    def get_code(self: Any, name: str) -> Any:
+        return compile(mutant.source, path, "exec") if Path(self.path) == path else real_code(self, name)
+
+    loader.get_code = get_code  # type: ignore[method-assign, assignment]
+    if _changes_machine_code(mutant):  # so that the kernels which hold it are cached under another digest
+        from opptable.trusted import jit
+
+        module, real_source = "opptable.trusted." + mutant.file.removesuffix(".py").replace("/", "."), jit._source
+        jit._source = lambda name: mutant.source if name == module else real_source(name)  # type: ignore[assignment]
+
+
+def run(tests: list[str], mutant: Mutant | None, log: Path) -> None:
+    """In a process of its own, whose exit status is 0 if the tests pass."""
+    os.chdir(ROOT)
+    with log.open("w") as file:
+        os.dup2(file.fileno(), 1)
+        os.dup2(file.fileno(), 2)
+    if mutant:
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_CPU, (_CPU_SECONDS, _CPU_SECONDS))
+        resource.setrlimit(resource.RLIMIT_AS, (_BYTES, _BYTES))
+        _install(mutant)
+    # The tests that plant a defect of their own would fail for a mutant that happens to undo it.
+    options = ["-x", "-q", "--tb=line", "--assert=plain", "-p", "no:cacheprovider", "-k", "not planted"]
+    sys.exit(pytest.main([*options, *tests]))
