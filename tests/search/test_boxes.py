@@ -148,7 +148,7 @@ def test_the_boxes_find_the_best_pattern_from_one_poor_start():
 def test_an_ended_budget_leaves_a_valid_bound():
     problem = Problem(0.9, 8)
     cost, result = solved(problem, budget=1.5e9)
-    assert 0.02 * cost < result.values["bound"] < 0.98 * 3.8674661e-05
+    assert 0.03 * cost < result.values["bound"] < 0.98 * 3.8674661e-05
 
 
 @pytest.mark.parametrize(("levels", "d", "m"), [(3, 13, 0.8), (2, 15, 0.5)])

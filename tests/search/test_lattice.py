@@ -141,7 +141,7 @@ def test_a_tight_gap(gap):
 
 
 def test_an_ended_budget_leaves_a_pattern_and_a_valid_bound():
-    _, cost, bound = solved(Problem(0.9, 12), work=1.8e8)
+    _, cost, bound = solved(Problem(0.9, 12), work=1.3e8)
     assert 0 < bound < 0.99 * cost and bound <= 1.8616602e-05
 
 

@@ -30,7 +30,7 @@ def test_boxes_that_are_asked_for_more_than_their_orders_allow_give_what_those_a
 
 def test_a_lattice_that_cannot_afford_a_fine_gap_still_reaches_a_coarse_one():
     """Below 0.3 % a pass counts the switchings, which at this d costs several times the work of pricing them."""
-    assert gap_of(Problem(0.9, 20), gap=1e-4, budget=6e8) <= 0.01
+    assert gap_of(Problem(0.9, 20), gap=1e-4, budget=4e8) <= 0.01
 
 
 def test_the_looser_gaps_are_tried_from_the_loosest_on_until_one_is_missed(monkeypatch):

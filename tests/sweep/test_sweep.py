@@ -109,7 +109,7 @@ def test_a_foreign_file_is_never_overwritten_unasked(sweep, tmp_path):
 
 
 def test_rows_that_fall_short_say_why(sweep, tmp_path):
-    result = sweep(m=0.9, d=12, budget=1.8e8)
+    result = sweep(m=0.9, d=12, budget=1.3e8)
     assert result.exit_code == 0 and "gap not reached" in result.stdout and "budget" in result.stdout
     assert "no bound" in sweep(m=0.9, d=3, budget=0).stdout
 

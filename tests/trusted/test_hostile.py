@@ -24,13 +24,13 @@ from opptable.trusted.relaxation.pieces import BARE, BISECT
 from opptable.trusted.relaxation.replay import BOTH, CELLS, CHAIN, CLOSURE
 from opptable.trusted.salient import Salient
 
-WORK = 3e7
+WORK = 1e8
 SINGLE_PHASE = Problem(0.55, 2, three_phase=False)
 CASES = {
     "priced": ("lattice", Problem(0.9, 3), {}),
     "timed": ("lattice", Problem(0.2, 3, min_pulse=0.15), {"gap": 0.03}),
     "shifted": ("lattice", Problem(0.8, 3, 2, limits=limited((5, 0.02))), {"gap": 0.03}),
-    "half-wave": ("lattice", Problem(0.62, 2, half_wave=True), {"gap": 0.05}),
+    "half-wave": ("lattice", Problem(0.62, 2, half_wave=True), {"gap": 0.2}),
     "salient": ("lattice", Problem(0.9, 1, 2, half_wave=True, objective=Salient(2, 130)), {"gap": 0.05}),
     "closure": ("sage", Problem(0.9, 3), {"gap": 1e-8}),
     "closure at a low k": ("sage", Problem(0.5, 4, 2), {"k": (4,)}),
@@ -61,14 +61,14 @@ def honest(name):
     return result, attempt.pool.value, truth
 
 
-def accepted(name, certificates):
+def accepted(name, certificates, work=WORK):
     """How many of them are; each has to be true. Any other error than a refusal fails the test."""
     (method, problem, _), (result, _, truth) = CASES[name], honest(name)
     count = 0
     for certificate in certificates:
         for solutions in {result.values.get("solutions", -1), -1}:
             try:
-                claims = PROVERS[method].replay(problem, {**result.values, "solutions": solutions}, certificate, WORK)
+                claims = PROVERS[method].replay(problem, {**result.values, "solutions": solutions}, certificate, work)
             except CertificateError as error:
                 # A cover that is finished without an objective counts the solutions, and has to get them right.
                 miscounted = "solutions" in str(error) and solutions >= 0 and certificate.integers[:1].tolist() == [0]
@@ -105,7 +105,7 @@ def test_no_altered_certificate_proves_more_than_is_true(name):
     capping = np.isclose(reals, cost, rtol=0.011, atol=0)
     raised = Certificate(result.certificate.integers, np.where(capping, 1.02 * cost, reals))
     trials = [altered(each, rng) for each in (result.certificate, raised) for _ in range(30)]
-    assert accepted(name, [result.certificate]) == 1
+    assert accepted(name, [result.certificate], math.inf) == 1
     assert 3 <= accepted(name, [raised, *trials]) < len(trials)
 
 

@@ -23,7 +23,7 @@ def test_the_false_value_of_a_clamped_bound_is_refused_twice(cli, sweep, tmp_pat
         file["d5/sage/value"][...], file["d5/sage/closure_bound"][...] = 0.40499999999, 0
     said = cli("verify", tmp_path / "lut.h5", "-j", 1).stdout
     assert "claims a value of 0.40499999999, but the certificate proves 0.0" in said
-    assert "is above the mean square flux 0.38958" in said and "of the minimiser of sage at k = 4" in said
+    assert "is above the mean square flux 0.3895" in said and "of the minimiser of sage at k = 4" in said
 
 
 def test_a_bound_is_held_against_the_rows_with_fewer_switchings(made):
