@@ -10,7 +10,7 @@ import pytest
 
 from opptable.search.relaxation import conic, entropy
 from opptable.settings import Settings
-from opptable.sweep.point import search
+from opptable.sweep.retries import search
 from opptable.trusted.problem import Problem
 from opptable.trusted.relaxation.simplex import exponents
 

@@ -9,6 +9,8 @@ from opptable.trusted.objective import load_orders
 
 ROUNDED = 1e-3
 """A leakage within this share of the filter's is that one, rounded."""
+_GRID_RANGE = 1.25
+"""A minimum pulse may be meant at up to so many times the grid's frequency, as for both 50 and 60 Hz."""
 
 Contradiction = tuple[str, str]
 """The key to blame, and the cause with its fix."""
@@ -34,8 +36,8 @@ def _of_filter(sweep: Sweep) -> Iterator[Contradiction]:
     elif (ratio := leakage_ratio(sweep)) is not None and abs(ratio - 1) > ROUNDED:
         yield (
             "machine.leakage",
-            f"it is {ratio:.4g} times the sum of the filter's two inductances, which is what the current meets. "
-            "Remove it, and count all that is in series in lcl.grid_inductance.",
+            f"its inductance is {ratio:.4g} times the sum of the filter's two, which is what the current meets. "
+            "Remove that inductance, and count all that is in series in lcl.grid_inductance.",
         )
     highest = load_orders(sweep.three_phase, HIGHEST_ORDER)[-1]
     if sweep.grid_code and sweep.lcl.up_to < highest:
@@ -47,25 +49,27 @@ def _of_filter(sweep: Sweep) -> Iterator[Contradiction]:
 
 
 def _of_grid_frequency(sweep: Sweep) -> Iterator[Contradiction]:
-    """On a grid, the patterns run at the one frequency for which the filter or the code was worked out."""
-    rated = sweep.machine.frequency if sweep.machine else sweep.frequency
-    if not (rated and (sweep.lcl or sweep.grid_code)):
+    """On a grid, the patterns run at the one frequency for which the code was worked out."""
+    if not (sweep.grid_code and sweep.machine):
         return
-    d, top = sweep.d[-1], sweep.top_frequency(sweep.d[-1])
-    if not top < rated.value * (1 - 1e-9):
-        return
-    if sweep.max_switching_frequency:
+    grid = sweep.machine.frequency.value
+    slowest, fastest = sweep.top_frequency(sweep.d[-1]), sweep.top_frequency(sweep.d[0])
+    is_too_slow = slowest < grid * (1 - 1e-9)
+    if sweep.max_switching_frequency and is_too_slow:
         yield (
             "max_switching_frequency",
-            f"it allows d = {d} up to {top:.4g} Hz only, but the grid has {rated.value:g} Hz. "
+            f"it allows d = {sweep.d[-1]} up to {slowest:.4g} Hz only, but the grid has {grid:g} Hz. "
             "Raise it, or drop that d.",
         )
-    elif sweep.min_pulse and sweep.min_pulse.unit == "s":
+    elif sweep.min_pulse and sweep.min_pulse.unit == "s" and (is_too_slow or fastest > grid * _GRID_RANGE):
+        meant, effect = (slowest, "too short") if is_too_slow else (fastest, "needlessly long")
         yield (
-            "frequency",
-            f"min_pulse is meant at {top:g} Hz, so the pulses would be too short on a grid of {rated.value:g} Hz. "
-            "Raise it, or remove it.",
+            "max_switching_frequency" if sweep.max_switching_frequency else "frequency",
+            f"with it min_pulse is meant at {meant:.4g} Hz, so the pulses would be {effect} on a grid of {grid:g} Hz. "
+            "Remove it, or give min_pulse as an angle.",
         )
+    elif sweep.min_frequency and sweep.min_frequency.value > grid:
+        yield "min_frequency", f"the grid has only {grid:g} Hz. Lower it, or remove it."
 
 
 def contradictions(sweep: Sweep) -> list[Contradiction]:

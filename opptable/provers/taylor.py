@@ -18,6 +18,8 @@ from opptable.trusted.waveform import phasors
 
 _ROUNDING = 1e-11
 """A minimiser meets its band to about 1e-12, so its mean square flux may be this much below a true bound."""
+_STEEPEST = 100
+"""Near the end of an elimination's range, the least mean square flux changes many times as fast as m."""
 
 
 def bound_from_value(problem: Problem, values: Values) -> float:
@@ -108,11 +110,9 @@ class TaylorProver(Prover):
         order = int(values["order"])
         if not 1 <= order <= taylor.MOST_ORDER or exact.form_fault(problem, pattern):
             return ""
-        excess = taylor.band_excess(problem, order, pattern)
-        if not excess <= TOLERANCE:
-            return ""
-        # Within the tolerance of the band, a lower fundamental takes about m times its miss off the mean square.
         square = exact.flux_square(problem, pattern)
-        if values["value"] <= square + _ROUNDING + 10 * max(excess, 0.0) or exact.limit_faults(problem, pattern):
+        if values["value"] <= square + _STEEPEST * _ROUNDING:
+            return ""
+        if not taylor.band_excess(problem, order, pattern) <= _ROUNDING or exact.limit_faults(problem, pattern):
             return ""
         return f"its value {float(values['value'])!r} is above the mean square flux {square!r}"

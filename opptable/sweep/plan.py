@@ -6,6 +6,9 @@ from opptable.config.schema import Sweep
 from opptable.errors import InputError
 from opptable.provers import PROVERS
 from opptable.settings import Settings
+from opptable.trusted.objective import Weighted
+
+_USUAL_TDD_ORDER = 49
 
 
 @dataclass(frozen=True)
@@ -87,4 +90,8 @@ def plan_for(sweep: Sweep, source: str) -> Plan:
         if shortfall := sweep.shortfall(d):
             said.setdefault(shortfall, []).append(d)
     notices = [f"{words} for d = {', '.join(map(str, ds))}." for words, ds in said.items()]
+    if sweep.machine and isinstance(sweep.objective, Weighted):
+        highest = sweep.objective.weights[-1][0]
+        if highest < _USUAL_TDD_ORDER:
+            notices.append(f"the TDD counts no order above {highest}, so the real one is higher. Raise up_to.")
     return Plan(sweep, leading, later, tuple(notices))

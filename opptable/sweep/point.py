@@ -23,7 +23,6 @@ KEPT_PATTERNS = 4
 _SCOUT_GAP, _SCOUT_SHARE = 0.05, 0.1
 """The gap, and the share of the budget, of a prover whose patterns are wanted and not its bound."""
 _GROUP_GAP, _GROUP_PATTERNS = 0.15, 3
-_LOOSER_GAPS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
 _SMALL_M = 0.01
 """Below it the best pulses only get narrower, and the lattice ever slower."""
 
@@ -54,7 +53,7 @@ def scout(pool: Pool, easier: Problem, settings: Settings, margin: float) -> Non
 def _add_quarter_wave(pool: Pool, settings: Settings, rng: np.random.Generator) -> None:
     """Start a half-wave search from the quarter-wave optimum: as it is, and nudged off its symmetry."""
     quarter = replace(pool.problem, half_wave=False)
-    for candidate in _search_once(quarter, _finders(settings)).pool.candidates[:KEPT_PATTERNS]:
+    for candidate in search_once(quarter, _finders(settings)).pool.candidates[:KEPT_PATTERNS]:
         pattern = unfolded(quarter, candidate.pattern)
         pool.add(accept(pool.problem, pattern, candidate.prices))
         pool.offer(Pattern(np.sort(pattern.angles + rng.normal(0, 2e-3, len(pattern.angles))), pattern.levels))
@@ -128,29 +127,10 @@ def _improve(attempt: Attempt, rng: np.random.Generator) -> None:
         shake(pool, 3 * settings.starts, rng)
 
 
-def _search_once(problem: Problem, settings: Settings) -> Attempt:
+def search_once(problem: Problem, settings: Settings) -> Attempt:
     attempt, rng = Attempt(Pool(problem), settings), generator(problem, settings.seed)
     if not out_of_reach(problem):
         _seed(attempt, rng)
         run_provers(attempt)
         _improve(attempt, rng)
-    return attempt
-
-
-def search(problem: Problem, settings: Settings) -> Attempt:
-    """Asking for more must not give less. So a row that misses its gap is searched again as looser gaps would be.
-
-    A prover picks its grids and goals for the wanted gap, and they may suit a wider one badly.
-    """
-    attempt = _search_once(problem, settings)
-    if not (attempt.pool.best and attempt.results):
-        return attempt
-    for gap in _LOOSER_GAPS:
-        if gap > settings.gap and not attempt.reaches(gap):
-            looser = _search_once(problem, replace(settings, gap=gap))
-            attempt.keep(looser.results)
-            for candidate in looser.pool.candidates:
-                attempt.pool.add(candidate)
-            if not attempt.reaches(gap):
-                break
     return attempt

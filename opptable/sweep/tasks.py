@@ -9,7 +9,7 @@ from opptable.search.pool import Pool
 from opptable.settings import Settings
 from opptable.signals import mirror_image
 from opptable.sweep.attempt import Attempt
-from opptable.sweep.point import KEPT_PATTERNS, scout, search
+from opptable.sweep.point import KEPT_PATTERNS, scout
 from opptable.sweep.records import (
     BridgeRecord,
     PatternRecord,
@@ -19,6 +19,7 @@ from opptable.sweep.records import (
     result_record,
     to_pattern,
 )
+from opptable.sweep.retries import search
 from opptable.sweep.turns import run_provers
 from opptable.trusted import exact
 from opptable.trusted.problem import Problem

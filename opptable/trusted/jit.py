@@ -94,6 +94,7 @@ class _Compiled:
     def __init__(self, function: Callable[..., Any], counts_references: bool) -> None:
         self._function, self._options = function, {**_OPTIONS, "_nrt": counts_references}
         update_wrapper(self, function)
+        source_digest(function.__module__)  # read now: by the first call, the files may be newer than this code
 
     @cached_property
     def _outer(self) -> Any:

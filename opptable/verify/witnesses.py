@@ -18,8 +18,11 @@ from opptable.trusted.problem import COST_ZERO, Pattern, Problem
 from opptable.trusted.waveform import phasors
 from opptable.verify.rows import Fault
 
-_ROUNDING, _SLOPE = 1e-8, 100.0
-"""A bound is for the exact m. A pattern may be below it by this share, plus so many times its share off m."""
+_MISS, _SHARE = 1e-12, 1e-6
+"""A bound is for the exact constraints, and near the end of their range the least cost is very steep in them.
+
+So a pattern counts only if it meets them to _MISS, and is below the bound by more than this share.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,17 +57,19 @@ def _witnesses(table: TableData, rows: range) -> list[_Witness]:
     return list(found.values())
 
 
-def _allowance(problem: Problem, pattern: Pattern) -> float:
-    miss = abs(phasors(problem, pattern, [1])[0] - problem.m)
-    return 1 + _ROUNDING + (_SLOPE * miss / problem.m if problem.m else 0.0)
+def _is_feasible(problem: Problem, pattern: Pattern) -> bool:
+    if exact.faults(problem, pattern):
+        return False
+    orders, targets, limits = zip(*problem.harmonics, strict=True)
+    return bool(np.max(np.abs(phasors(problem, pattern, orders) - targets) - limits) <= _MISS)
 
 
 def _row_faults(table: TableData, block: Block, row: int, costs: dict[_Witness, float]) -> Iterator[str]:
-    """`costs` are the witnesses' values of this row's objective, with their allowance."""
+    """`costs` are the witnesses' values of this row's objective."""
     problem = table.sweep.problem_at(block.d, row)
     bound = math.inf if block.status[row] == Status.INFEASIBLE else float(block.bound[row])
     for witness, cost in costs.items():
-        if cost < bound and not exact.faults(problem, witness.pattern):
+        if cost * (1 + _SHARE) + COST_ZERO < bound and _is_feasible(problem, witness.pattern):
             claim = "it is called infeasible" if math.isinf(bound) else f"its bound is {bound!r}"
             yield f"{claim}, but {witness.origin} meets its constraints and costs {cost:.9g}"
             break
@@ -84,7 +89,6 @@ def witness_faults(table: TableData) -> Iterator[Fault]:
         costs = np.zeros((len(rows), len(witnesses)))
         for number, witness in enumerate(witnesses):
             costs[:, number] = exact.objectives(problems, witness.pattern)
-            costs[:, number] = costs[:, number] * _allowance(problems[0], witness.pattern) + COST_ZERO
         for row, own in zip(rows, costs.tolist(), strict=True):
             for block in table.blocks.values():
                 for message in _row_faults(table, block, row, dict(zip(witnesses, own, strict=True))):

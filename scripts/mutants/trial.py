@@ -4,6 +4,7 @@ import ast
 import importlib.machinery
 import os
 import resource
+import signal
 import sys
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,13 @@ import pytest
 
 from scripts.mutants.sample import ROOT, TRUSTED, Mutant
 
-_CPU_SECONDS, _BYTES = 240, 8 * 2**30
-"""A mutant that needs more is stopped, and counts as caught."""
+_TEST_SECONDS, _COMPILING_SECONDS, _BYTES = 40, 150, 8 * 2**30
+"""A mutant is stopped, and counts as caught, if one test needs more CPU time or memory: several times the usual."""
 _LATTICE = ["lattice_terms", "lattice_tubes", "lattice_replay", "lattice_kernel", "lattice_paths", "lattice_steps"]
 _TESTS = {
     "": ["patterns", "objective", "reach", "lattice_terms"],
     "boxes": ["separation", "roots", "boxes"],
+    "boxes/separation.py": ["separation"],
     "closure": ["closure"],
     "lattice": _LATTICE,
     "lattice/kernel.py": ["lattice_kernel", "lattice_paths"],
@@ -60,17 +62,31 @@ def _install(mutant: Mutant) -> None:
         jit._source = lambda name: mutant.source if name == module else real_source(name)  # type: ignore[assignment]
 
 
+class _Timer:
+    """A plugin of pytest. The signal ends the process, even within machine code."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+
+    def pytest_collection(self) -> None:
+        signal.setitimer(signal.ITIMER_VIRTUAL, self._seconds)
+
+    def pytest_runtest_setup(self) -> None:
+        signal.setitimer(signal.ITIMER_VIRTUAL, self._seconds)
+
+
 def run(tests: list[str], mutant: Mutant | None, log: Path) -> None:
     """In a process of its own, whose exit status is 0 if the tests pass."""
     os.chdir(ROOT)
     with log.open("w") as file:
         os.dup2(file.fileno(), 1)
         os.dup2(file.fileno(), 2)
+    plugins: list[object] = []
     if mutant:
+        plugins.append(_Timer(_COMPILING_SECONDS if _changes_machine_code(mutant) else _TEST_SECONDS))
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        resource.setrlimit(resource.RLIMIT_CPU, (_CPU_SECONDS, _CPU_SECONDS))
         resource.setrlimit(resource.RLIMIT_AS, (_BYTES, _BYTES))
         _install(mutant)
     # The tests that plant a defect of their own would fail for a mutant that happens to undo it.
     options = ["-x", "-q", "--tb=line", "--assert=plain", "-p", "no:cacheprovider", "-k", "not planted"]
-    sys.exit(pytest.main([*options, *tests]))
+    sys.exit(pytest.main([*options, *tests], plugins))

@@ -5,6 +5,7 @@ import pytest
 
 from opptable.config.load import parse_config
 from opptable.errors import InputError
+from opptable.sweep.plan import plan_for
 
 GRID = """\
 m: 1.05
@@ -38,15 +39,24 @@ WITHOUT_FILTER = GRID[: GRID.index("lcl:")] + with_key("machine", "leakage: 1.23
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (with_key("machine", "leakage: 0.35 mH"), r":11: machine.leakage: it is 0.2846 times .* Remove it"),
-        (with_key("machine", "Leakage: 0.39 ohm"), r":11: machine.Leakage: it is 1.009 times"),
-        (with_key("machine", "leakage: 0.1 pu"), r":11: machine.leakage: it is 0.2852 times"),
-        (with_key("machine", "d_inductance: 1 mH\n  q_inductance: 1 mH"), r":11: machine: it is 0.813 times"),
+        (
+            with_key("machine", "leakage: 0.35 mH"),
+            r":11: machine.leakage: its inductance is 0.2846 times .* Remove that",
+        ),
+        (with_key("machine", "Leakage: 0.39 ohm"), r":11: machine.Leakage: its inductance is 1.009 times"),
+        (with_key("machine", "leakage: 0.1 pu"), r":11: machine.leakage: its inductance is 0.2852 times"),
+        (
+            with_key("machine", "d_inductance: 1 mH\n  q_inductance: 1 mH"),
+            r":11: machine: its inductance is 0.813 times",
+        ),
         (with_key("machine", "frequency: 60 Hz"), r":11: machine.frequency: it is 60 Hz, but .* 50 Hz"),
         (with_key("lcl", "up_to: 5"), r":6: lcl.up_to: .* Use 49 or more"),
         (with_key("lcl", "up_to: 48"), r":6: lcl.up_to: "),
         (with_key("", "max_switching_frequency: 140 Hz"), r":15: max_switching_frequency: .*d = 3 up to 46.67 Hz"),
         (with_key("machine", "frequency: 60 Hz", WITHOUT_FILTER), r":4: frequency: .*too short on a grid of 60 Hz"),
+        (with_key("", "max_switching_frequency: 2 kHz"), r":15: max_switching_frequency: .*666.7 Hz.*needlessly long"),
+        (with_key("machine", "frequency: 16.7 Hz", WITHOUT_FILTER), r":4: frequency: .*needlessly long"),
+        (with_key("", "max_switching_frequency: 180 Hz\nmin_frequency: 55 Hz"), r":16: min_frequency: .*only 50 Hz"),
     ],
 )
 def test_a_contradiction_is_refused_but_a_table_that_stores_it_opens(text, message):
@@ -70,6 +80,12 @@ def test_keys_that_agree_to_their_rounding_give_the_limits_of_the_filter(text):
     assert sweep.problem(3).highest_cost == pytest.approx(plain.problem(3).highest_cost, rel=1e-12)
     assert sweep.limits[0].amplitude == pytest.approx(plain.limits[0].amplitude, rel=1e-12)
     assert parsed(sweep.to_yaml()) == sweep
+
+
+def test_a_tdd_that_leaves_out_low_orders_is_announced():
+    text = GRID[: GRID.index("grid_code")]
+    (notice,) = plan_for(parsed(with_key("lcl", "up_to: 5", text)), "c.yaml").notices
+    assert "the TDD counts no order above 5" in notice and not plan_for(parsed(text), "c.yaml").notices
 
 
 def test_a_stored_contradiction_verifies_with_a_warning(cli, root, tmp_path):

@@ -12,7 +12,7 @@ from opptable.provers import PROVERS
 from opptable.search.elimination import eliminate
 from opptable.search.pool import Pool
 from opptable.settings import Settings
-from opptable.sweep.point import search
+from opptable.sweep.retries import search
 from opptable.trusted import exact
 from opptable.trusted.certificate import Certificate, CertificateError
 from opptable.trusted.objective import Weighted, load_orders

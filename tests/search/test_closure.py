@@ -20,7 +20,7 @@ from opptable.search.closure.solved import solved
 from opptable.search.closure.weights import in_closed_form
 from opptable.search.polish import polish
 from opptable.settings import Settings
-from opptable.sweep.point import search
+from opptable.sweep.retries import search
 from opptable.trusted import exact
 from opptable.trusted.certificate import Certificate, CertificateError, Reader
 from opptable.trusted.closure import replay as closure_replay

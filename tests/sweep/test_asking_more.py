@@ -6,7 +6,7 @@ import pytest
 from opptable.provers import PROVERS
 from opptable.provers.base import Result
 from opptable.settings import Settings
-from opptable.sweep.point import search
+from opptable.sweep.retries import search
 from opptable.trusted.problem import Problem, relative_gap
 
 
@@ -33,15 +33,23 @@ def test_a_lattice_that_cannot_afford_a_fine_gap_still_reaches_a_coarse_one():
     assert gap_of(Problem(0.9, 20), gap=1e-4, budget=4e8) <= 0.01
 
 
+@pytest.mark.parametrize(
+    ("problem", "budget", "fewer"), [(Problem(0.9, 5), 9e7, "lattice"), (Problem(0.9, 2, min_pulse=0.02), 1e7, "sage")]
+)
+def test_a_method_more_takes_nothing_away(problem, budget, fewer):
+    alone = gap_of(problem, methods=(fewer,), budget=budget)
+    assert gap_of(problem, methods=("lattice", "sage"), budget=budget) <= alone + 1e-9 < 0.5
+
+
 def test_the_looser_gaps_are_tried_from_the_loosest_on_until_one_is_missed(monkeypatch):
     asked = []
 
     def prove(turn):
-        """It reaches 1e-3, and falls back to a tenth of the cost when it is asked for more."""
+        """It reaches 0.02, and falls back to a tenth of the cost when it is asked for more."""
         asked.append(turn.settings.gap)
-        share = 1 - 0.99 * turn.settings.gap if turn.settings.gap >= 1e-3 else 0.1
+        share = 1 - 0.99 * turn.settings.gap if turn.settings.gap >= 0.02 else 0.1
         return {"lattice": [Result({"bound": share * turn.pool.value})]}
 
     monkeypatch.setattr(PROVERS["lattice"], "prove", prove)
-    assert gap_of(Problem(1.25, 2), gap=1e-7) == pytest.approx(0.99e-3)
-    assert asked == [1e-7, 1e-1, 1e-2, 1e-3, 1e-4]
+    assert gap_of(Problem(1.25, 2), gap=1e-7) == pytest.approx(0.0198)
+    assert asked == [1e-7, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01]

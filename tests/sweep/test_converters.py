@@ -14,7 +14,7 @@ from opptable import Status, open_table
 from opptable.config.load import parse_config
 from opptable.errors import InputError
 from opptable.settings import Settings
-from opptable.sweep.point import search
+from opptable.sweep.retries import search
 from opptable.table.read import read_table
 from opptable.trusted import exact
 

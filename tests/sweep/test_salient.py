@@ -16,7 +16,7 @@ from opptable import InputError, open_table
 from opptable.config.load import parse_config
 from opptable.provers import PROVERS
 from opptable.settings import Settings
-from opptable.sweep.point import search
+from opptable.sweep.retries import search
 from opptable.table.read import read_table
 from opptable.trusted import exact
 from opptable.trusted.problem import Problem

@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import oracles
@@ -21,6 +22,7 @@ from opptable.trusted.lattice.tube import Tube
 from opptable.trusted.numeric import rigorous
 from opptable.trusted.objective import Weighted
 from opptable.trusted.problem import Pattern, Problem
+from opptable.trusted.salient import Salient
 
 CLOSURE = 2
 
@@ -119,14 +121,15 @@ def test_a_harmonics_cubic_is_its_expansion_less_the_remainders_of_the_manual(le
 
 @pytest.mark.parametrize("three_phase", [True, False])
 @pytest.mark.parametrize(("levels", "sequence"), [(2, [1, -1, 1, -1]), (3, [0, 1, 0, 1]), (5, [0, -1, 0, 1])])
+@pytest.mark.parametrize("price", [0.3, -0.3])
 @rigorous
-def test_between_breaks_the_lagrangian_is_the_mean_square_flux_and_its_harmonics(three_phase, levels, sequence):
+def test_between_breaks_the_lagrangian_is_the_mean_square_flux_and_its_harmonics(three_phase, levels, sequence, price):
     problem = Problem(0.6, 3, levels, False, three_phase, limits=limited((5, 0.1)))
-    centre, prices, penalties = np.array([0.2, 0.65, 1.3]), np.array([0.4, -0.3]), np.array([1.5, 2.5])
+    centre, prices, penalties = np.array([0.2, 0.65, 1.3]), np.array([0.4, price]), np.array([1.5, 2.5])
     offsets = offsets_of(problem, sequence, centre, 0.02, 0.02)
     total, harmonics = cubic.lagrangian(offsets, prices, penalties), Cubic.zero(3)
     cubic._add_harmonic(harmonics, offsets, 1, 0.6, 0.4, 1.5)
-    cubic._add_harmonic(harmonics, offsets, 5, 0.0, -0.3, 2.5)
+    cubic._add_harmonic(harmonics, offsets, 5, 0.0, price, 2.5)
     for x in np.random.default_rng(0).uniform(-0.02, 0.02, (4, 3)):
         square = oracles.mean_square(problem, Pattern(centre + x, np.array(sequence)))
         expected = square - 0.6**2 / 2 + value_of(harmonics, x) - 0.3 * 0.1 - 2.5 * 0.1**2
@@ -165,6 +168,20 @@ def test_two_offsets_whose_product_is_covered_with_nothing_to_spare(monkeypatch)
     )
     with pytest.raises(CertificateError, match="cover"):
         invented(monkeypatch, parts, np.full(2, 0.25), basis=[[1, 2], [1, 2]])
+    with pytest.raises(CertificateError, match="not positive"):
+        invented(monkeypatch, parts, np.full(2, 0.25), weights=[1, -1])
+
+
+def test_the_bound_of_a_box_is_rounded_down(monkeypatch):
+    for constant in np.random.default_rng(0).uniform(0, 1e-3, 20).tolist():
+        monkeypatch.setattr(
+            sage,
+            "lagrangian",
+            lambda *_, c=constant: replace(Cubic.zero(1), constant=arb(c), quadratic=np.array([[arb(1)]])),
+        )
+        reader = Reader(Certificate.of([0, 0], [1, 0, 0, 1, 1]))
+        bound = sage.box_bound(Problem(0.5, 1), box_of([0, 1], [0.9], [1.1]), reader).bound
+        assert rigorous(lambda b=bound, c=constant: b <= arb(c) * arb.pi() ** 2 / 8)()
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -217,6 +234,105 @@ def tube_with(problem, lows, highs):
     return Tube(boxes, *[None] * 4)
 
 
+@rigorous
+def test_the_boxes_of_a_tube_with_a_step_and_room_for_one_pulse():
+    problem, cell = Problem(0.5, 3, three_phase=False, min_pulse=0.1), math.pi / 24
+    lows, highs = np.array([0, 0, 0, 0, 1, 1, 1, 0, 1, 1, 1, 1, 1]), np.array([0, 0, 0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1])
+    found = windows.boxes_of(problem, tube_with(problem, lows, highs))
+    assert sorted(np.round(np.array([box.lows, box.highs], float) / cell, 2).tolist() for box in found) == [
+        [[2], [4]],
+        [[2, 2.76, 3.53], [2.47, 3.24, 4]],
+        [[2, 6, 6.76], [4, 7.24, 8]],
+    ]
+    assert len(windows.boxes_of(replace(problem, min_pulse=0.27), tube_with(problem, lows, highs))) == 1
+    assert windows.boxes_of(replace(problem, d=9, min_pulse=0), tube_with(problem, lows, highs)) is None
+    one_window = tube_with(problem, lows * 0 + (np.arange(13) > 3), highs)
+    counts = [windows.boxes_of(replace(problem, d=d, min_pulse=0), one_window) for d in (15, 17)]
+    assert len(counts[0]) == 8 and counts[1] is None
+
+
+def test_no_walk_is_lost_where_a_window_has_too_many(monkeypatch):
+    """The first window may use up the spare steps, so that few of the second one's walks are left."""
+    problem, lows = Problem(0.5, 4, 5, False, False), np.array([0, 0, 0, 0, 0, -2, 0, 0, 0])
+    tube = tube_with(problem, lows, -lows)
+    assert len(windows.boxes_of(replace(problem, d=2), tube)) == 3
+    monkeypatch.setattr(windows._Window, "walks", lambda self, most: iter([[0, 1, 0] * 3] * 9 + [[0]]))
+    assert windows.boxes_of(problem, tube) is None
+
+
+def test_a_tube_whose_known_rungs_do_not_join_is_not_handed_over(monkeypatch):
+    problem, rungs = Problem(0.5, 4, 7, False, False), np.array([0, 0, 1, 1, 1, 1, 2, 2])
+    tube = tube_with(problem, rungs, rungs)
+    assert len(windows.boxes_of(replace(problem, d=2), tube)) == 1
+    monkeypatch.setattr(windows._Window, "walks", lambda self, most: iter([[0, 2]]))
+    assert windows.boxes_of(problem, tube) is None
+
+
+def test_several_parts_prove_their_least_bound_at_their_highest_price_and_penalty():
+    for parts in itertools.permutations([Proved(1.0, 0.5, 0.0), Proved(2.0, 0.7, 0.1), Proved(3.0, 0.2, 0.4)]):
+        assert replay.weakest(list(parts)) == Proved(1.0, 0.7, 0.4)
+    assert replay.weakest([]) == Proved(math.inf, 0.0, 0.0) == replace(Proved(0), bound=math.inf)
+
+
+@pytest.mark.parametrize("price", [0.2, 1.5])
+@pytest.mark.parametrize("weakest", range(4))
+def test_a_replay_proves_the_weakest_of_all_boxes_of_all_its_tubes(monkeypatch, weakest, price):
+    problem, boxes = Problem(0.9, 2), [box_of([0, 1], [1], [1]), box_of([0, 1, 0], [1, 1], [1, 1])]
+    parts = [Proved(8e-3, 0.1, 0.1)] * 4
+    parts[weakest], parts[weakest - 1] = Proved(7e-3, 0.1, 0.1), Proved(9e-3, price, 0.3)
+    monkeypatch.setattr(replay, "boxes_of", lambda problem, kept: boxes)
+    monkeypatch.setattr(
+        "opptable.trusted.lattice.replay.Pass",
+        lambda stage, tube, budget: SimpleNamespace(bound=1e-3, least=0, narrow=lambda: tube),
+    )
+    hand_over = [HAND_OVER, 2, 0, 1, 0, 1, 0]
+
+    def proved(integers):
+        left = iter(parts)
+        monkeypatch.setattr(replay, "box_bound", lambda *_: next(left))
+        return replay.replay(problem, Certificate.of([CLOSURE, REFINE, 4, 0, *integers], [1e-2, 0.05, 0]))
+
+    found = proved([SPLIT, 2, 0, -9, *hand_over, *hand_over])
+    assert (found.bound, found.price, found.penalty) == (7e-3, pytest.approx(max(price, 0.95)), 0.3)
+    for wrong in ([HAND_OVER, 1, 0, 1], [HAND_OVER, 2, 0, 1, 0, 1, 2]):
+        with pytest.raises(CertificateError):
+            proved(wrong)
+    monkeypatch.setattr(replay, "boxes_of", lambda problem, kept: None)
+    with pytest.raises(CertificateError, match="does not fix"):
+        proved([HAND_OVER, 0])
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        Problem(0.9, 2, half_wave=True),
+        *(Problem(0.9, 2, objective=each) for each in (Weighted(((5, 1.0),)), Salient(2, 30))),
+    ],
+)
+def test_a_problem_that_the_cubic_does_not_cover_is_refused(problem):
+    with pytest.raises(CertificateError, match="closure does not cover"):
+        replay.replay(problem, Certificate.of([CLOSURE, REFINE, 4, 0, STOP], [1e-2, 0, 0]))
+
+
+@pytest.mark.parametrize("k", [1, 4, 20])
+def test_the_order_k_step_pays_for_twice_the_slack(k):
+    problem = Problem(1.2, 1, 5)
+    miss = 2 * oracles.taylor_miss(problem, k, Pattern(np.zeros(0), np.zeros(1, int)))[1]
+    expected = 0.72 + 8e-4 / math.pi**2 - 0.9 * miss - 2 * miss**2
+    assert replay.taylor_value(problem, k, Proved(1e-4, 0.9, 2.0)) == pytest.approx(expected, abs=1e-15)
+    assert replay.taylor_value(problem, k, Proved(1e-4, 1e30)) == 0
+    for wrong in (0, 21):
+        with pytest.raises(CertificateError):
+            replay.taylor_value(problem, wrong, Proved(1e-4))
+
+
+def test_a_pass_that_proves_nothing_of_j_proves_nothing_of_the_taylor_problem():
+    """A reference of amplitude 0 makes any miss of m free, and the pass's bound is cut off at 0."""
+    problem = Problem(0.9, 5)
+    proved = replay.replay(problem, Certificate.of([CLOSURE, REFINE, 2, 0, STOP], [1e-4, -0.9, 0]))
+    assert proved.bound == 0 and proved.price < 1e-15 and replay.taylor_value(problem, 4, proved) == 0
+
+
 @pytest.mark.parametrize("three_phase", [True, False])
 @pytest.mark.parametrize(("levels", "width"), [(2, 0), (2, 0.15), (3, 0), (5, 0), (5, 0.15), (5, 0.3)])
 def test_each_pattern_that_a_tube_allows_is_in_a_box(three_phase, levels, width):
@@ -263,75 +379,3 @@ def extreme_angles(problem, starts, cell):
         early[i] = max(early[i], early[i - 1] + width if i else width if problem.levels == 2 else width / 2)
         late[-1 - i] = min(late[-1 - i], late[-i] - width if i else (math.pi - width) / 2)
     return [early, late] if np.all(early <= late) else []
-
-
-@rigorous
-def test_the_boxes_of_a_tube_with_a_step_and_room_for_one_pulse():
-    problem, cell = Problem(0.5, 3, three_phase=False, min_pulse=0.1), math.pi / 24
-    lows, highs = np.array([0, 0, 0, 0, 1, 1, 1, 0, 1, 1, 1, 1, 1]), np.array([0, 0, 0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1])
-    found = windows.boxes_of(problem, tube_with(problem, lows, highs))
-    assert sorted(np.round(np.array([box.lows, box.highs], float) / cell, 2).tolist() for box in found) == [
-        [[2], [4]],
-        [[2, 2.76, 3.53], [2.47, 3.24, 4]],
-        [[2, 6, 6.76], [4, 7.24, 8]],
-    ]
-    assert len(windows.boxes_of(replace(problem, min_pulse=0.27), tube_with(problem, lows, highs))) == 1
-    assert windows.boxes_of(replace(problem, d=9, min_pulse=0), tube_with(problem, lows, highs)) is None
-    one_window = tube_with(problem, lows * 0 + (np.arange(13) > 3), highs)
-    counts = [windows.boxes_of(replace(problem, d=d, min_pulse=0), one_window) for d in (15, 17)]
-    assert len(counts[0]) == 8 and counts[1] is None
-
-
-def test_several_parts_prove_their_least_bound_at_their_highest_price_and_penalty():
-    for parts in itertools.permutations([Proved(1.0, 0.5, 0.0), Proved(2.0, 0.7, 0.1), Proved(3.0, 0.2, 0.4)]):
-        assert replay.weakest(list(parts)) == Proved(1.0, 0.7, 0.4)
-    assert replay.weakest([]) == Proved(math.inf, 0.0, 0.0) == replace(Proved(0), bound=math.inf)
-
-
-@pytest.mark.parametrize("price", [0.2, 1.5])
-@pytest.mark.parametrize("weakest", range(4))
-def test_a_replay_proves_the_weakest_of_all_boxes_of_all_its_tubes(monkeypatch, weakest, price):
-    problem, boxes = Problem(0.9, 2), [box_of([0, 1], [1], [1]), box_of([0, 1, 0], [1, 1], [1, 1])]
-    parts = [Proved(8e-3, 0.1, 0.1)] * 4
-    parts[weakest], parts[weakest - 1] = Proved(7e-3, 0.1, 0.1), Proved(9e-3, price, 0.3)
-    monkeypatch.setattr(replay, "boxes_of", lambda problem, kept: boxes)
-    hand_over = [HAND_OVER, 2, 0, 1, 0, 1, 0]
-
-    def proved(integers):
-        left = iter(parts)
-        monkeypatch.setattr(replay, "box_bound", lambda *_: next(left))
-        return replay.replay(problem, Certificate.of([CLOSURE, REFINE, 4, 0, *integers], [1e-2, 0.05, 0]))
-
-    found = proved([SPLIT, 2, 0, -9, *hand_over, *hand_over])
-    assert (found.bound, found.price, found.penalty) == (7e-3, pytest.approx(max(price, 0.95)), 0.3)
-    for wrong in ([HAND_OVER, 1, 0, 1], [HAND_OVER, 2, 0, 1, 0, 1, 2]):
-        with pytest.raises(CertificateError):
-            proved(wrong)
-    monkeypatch.setattr(replay, "boxes_of", lambda problem, kept: None)
-    with pytest.raises(CertificateError, match="does not fix"):
-        proved([HAND_OVER, 0])
-
-
-@pytest.mark.parametrize("problem", [Problem(0.9, 2, half_wave=True), Problem(0.9, 2, objective=Weighted(((5, 1.0),)))])
-def test_a_problem_that_the_cubic_does_not_cover_is_refused(problem):
-    with pytest.raises(CertificateError, match="closure does not cover"):
-        replay.replay(problem, Certificate.of([CLOSURE, REFINE, 4, 0, STOP], [1e-2, 0, 0]))
-
-
-@pytest.mark.parametrize("k", [1, 4, 20])
-def test_the_order_k_step_pays_for_twice_the_slack(k):
-    problem = Problem(1.2, 1, 5)
-    miss = 2 * oracles.taylor_miss(problem, k, Pattern(np.zeros(0), np.zeros(1, int)))[1]
-    expected = 0.72 + 8e-4 / math.pi**2 - 0.9 * miss - 2 * miss**2
-    assert replay.taylor_value(problem, k, Proved(1e-4, 0.9, 2.0)) == pytest.approx(expected, abs=1e-15)
-    assert replay.taylor_value(problem, k, Proved(1e-4, 1e30)) == 0
-    for wrong in (0, 21):
-        with pytest.raises(CertificateError):
-            replay.taylor_value(problem, wrong, Proved(1e-4))
-
-
-def test_a_pass_that_proves_nothing_of_j_proves_nothing_of_the_taylor_problem():
-    """A reference of amplitude 0 makes any miss of m free, and the pass's bound is cut off at 0."""
-    problem = Problem(0.9, 5)
-    proved = replay.replay(problem, Certificate.of([CLOSURE, REFINE, 2, 0, STOP], [1e-4, -0.9, 0]))
-    assert proved.bound == 0 and proved.price < 1e-15 and replay.taylor_value(problem, 4, proved) == 0

@@ -15,7 +15,7 @@ from oracles import limited
 
 from opptable.provers import PROVERS
 from opptable.settings import Settings
-from opptable.sweep.point import search
+from opptable.sweep.retries import search
 from opptable.trusted.certificate import Certificate, CertificateError
 from opptable.trusted.lattice.replay import REFINE, REFINE_PRICED, REFINE_WIDE, SPLIT, STOP
 from opptable.trusted.objective import Weighted

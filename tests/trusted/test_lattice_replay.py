@@ -87,6 +87,7 @@ def test_a_half_wave_takes_complex_shifts_and_splits_at_its_seam(scripted):
         (QUARTER, [REFINE, 6, 0, STOP], [0.5, 1000.5, 0]),
         (QUARTER, [REFINE, 6, 0, STOP, STOP], [0.5, 0, 0]),
         (QUARTER, [RESTS], [0.5]),
+        (replace(QUARTER, limits=limited((5, 0.1))), [REFINE, 6, 0, STOP], [0.5, 0, 0, 0, 0.1]),
         *(
             (problem, [REFINE, 12, timed, SPLIT, node, axis, 0, STOP, STOP], [0.5, 0, 0])
             for problem, timed, node, axis in (

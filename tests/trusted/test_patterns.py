@@ -12,7 +12,7 @@ from flint import arb, ctx
 from oracles import limited
 
 from opptable.trusted import exact, interpolation, waveform
-from opptable.trusted.certificate import Certificate, CertificateError, Reader
+from opptable.trusted.certificate import Certificate, CertificateError, Reader, own_array
 from opptable.trusted.limits import CostLimit, HarmonicLimit, Samples
 from opptable.trusted.numeric import above, below, rigorous
 from opptable.trusted.objective import RIPPLE, Weighted
@@ -69,6 +69,13 @@ def test_a_reader_hands_out_only_numbers_that_are_in_range():
     assert Certificate.of([0]) and Certificate.of([], [0]) and not Certificate()
 
 
+def test_an_array_from_untrusted_code_is_a_plain_copy():
+    given = np.ma.array([1.0, 2.0])
+    for each in (given, given.data):
+        own = own_array(each, np.float64, (2,))
+        assert type(own) is np.ndarray and not np.shares_memory(own, each) and own.tolist() == [1, 2]
+
+
 def test_the_default_problem_is_the_papers_converter_on_a_three_phase_load():
     assert Problem(0.9, 5) == Problem(0.9, 5, 3, True, True, False, 0.0, (), RIPPLE, ())
     square_wave = Problem(0, 1, 2), Pattern(np.zeros(0), np.array([1]))
@@ -92,7 +99,7 @@ def test_limits_become_harmonics_and_a_highest_cost():
     assert problem.harmonics == ((1, 0.9, 0), (5, 0, 0), (7, 0, 0.1)) and problem.orders == (1, 5, 7)
     assert problem.fixed_harmonics == [(1, 0.9, 0), (5, 0, 0)]
     assert (problem.highest_cost, replace(problem, objective=other).highest_cost) == (2e-3, 1e-3)
-    assert Problem(0.9, 3).highest_cost == math.inf
+    assert Problem(0.9, 3).highest_cost == replace(problem, objective=Weighted(((5, 2.0),))).highest_cost == math.inf
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -7,7 +7,7 @@ from opptable.provers import PROVERS
 from opptable.search.multistart import generator, multistart
 from opptable.search.pool import Pool
 from opptable.settings import Settings
-from opptable.sweep.point import search
+from opptable.sweep.retries import search
 from opptable.trusted.lattice.rests import rest_bound
 from opptable.trusted.problem import Problem
 

@@ -114,6 +114,12 @@ def test_a_half_waves_root_has_to_lie_inside_the_half_period(mirrored, monkeypat
             proved_root(Problem(0.5, 1, half_wave=True), Pattern(angles, np.array([0, 1, 0])), 1e-5)
 
 
+def test_a_limit_however_small_is_no_equation():
+    problem, root = ROOTS[0]
+    with pytest.raises(CertificateError, match="feasible"):
+        proved_root(replace(problem, limits=(*problem.limits, *limited((11, 1e-300)))), root, 1e-5)
+
+
 def test_a_root_has_to_suit_the_problem():
     problem, root = ROOTS[0]
     assert is_square(problem) and not is_square(replace(problem, d=4)) and not is_square(replace(problem, d=2))
@@ -143,7 +149,8 @@ def no_direction(shape, ranges, directions, goal):
 
 @pytest.mark.parametrize(("angle", "end"), [(0, 0), (0, 1), (1, 0), (1, 1)])
 @pytest.mark.parametrize(
-    ("beyond", "levels", "goes"), [(-1e-10, [0, 1, 0], True), (-1.5e-12, [0, 1, 0], False), (-1e-10, [0, 1, 2], False)]
+    ("beyond", "levels", "goes"),
+    [(-1e-10, [0, 1, 0], True), (-1.5e-12, [0, 1, 0], False), (-1e-10, [0, 1, 2], False), (-1e-10, [0, -1, 0], False)],
 )
 def test_a_box_goes_only_if_it_lies_inside_a_cube_of_its_own_levels(angle, end, beyond, levels, goes):
     space = Space(Problem(0.8, 2, 5, limits=NO_5), 0)
@@ -214,35 +221,39 @@ def test_a_replay_proves_the_lowest_goal_and_gives_each_from_its_batch_on():
             replay(out_of_reach, Certificate.of(integers, reals), lambda *_: None)
 
 
-def changes_the_ranges(shape, ranges, directions, goal):
-    ranges[:, :, 1] = 2**20
-    return directions - 1, *np.full((3, len(shape)), 10)
+def test_a_guide_cannot_change_the_problem_or_the_boxes_of_the_replay():
+    problem, seen = Problem(0.9, 2, 5), []
 
-
-def overflows(shape, ranges, directions, goal):
-    """The square of 2^32 is 0 in whole numbers, which would allow the amplitudes nothing."""
-    return np.full(directions.shape, 2**32), *np.full((3, len(shape)), 34)
-
-
-@pytest.mark.parametrize(
-    "guide",
-    [
-        changes_the_ranges,
-        overflows,
-        lambda shape, ranges, directions, goal: (directions.astype(np.float32), *np.full((3, 1), 5)),
-        lambda shape, ranges, directions, goal: (directions[:, :1], *np.full((3, 1), 5)),
-        lambda shape, ranges, directions, goal: (directions, *np.full((3, 1), 5.5)),
-        lambda shape, ranges, directions, goal: (directions, *np.full((3, 2), 5)),
-        lambda shape, ranges, directions, goal: (directions, *np.full((2, 1), 5)),
-    ],
-)
-def test_a_guide_cannot_reach_into_the_replay(guide):
-    problem, calls = Problem(0.9, 1), []
+    def meddles(shape, ranges, directions, goal):
+        seen.append((shape.copy(), ranges.copy()))
+        advice = no_direction(shape, ranges.copy(), directions, goal)
+        shape[:], ranges[:, :, 1] = 0, 2**20
+        return advice if len(seen) == 1 else ()
 
     def guide_for(own, highest):
         object.__setattr__(own, "m", 2.0)
-        return lambda *arrays: calls.append(arrays[1].copy()) or guide(*arrays) if len(calls) < 3 else ()
+        return meddles
 
-    with pytest.raises(CertificateError):
+    with pytest.raises(CertificateError, match="four arrays"):
         replay(problem, Certificate.of([13, 1, 0, 0], [0.01]), guide_for)
-    assert problem.m == 0.9 and (calls[-1].max() == TICKS if guide is changes_the_ranges else len(calls) == 1)
+    assert problem.m == 0.9 and seen[1][0].tolist() == [0, 0, 1, 1] and np.all(seen[1][1][:, 1, 1] == TICKS)
+
+
+@pytest.mark.parametrize(
+    ("part", "change"),
+    [
+        (0, lambda directions: np.full(directions.shape, 2**32)),  # whose square is 0 in whole numbers
+        (0, lambda directions: directions.astype(np.float32)),
+        (0, lambda directions: directions[:, :1]),
+        *((part, lambda numbers: numbers + 0.5) for part in (1, 2, 3)),
+        *((part, lambda numbers: numbers.repeat(2)) for part in (1, 2, 3)),
+    ],
+)
+def test_advice_of_another_type_or_shape_is_refused(part, change):
+    def guide(*arguments):
+        advice = list(no_direction(*arguments))
+        advice[part] = change(advice[part])
+        return advice
+
+    with pytest.raises(CertificateError, match="type or shape"):
+        Cover(Space(Problem(0.9, 1), 13), guide).step(0.01)

@@ -88,6 +88,14 @@ def test_a_box_goes_exactly_when_its_least_sample_less_the_dip_is_beyond_all_tha
         assert (goes(tipping * (1 - 1e-9)), goes(tipping * (1 + 1e-9))) == (room > 0, False)
 
 
+def test_the_test_stays_within_its_arrays():
+    """Machine code checks no index, but NumPy does."""
+    space = Space(Problem(100.0, 5), 0)
+    boxes = space.whole()
+    arrays = boxes.shape, boxes.ranges, -np.ones((1, 1, 1)), np.array([34])
+    assert separation.separated.__wrapped__(space.rows, space.shapes, *arrays, 1.0, (0.125, 1e-13)).all()
+
+
 def test_the_dip_is_that_of_a_parabola_and_the_rounding_that_of_the_manual():
     assert (separation.BEND, separation.ROUNDING) == (1 / 8, 1e-13)
 
@@ -124,7 +132,7 @@ def test_the_samples_are_as_close_as_the_proof_assumes_or_there_are_none():
 
 @pytest.mark.parametrize("shift", [-1, -64, 0, 20, 41, 64, 100])
 def test_a_shift_that_cannot_be_sampled_discards_nothing(shift):
-    space = Space(Problem(2.0, 1), 0)
+    space = Space(Problem(100.0, 1), 0)
     boxes, direction = space.whole(), -np.ones((1, 1, 1))
     assert space.undecided(boxes, Advice(direction, *np.full((3, 1), shift)), 1.0).all()
     assert not space.undecided(boxes, Advice(direction, *np.full((3, 1), 40)), 1.0).any()

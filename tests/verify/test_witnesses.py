@@ -26,10 +26,16 @@ def test_the_false_value_of_a_clamped_bound_is_refused_twice(cli, sweep, tmp_pat
     assert "is above the mean square flux 0.3895" in said and "of the minimiser of sage at k = 4" in said
 
 
+def test_a_minimiser_that_gains_from_the_tolerance_on_m_fails_no_good_table(cli, sweep, tmp_path):
+    """At the end of this elimination's range, J changes hundreds of times as fast as m."""
+    assert sweep(m=[1.186, 1.187], d=3, harmonic_limits={5: 0, 7: 0}, k=[11, 20], budget=1e9).exit_code == 0
+    assert cli("verify", tmp_path / "lut.h5", "-j", 1).exit_code == 0
+
+
 def test_a_bound_is_held_against_the_rows_with_fewer_switchings(made):
     table = read_table(made("plain"))
     assert not messages(table)
-    table.blocks[5].bound[3] = table.blocks[2].cost[3] * (1 + 1e-7)
+    table.blocks[5].bound[3] = table.blocks[2].cost[3] * (1 + 1e-5)
     table.blocks[5].angles[3] = np.nan
     (message,) = messages(table)
     assert message.startswith("d = 5, m = 0.83: its bound is") and "the pattern at d = 2, m = 0.83 meets" in message
