@@ -15,20 +15,21 @@ from scripts.mutants.sample import ROOT, TRUSTED, Mutant
 
 _TEST_SECONDS, _COMPILING_SECONDS, _BYTES = 40, 150, 8 * 2**30
 """A mutant is stopped, and counts as caught, if one test needs more CPU time or memory: several times the usual."""
-_LATTICE = ["lattice_terms", "lattice_tubes", "lattice_replay", "lattice_kernel", "lattice_paths", "lattice_steps"]
+_KERNELS = ["lattice_enumerated"]
+_PASSES = [*_KERNELS, "lattice_timed", "lattice_paths"]
 _TESTS = {
     "": ["patterns", "objective", "reach", "lattice_terms"],
     "boxes": ["separation", "roots", "boxes"],
     "boxes/separation.py": ["separation"],
     "closure": ["closure"],
-    "lattice": _LATTICE,
-    "lattice/kernel.py": ["lattice_kernel", "lattice_paths"],
-    "lattice/timed.py": ["lattice_timed", "lattice_paths"],
-    "lattice/ends.py": ["lattice_kernel", "lattice_timed", "lattice_paths"],
-    "lattice/passes.py": [*_LATTICE[:4], "lattice_timed", "lattice_paths"],
-    "lattice/reference.py": ["lattice_terms", "lattice_steps"],
+    "lattice": ["lattice_terms", "lattice_tubes", *_PASSES],
+    "lattice/ends.py": _PASSES,
+    "lattice/kernel.py": _KERNELS,
+    "lattice/reference.py": ["lattice_terms"],
     "lattice/replay.py": ["lattice_replay"],
     "lattice/rests.py": ["rests"],
+    "lattice/timed.py": _KERNELS,
+    "lattice/tube.py": ["lattice_tubes", *_KERNELS],
     "relaxation": ["relaxation"],
 }
 """By file or else by folder, the quickest first. None reads a stored table."""
@@ -87,6 +88,15 @@ def run(tests: list[str], mutant: Mutant | None, log: Path) -> None:
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_AS, (_BYTES, _BYTES))
         _install(mutant)
-    # The tests that plant a defect of their own would fail for a mutant that happens to undo it.
-    options = ["-x", "-q", "--tb=line", "--assert=plain", "-p", "no:cacheprovider", "-k", "not planted"]
+    # A test that plants a defect fails for a mutant that undoes it. And a lattice kernel takes a minute to compile.
+    options = [
+        "-x",
+        "-q",
+        "--tb=line",
+        "--assert=plain",
+        "-p",
+        "no:cacheprovider",
+        "-k",
+        "not planted and not compiled",
+    ]
     sys.exit(pytest.main([*options, *tests], plugins))

@@ -251,6 +251,11 @@ def test_the_boxes_of_a_tube_with_a_step_and_room_for_one_pulse():
     assert len(counts[0]) == 8 and counts[1] is None
 
 
+@rigorous
+def test_a_box_of_one_point_is_kept():
+    assert windows._box(Problem(0.5, 2, min_pulse=0.25), [0, 1, 0], [arb(1), arb(1)], [arb(1.25), arb(1.25)])
+
+
 def test_no_walk_is_lost_where_a_window_has_too_many(monkeypatch):
     """The first window may use up the spare steps, so that few of the second one's walks are left."""
     problem, lows = Problem(0.5, 4, 5, False, False), np.array([0, 0, 0, 0, 0, -2, 0, 0, 0])

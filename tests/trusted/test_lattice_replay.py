@@ -51,6 +51,10 @@ def test_a_tree_proves_its_weakest_half_but_no_more_than_the_ceilings_above_it(s
     assert widened.cells == 12 and widened.boxes[6, 0, 1] == 2 * (-2 + 2) < whole.boxes[3, 0, 1]
 
 
+def test_a_later_pass_says_nothing_of_the_patterns_above_an_earlier_ceiling(scripted):
+    assert scripted(QUARTER, [*[REFINE, 6, 0] * 2, STOP], [0.25, 0, 0, 0.9, 0, 0], [0.1, 0.8])[0] == 0.25
+
+
 @pytest.mark.parametrize(
     ("integers", "extra", "expected"),
     [

@@ -207,6 +207,19 @@ def test_the_error_of_interpolation_is_that_of_its_samples_and_their_curvature(k
     )
 
 
+def test_the_samples_between_rows_are_as_close_as_their_allowance_assumes(monkeypatch):
+    seen, problem = [], Problem(0.5, 1, half_wave=True)
+    monkeypatch.setattr(Samples, "largest_miss", lambda self, order, targets: seen.append((self, targets)) or 0.0)
+    corners = [[Pattern(np.array([1 + up, 2 + across]), np.array([0, 1, 0])) for across in (0, 0.2)] for up in (0, 0.1)]
+    interpolation.cell_error(problem, 0.6, corners)
+    interpolation.interpolation_error(problem, corners[0][0], 0.6, corners[1][0])
+    for (samples, targets), ends in zip(seen, ([1.1, 2.2], [1.1, 2]), strict=True):
+        assert samples.angles[[0, -1], [0, -1]] == pytest.approx(np.array([[1, 2], ends]))
+        assert targets.ravel() == pytest.approx(samples.angles[:, 0, 0] - 0.5)
+        longest = [np.abs(np.diff(samples.angles, axis=axis)).max(initial=0) for axis in (0, 1)]
+        assert np.sqrt(samples.moves) == pytest.approx(longest)
+
+
 def test_the_promises_between_rows_are_those_of_the_manual():
     assert (interpolation.MOST_ERROR, interpolation.MOST_BULGE) == (1e-3, 1.05)
 
