@@ -2,11 +2,13 @@
 # The ratings are typical round figures, not those of a particular vehicle.
 levels: 2
 symmetry: half-wave
-m: {start: 0.9, stop: 1.2, step: 0.02}
-voltage_angle: {start: 100, stop: 170, step: 10}  # from the d axis: from light load to deep field weakening
-d: [3, 4]                                         # pulse numbers 7 and 9
+m: {start: 0.9, stop: 1.26, step: 0.02}
 
-max_switching_frequency: 6 kHz                    # d = 4 up to 667 Hz, and d = 3 up to 857 Hz
+# From the d axis: 90 is no load, more is motoring, and less is braking. Half a turn covers every angle.
+voltage_angle: {start: 0, stop: 180, step: 10}
+
+d: [3, 4]                       # pulse numbers 7 and 9
+max_switching_frequency: 6 kHz  # d = 4 up to 667 Hz, and d = 3 up to 857 Hz
 min_pulse: 3 us
 
 machine:
