@@ -204,6 +204,7 @@ def export(lut: Path, kind: str, output: Path, angles: str | None, m_scale: str,
     """Write LUT for firmware or another tool."""
     from opptable.export.c_source import write_c
     from opptable.export.data_files import write_csv, write_mat
+    from opptable.export.holes import hole_warnings
     from opptable.export.netcdf import soft4pes_notes, write_netcdf
     from opptable.export.source import checked_source
 
@@ -221,6 +222,8 @@ def export(lut: Path, kind: str, output: Path, angles: str | None, m_scale: str,
             click.echo(note, err=True)
         return
     result = write_c(source, output, prefix)
+    for warning in hole_warnings(source.table):
+        click.echo(f"warning: {warning}", err=True)
     _finish(
         [
             *(f"Wrote {path}" for path in result.files),

@@ -15,14 +15,32 @@ from opptable.errors import InputError
 from opptable.export.changes import change_lines, changes_of
 from opptable.export.quantise import M_ONE, TURN, FixedBlock, fixed_block, least_width
 from opptable.export.source import Source
+from opptable.export.stairs import stairs_of
 from opptable.files import write_file
 from opptable.scales import M_SCALES
+from opptable.table.blends import blend_marks
 from opptable.table.data import TableData
 from opptable.table.layout import level_outputs
 
-_BLOCK_BYTES = 44
+_BLOCK_BYTES = 48
 _SIZES = {"uint32_t": 4, "int32_t": 4, "uint16_t": 2, "int16_t": 2, "uint_least8_t": 1, "int_least8_t": 1}
 _FILES = ("opp.h", "opp.c", "opp_table.h.j2", "opp_table.c.j2", "opp_modulator.h", "opp_modulator.c")
+_GATE_FILES = ("opp_gates.h", "opp_gates.c")
+_MODULATOR_PARTS = (
+    "arithmetic",
+    "legs",
+    "six_step",
+    "wave",
+    "choice",
+    "plain",
+    "smoothing",
+    "meter",
+    "account",
+    "edges",
+    "tracking",
+    "calls",
+)
+"""The files in c/modulator, each using only those before it. A firmware's build lists them as one, opp_modulator.c."""
 _TOO_CLOSE = "Two values of m are closer than 1e-9, which the C table cannot tell apart. Remove one."
 _RESERVED = r"con|prn|aux|nul|(com|lpt)\d"
 """Windows refuses these as the names of files, whatever follows the dot."""
@@ -63,6 +81,8 @@ class CExport:
 
 
 def _resource(name: str) -> str:
+    if name == "opp_modulator.c":
+        return "\n".join(_resource(f"modulator/{part}.c") for part in _MODULATOR_PARTS)
     return (resources.files("opptable.export") / "c" / name).read_text(encoding="utf-8")
 
 
@@ -82,6 +102,7 @@ def _arrays(table: TableData, fixed: FixedBlock, index_type: str) -> dict[str, _
         "bridge_m": _Array("int32_t", at),
         "bridge_chains": _Array("uint_least8_t", bridges.chain),
         "changes": _Array("uint16_t", changes_of(table, block).steps),
+        "blends": _Array("uint_least8_t", np.array(blend_marks(table, block) if columns > 1 else [])),
     }
 
 
@@ -132,8 +153,11 @@ def write_c(source: Source, folder: Path, prefix: str) -> CExport:
     index_type = "uint16_t" if max(len(fixed.counts) for fixed in blocks) < 2**16 else "uint32_t"
     arrays, timing = {fixed.block.d: _arrays(source.table, fixed, index_type) for fixed in blocks}, _timing(sweep)
     shared_bytes = 4 * (len(grid) + len(source.axis_angles) + len(timing["band_edges"])) + 2 * len(timing["band_d"])
+    stairs = stairs_of(source.table)
+    shared_bytes += 8 * len(stairs.m)
     values: dict[str, Any] = {
         **timing,
+        "stairs": stairs,
         "index_type": index_type,
         "change_lines": change_lines(source.table),
         "sweep": sweep,
@@ -158,7 +182,7 @@ def write_c(source: Source, folder: Path, prefix: str) -> CExport:
     }
     environment = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined)
     files = []
-    for name in _FILES:
+    for name in _FILES + (_GATE_FILES if sweep.levels <= 3 else ()):
         text = re.sub(r"\bopp(?=[_.])", prefix, re.sub(r"\bOPP(?=_)", prefix.upper(), _resource(name)))
         text = environment.from_string(text).render(values) if name.endswith(".j2") else text
         files.append(write_file(folder / (prefix + name.removeprefix("opp").removesuffix(".j2")), text))

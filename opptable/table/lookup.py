@@ -4,6 +4,7 @@ import bisect
 from dataclasses import dataclass
 
 from opptable.errors import OpptableError
+from opptable.table.blends import chain_of, mixable_chains
 from opptable.table.data import Block, Status, TableData
 from opptable.trusted.interpolation import between
 from opptable.trusted.problem import Pattern
@@ -48,24 +49,46 @@ def across_jump(table: TableData, block: Block, row: int, m: float, from_above: 
     return Found(table.sweep.point(row)[0], _pattern(table, block, row), row)
 
 
+def _in_column(table: TableData, block: Block, row: int, m: float, up: float) -> Found:
+    """From `row`, the share `up` of the way to the next row in m."""
+    lower = _pattern(table, block, row)
+    if not up:
+        return Found(table.sweep.point(row)[0], lower, row)
+    upper = _pattern(table, block, row + block.columns)
+    if block.branch[row] == block.branch[row + block.columns]:
+        return Found(m, between(lower, upper, up))
+    return across_jump(table, block, row, m, up > 0.5)
+
+
+def _blended(table: TableData, block: Block, corner: int, row: int, m: float, up: float, across: float) -> Found | None:
+    """In a cell with a jump: the branch that the nearer column has at `row`, mixed with its twin in the other."""
+    sides = (row + block.columns, row) if up > 0.5 else (row, row + block.columns)
+    for side in sides:
+        chain = chain_of(table, block, row, block.branch[side])
+        if chain is None or not chain.holds(m):
+            continue
+        pair = mixable_chains(table, block, corner, block.branch[side])
+        if pair and pair[0].holds(m) and pair[1].holds(m):
+            return Found(m, between(pair[0].at(m), pair[1].at(m), across))
+        break
+    return None
+
+
 def look_up(table: TableData, d: int, m: float, degrees: float | None = None) -> Found:
-    """Bilinear within a branch. Otherwise at the nearer angle, and there across a jump by its bridge."""
+    """Bilinear within a branch. At a jump the nearer row decides the branch, which its bridge carries on."""
     sweep, block = table.sweep, table.block(d)
     nearest, degrees = table.nearest_row(m, degrees), table.in_range(degrees)
     index, up = _bracket(sweep.m, m, _ON_ROW)
     column, across = _bracket(sweep.axis.degrees, degrees, 1e-9) if sweep.axis and degrees is not None else (0, 0.0)
-    first, rise = index * sweep.columns + column, sweep.columns * bool(up)
-    if not across or len({block.branch[first + i + j] for i in (0, rise) for j in (0, 1)}) > 1:
-        first, across = index * sweep.columns + nearest % sweep.columns, 0.0
-    lower, upper = (
-        between(_pattern(table, block, row), _pattern(table, block, row + bool(across)), across)
-        for row in (first, first + rise)
-    )
-    if not up:
-        return Found(sweep.m[index], lower, None if across else first)
-    if block.branch[first] == block.branch[first + rise]:
-        return Found(m, between(lower, upper, up))
-    return across_jump(table, block, first, m, up > 0.5)
+    corner = index * sweep.columns + column
+    rise = sweep.columns if up else 0
+    if across and len({block.branch[corner + i + j] for i in (0, rise) for j in (0, 1)}) == 1:
+        lower = between(_pattern(table, block, corner), _pattern(table, block, corner + 1), across)
+        upper = between(_pattern(table, block, corner + rise), _pattern(table, block, corner + rise + 1), across)
+        return Found(m if up else sweep.m[index], between(lower, upper, up))
+    row = index * sweep.columns + nearest % sweep.columns
+    blended = _blended(table, block, corner, row, m, up, across) if across and up else None
+    return blended or _in_column(table, block, row, m, up)
 
 
 def largest_hole(table: TableData, block: Block) -> float:

@@ -130,47 +130,85 @@ static void cross_jump(const opp_block *block, int32_t m, uint32_t upper, opp_pl
     place->row = place->below + (side * (uint32_t)OPP_COLUMNS);
 }
 
-/* Sets `below` and `across`, for the row `index` of m and the one `rise` entries on. */
-static opp_status find_column(const opp_block *block, uint32_t index, uint32_t rise, uint32_t voltage_angle,
-                              uint32_t hysteresis, const opp_place *last, opp_place *place)
+/* The entries for m at one voltage angle: that of the row `place->below`. `place->up` comes in as m's weight. */
+static void along_m(const opp_block *block, int32_t m, uint32_t rise, uint32_t upper, opp_place *place)
 {
-    opp_status status = OPP_OK;
+    place->m = m;
+    place->branch = UINT32_MAX;
+    place->lower = place->below;
+    place->upper = place->below + rise;
+    if (block->branches[place->lower] == block->branches[place->upper]) {
+        place->row = (place->up > (OPP_WHOLE / 2u)) ? place->upper : place->lower;
+    } else {
+        cross_jump(block, m, upper, place);
+    }
+    if (place->branch == UINT32_MAX) {
+        place->branch = block->branches[place->row];
+    }
+}
 
-    place->below = index * (uint32_t)OPP_COLUMNS;
-    place->across = 0u;
 #if OPP_SALIENT
-    {
-        /* The angle repeats every half turn. A few units beyond an end are rounding, and count as that end. */
-        uint32_t turned = (voltage_angle + 8u - OPP_ANGLE_MIN) & (OPP_HALF_TURN - 1u);
-        uint32_t halved = (turned > 8u) ? ((turned - 8u) / 2u) : 0u;
-        int32_t offset = (int32_t)halved;
-        uint32_t column = index_below(opp_angle_grid, 0u, (uint32_t)OPP_COLUMNS - 1u, offset);
+/* The column at or below a voltage angle, and the weight of the next one. */
+static opp_status find_column(uint32_t voltage_angle, uint32_t *column, uint32_t *weight)
+{
+    /* The angle repeats every half turn. A few units beyond an end are rounding, and count as that end. */
+    uint32_t turned = (voltage_angle + 8u - OPP_ANGLE_MIN) & (OPP_HALF_TURN - 1u);
+    uint32_t halved = (turned > 8u) ? ((turned - 8u) / 2u) : 0u;
+    int32_t offset = (int32_t)halved;
+    uint32_t found = index_below(opp_angle_grid, 0u, (uint32_t)OPP_COLUMNS - 1u, offset);
 
-        place->below += column;
-        if ((column + 1u) < (uint32_t)OPP_COLUMNS) {
-            uint32_t weight = weight_of(opp_angle_grid[column], offset, opp_angle_grid[column + 1u]);
-            uint32_t branch = block->branches[place->below];
-            if ((block->branches[place->below + 1u] == branch) && (block->branches[place->below + rise] == branch)
-                && (block->branches[place->below + rise + 1u] == branch)) {
-                place->across = weight;
-            } else {
-                place->below += takes_upper(weight, side_of(last, last->row % (uint32_t)OPP_COLUMNS, column), hysteresis);
-            }
-        } else if (offset > (opp_angle_grid[column] + 4)) {
-            status = OPP_ERROR_ANGLE;
-        } else {
-            /* on the last angle */
+    *column = found;
+    *weight = 0u;
+    if ((found + 1u) < (uint32_t)OPP_COLUMNS) {
+        *weight = weight_of(opp_angle_grid[found], offset, opp_angle_grid[found + 1u]);
+    } else if (offset > (opp_angle_grid[found] + 4)) {
+        return OPP_ERROR_ANGLE;
+    } else {
+        /* on the last angle */
+    }
+    return OPP_OK;
+}
+
+/* Whether the four rows from `corner` are on one branch. */
+static uint32_t is_one_branch(const opp_block *block, uint32_t corner, uint32_t rise)
+{
+    uint32_t branch = block->branches[corner];
+
+    return ((block->branches[corner + 1u] == branch) && (block->branches[corner + rise] == branch)
+            && (block->branches[corner + rise + 1u] == branch)) ? 1u : 0u;
+}
+
+/* A jump runs through the four rows from `corner`, and `place` lies on one of their two columns. If its branch is on
+ * the other column too, as rows or as a bridge, the two are mixed. Else the pattern would step within a branch. */
+static void blend_columns(const opp_block *block, uint32_t corner, uint32_t up, uint32_t weight, opp_place *place)
+{
+    uint32_t above = corner + (uint32_t)OPP_COLUMNS;
+    uint32_t allowed = 0u;
+
+    if (place->branch == block->branches[corner]) {
+        allowed = (uint32_t)block->blends[corner] & 1u;
+    } else if (place->branch == block->branches[above]) {
+        allowed = (uint32_t)block->blends[corner] & 2u;
+    } else {
+        /* the branch is not on the first column */
+    }
+    if (allowed != 0u) {
+        opp_place other;
+        uint32_t upper;
+
+        other.below = (place->below == corner) ? (corner + 1u) : corner;
+        other.up = up;
+        upper = (block->branches[other.below] == place->branch) ? 0u : 1u;
+        along_m(block, place->m, (uint32_t)OPP_COLUMNS, upper, &other);
+        if ((other.branch == place->branch) && (other.upper != other.lower) && (place->upper != place->lower)) {
+            place->across = (place->below == corner) ? weight : (OPP_WHOLE - weight);
+            place->other_lower = other.lower;
+            place->other_upper = other.upper;
+            place->other_up = other.up;
         }
     }
-#else
-    (void)block;
-    (void)rise;
-    (void)voltage_angle;
-    (void)hysteresis;
-    (void)last;
-#endif
-    return status;
 }
+#endif
 
 opp_status opp_locate(uint32_t d, int32_t m, uint32_t voltage_angle, uint32_t hysteresis, opp_place *place)
 {
@@ -178,7 +216,14 @@ opp_status opp_locate(uint32_t d, int32_t m, uint32_t voltage_angle, uint32_t hy
     opp_place found;
     uint32_t index;
     uint32_t rise = 0u;
+    uint32_t up = 0u;
     uint32_t upper;
+#if OPP_SALIENT
+    uint32_t column;
+    uint32_t weight;
+    uint32_t corner;
+    uint32_t has_jump = 0u;
+#endif
 
     if ((d > (uint32_t)OPP_MAX_D) || (opp_block_of[d] < 0)) {
         return OPP_ERROR_D;
@@ -188,32 +233,45 @@ opp_status opp_locate(uint32_t d, int32_t m, uint32_t voltage_angle, uint32_t hy
     }
     block = &opp_blocks[opp_block_of[d]];
     index = row_below(m);
-    found.up = 0u;
     if (((index + 1u) < (uint32_t)OPP_ROWS) && (m != opp_grid[index])) {
         rise = (uint32_t)OPP_COLUMNS;
-        found.up = weight_of(opp_grid[index], m, opp_grid[index + 1u]);
+        up = weight_of(opp_grid[index], m, opp_grid[index + 1u]);
     }
-    if (find_column(block, index, rise, voltage_angle, hysteresis, place, &found) != OPP_OK) {
+    found.below = index * (uint32_t)OPP_COLUMNS;
+#if OPP_SALIENT
+    if (find_column(voltage_angle, &column, &weight) != OPP_OK) {
         return OPP_ERROR_ANGLE;
     }
+    found.below += column;
+    corner = found.below;
+    if (((column + 1u) < (uint32_t)OPP_COLUMNS) && (is_one_branch(block, corner, rise) == 0u)) {
+        has_jump = 1u;
+        found.below += takes_upper(weight, side_of(place, place->row % (uint32_t)OPP_COLUMNS, column), hysteresis);
+    }
+#else
+    (void)voltage_angle;
+#endif
     if ((block->counts[found.below] < 0) || (block->counts[found.below + rise] < 0)) {
         return OPP_ERROR_NO_PATTERN;
     }
-    upper = takes_upper(found.up, side_of(place, place->row / (uint32_t)OPP_COLUMNS, index), hysteresis);
+    upper = takes_upper(up, side_of(place, place->row / (uint32_t)OPP_COLUMNS, index), hysteresis);
     found.d = d;
-    found.m = m;
-    found.branch = UINT32_MAX;
-    found.lower = found.below;
-    found.upper = found.below + rise;
-    if (block->branches[found.lower] == block->branches[found.upper]) {
-        found.row = (found.up > (OPP_WHOLE / 2u)) ? found.upper : found.lower;
-        found.row += (found.across > (OPP_WHOLE / 2u)) ? 1u : 0u;
+    found.up = up;
+    along_m(block, m, rise, upper, &found);
+    found.across = 0u;
+    found.other_lower = found.lower + 1u;
+    found.other_upper = found.upper + 1u;
+    found.other_up = found.up;
+#if OPP_SALIENT
+    if (has_jump == 0u) {
+        found.across = weight;
+        found.row += (weight > (OPP_WHOLE / 2u)) ? 1u : 0u;
+    } else if (rise != 0u) {
+        blend_columns(block, corner, up, weight, &found);
     } else {
-        cross_jump(block, m, upper, &found);
+        /* on a row of m, between two branches */
     }
-    if (found.branch == UINT32_MAX) {
-        found.branch = block->branches[found.row];
-    }
+#endif
     *place = found;
     return OPP_OK;
 }
@@ -243,7 +301,9 @@ void opp_fetch(const opp_place *place, opp_pattern *pattern)
     for (i = 0u; i < count; i++) {
         uint32_t angle = mixed(lower[i], upper[i], up);
         if (across != 0u) {
-            angle = mixed(angle, mixed(lower[i + block->width], upper[i + block->width], up), across);
+            uint32_t other_lower = block->angles[(place->other_lower * block->width) + i];
+            uint32_t other_upper = block->angles[(place->other_upper * block->width) + i];
+            angle = mixed(angle, mixed(other_lower, other_upper, place->other_up), across);
         }
         pattern->angles[i] = angle;
         pattern->levels[i + 1u] = levels[i + 1u];

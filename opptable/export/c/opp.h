@@ -68,7 +68,10 @@ typedef struct {
     uint32_t lower;  /* the two entries that are mixed along m */
     uint32_t upper;
     uint32_t up;     /* the weight of the upper one */
-    uint32_t across; /* the weight of the entries at the next voltage angle */
+    uint32_t across; /* the weight of the entries at the neighbouring voltage angle */
+    uint32_t other_lower; /* those entries, and their own `up`; only if `across` is not 0 */
+    uint32_t other_upper;
+    uint32_t other_up;
 } opp_place;
 
 /* The pattern for d and m: interpolated within a branch, and at a jump on one of the two branches, which overlap.

@@ -28,14 +28,17 @@ extern "C" {
 #define OPP_LIMITED 1u     /* m or the voltage angle is outside the table, or the table has no pattern there */
 #define OPP_WAITING 2u     /* another pattern is due, and its best angle has not come yet */
 #define OPP_CHANGED 4u     /* the pattern changes in this period */
-#define OPP_ABOVE_BANDS 8u /* even the lowest d switches faster than max_switching_frequency */
+#define OPP_ABOVE_BANDS 8u /* every d that has a pattern here switches faster than max_switching_frequency */
+#define OPP_TOO_FAST 16u   /* with tracking: in the last ten periods a device has switched over 2 % too often */
+#define OPP_SIX_STEP 32u   /* m is above the table, and the pattern is on the way to six-step */
+#define OPP_CARRIER 64u    /* the switchings are those of the firmware's carrier PWM */
 
 typedef struct {
     int32_t m;
     uint32_t angle;         /* at the start of the period; phase a's fundamental is m sin(angle) */
     int32_t advance;        /* of that angle over the period; negative for the other sense of rotation */
     uint32_t period;        /* in timer ticks */
-    uint32_t d;             /* 0 takes it from the band of speed */
+    uint32_t d;             /* 0 takes it from the band of speed; without bands, the table's smallest */
     uint32_t voltage_angle; /* for a salient machine: from the d axis, in the sense of rotation */
 } opp_command;
 
@@ -66,9 +69,74 @@ typedef struct {
     uint32_t ready_angle;
 } opp_phase;
 
-/* Only `min_ticks` is for the firmware: it may be raised after opp_start. */
+/* One command, with its noise taken off. */
 typedef struct {
-    uint32_t min_ticks;
+    uint64_t value; /* with 32 bits of fraction */
+    int32_t lag;    /* the recent mean of the command less the value */
+    int32_t last;   /* that difference in the last period */
+    int32_t noise;  /* its mean change from one period to the next */
+} opp_follower;
+
+/* The commands as the pattern follows them. A speed is an angle per tick, times 64. */
+typedef struct {
+    uint32_t samples;     /* the periods seen, up to a limit */
+    uint64_t quick_speed; /* these four have 32 bits of fraction */
+    uint64_t speed;
+    uint64_t trim;   /* how much faster the angle runs than `advance` says */
+    uint64_t excess; /* the lasting part of m that the table does not have */
+    opp_follower angle;
+    opp_follower m;
+    opp_follower voltage_angle;
+} opp_smoothing;
+
+/* The switchings of one half of a leg, above or below the middle level, that ten periods and a margin can hold. */
+#define OPP_HALVES ((OPP_TWO_LEVELS != 0) ? 1 : 2)
+#define OPP_LOG_LENGTH (((21 * OPP_MAX_EDGES) / (2 * OPP_HALVES)) + (8 * OPP_HIGHEST_LEVEL))
+
+typedef struct {
+    uint16_t first;
+    uint16_t count;
+    uint16_t stamps[OPP_LOG_LENGTH];
+} opp_log;
+
+/* Counts the switchings of the last ten periods. */
+typedef struct {
+    uint32_t now;       /* in turns times 2^27: at `top_speed` if there are bands, or else as commanded */
+    uint32_t top_speed; /* of the lowest band */
+    uint32_t window;    /* in the unit of the stamps, which is 2^16 times that of `now` */
+    uint32_t allowed;   /* switchings in one log */
+    uint32_t fullest;   /* the most in any log in the last period */
+    uint32_t d;         /* without bands: the largest of the last ten periods */
+    uint32_t d_age;
+    opp_log logs[3 * OPP_HALVES];
+} opp_meter;
+
+/* The edge of the wave that a phase makes next. */
+typedef struct {
+    uint32_t index;
+    int32_t sign; /* -1 in the second half of the turn */
+} opp_cursor;
+
+typedef struct {
+    uint32_t on;
+    int32_t account[3];      /* each phase's output less its command, in ticks at half the DC-link voltage, times 16 */
+    int32_t last_account[3]; /* the same at the start of the period last planned */
+    int32_t last_speed;      /* as commanded for that period */
+    opp_cursor cursors[3];
+    int32_t fluxes[OPP_MAX_EDGES / 2]; /* the wave's integral at each of its angles */
+    uint32_t unrest;                   /* grows with each change of pattern, and falls with time */
+    uint32_t age;                      /* of the pattern in use, in turns times 2^27 */
+    uint32_t former_d;                 /* the pattern before it */
+    uint32_t former_branch;
+    uint32_t voltage_angle; /* that the pattern in use was last found for */
+    uint32_t relieved;      /* a smaller d is in use, to make up for frequent changes */
+    opp_smoothing smoothing;
+    opp_meter meter;
+} opp_tracker;
+
+/* The firmware may set `min_ticks`, `max_edges` and `six_step` after the start. The rest is the modulator's own. */
+typedef struct {
+    uint32_t min_ticks; /* the minimum pulse; it may only be raised */
     uint32_t timer_hz;
     uint32_t band; /* 0 is below the lowest */
     uint32_t reversed;
@@ -76,15 +144,41 @@ typedef struct {
     opp_place place;
     opp_wave wave;
     opp_phase phases[3];
+    uint32_t max_edges; /* the most switchings of one phase in a control period; 0 for no cap */
+    uint32_t six_step;  /* 1 goes on from the table's highest m to six-step; 0 limits m there */
+    uint32_t in_hole;   /* the band's own d has no pattern, and another stands in */
+    uint32_t dead_ticks;
+    int32_t current_signs[3];
+    opp_tracker tracker;
 } opp_modulator;
 
-/* Call it first, and again whenever something else has driven the phases. `levels` are theirs now; they are held
- * for a minimum pulse. */
+/* Call it first. `levels` are those of the phases now; they are held for a minimum pulse. */
 void opp_start(opp_modulator *modulator, uint32_t timer_hz, const int_least8_t levels[3]);
+
+/* Instead of opp_start. opp_modulate then keeps to the pattern's switchings, and moves them to meet the commands. */
+void opp_start_tracking(opp_modulator *modulator, uint32_t timer_hz, const int_least8_t levels[3]);
 
 /* The switchings of one control period. Whatever the commands are, each goes to a neighbouring level, and no pulse is
  * below the minimum. Any other result than OPP_OK comes with no switchings. */
 opp_status opp_modulate(opp_modulator *modulator, const opp_command *command, opp_output *output);
+
+/* The same with the firmware's carrier PWM, which has planned `carrier` for this period: each phase's level at tick 0,
+ * and then its switchings. Below the bands these are put out, under the same rules, with OPP_OK and OPP_CARRIER. */
+opp_status opp_modulate_or_carrier(opp_modulator *modulator, const opp_command *command,
+                                   const opp_switchings carrier[3], opp_output *output);
+
+/* The same for a carrier PWM that drives the phases by itself while the result is OPP_BELOW_BANDS. `levels` are those
+ * that it leaves at the start of this period. They count only if it drove the last one. */
+opp_status opp_modulate_from(opp_modulator *modulator, const opp_command *command, const int_least8_t levels[3],
+                             opp_output *output);
+
+/* From the next period on, each switching that the dead time would delay comes `dead_ticks` earlier. Only the signs of
+ * the `currents` count: positive out of the converter, and 0 where the sign is in doubt. */
+void opp_dead_time(opp_modulator *modulator, uint32_t dead_ticks, const int32_t currents[3]);
+
+/* The volt-seconds put out less those commanded, at the start of the period last planned, in the unit of opp_flux
+ * at the speed of that period's command. It is zero without tracking. */
+void opp_ripple(const opp_modulator *modulator, int32_t ripple[2]);
 
 /* The flux of the pattern in use at any angle, as alpha and beta times OPP_M_ONE: about -m (cos, sin) of the angle.
  * Times half the DC-link voltage over the signed electrical speed, it is in volt-seconds. */
