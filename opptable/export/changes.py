@@ -1,5 +1,6 @@
 """Where a running drive should change from one pattern to another, and the flux error that this leaves."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -76,6 +77,7 @@ def _pairs(table: TableData, block: Block) -> dict[tuple[int, int], list[tuple[P
     return pairs | {(row, way): [(own, other)] for row, way, other in others if other and (own := block.pattern(row))}
 
 
+@functools.lru_cache(maxsize=8)  # an export needs them for its data and for its summary
 def changes_of(table: TableData, block: Block) -> Changes:
     shape = len(block.cost), 3
     changes = Changes(np.zeros(shape, int), np.zeros(shape), np.zeros(shape))

@@ -9,7 +9,7 @@ from opptable.table.data import Block, TableData
 
 def _has_pattern(block: Block) -> np.ndarray:
     """At each m, in every column."""
-    return ~np.isnan(block.cost).reshape(-1, block.columns).any(axis=1)
+    return np.count_nonzero(np.isnan(block.cost).reshape(-1, block.columns), axis=1) == 0
 
 
 def _remedy(table: TableData, d: int, index: int) -> str:

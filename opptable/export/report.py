@@ -18,7 +18,8 @@ from opptable.summary.tables import block_summary, prover_notes, shortfalls
 from opptable.words import percent, wanted
 
 
-def _image(figure: Figure) -> str:
+def embedded(figure: Figure) -> str:
+    """As the source of an image in a page."""
     file = io.BytesIO()
     with matplotlib.rc_context({"svg.hashsalt": "opptable"}):
         figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
@@ -51,11 +52,13 @@ def write_report(source: Source, path: Path, d: int | None, m: float | None, deg
             chosen=sweep.place(block.d, row),
             degrees=sweep.point(row)[1],
             changes=change_lines(table),
-            maps={d: _image(plots.maps(sweep, axis, each)) for d, each in table.blocks.items()} if axis else {},
-            blocks=[(block_summary(each), _image(plots.over_m(sweep, each, column))) for each in table.blocks.values()],
-            against_d=_image(plots.against_d(table, rows)),
-            detail=_image(plots.one_row(sweep.problem_at(block.d, row), pattern)) if pattern else None,
-            currents=_image(plots.current_spectrum(sweep, block, row)) if pattern and sweep.current_mask else None,
+            maps={d: embedded(plots.maps(sweep, axis, each)) for d, each in table.blocks.items()} if axis else {},
+            blocks=[
+                (block_summary(each), embedded(plots.over_m(sweep, each, column))) for each in table.blocks.values()
+            ],
+            against_d=embedded(plots.against_d(table, rows)),
+            detail=embedded(plots.one_row(sweep.problem_at(block.d, row), pattern)) if pattern else None,
+            currents=embedded(plots.current_spectrum(sweep, block, row)) if pattern and sweep.current_mask else None,
         )
     )
     write_file(path, page)

@@ -60,6 +60,11 @@ def _in_column(table: TableData, block: Block, row: int, m: float, up: float) ->
     return across_jump(table, block, row, m, up > 0.5)
 
 
+def _presence(block: Block, row: int, branch: int, up: float) -> float:
+    """A column's weight fades towards a row that lacks the branch, since beyond it the other column stands alone."""
+    return float((1 - up) * (block.branch[row] == branch) + up * (block.branch[row + block.columns] == branch))
+
+
 def _blended(table: TableData, block: Block, corner: int, row: int, m: float, up: float, across: float) -> Found | None:
     """In a cell with a jump: the branch that the nearer column has at `row`, mixed with its twin in the other."""
     sides = (row + block.columns, row) if up > 0.5 else (row, row + block.columns)
@@ -69,7 +74,9 @@ def _blended(table: TableData, block: Block, corner: int, row: int, m: float, up
             continue
         pair = mixable_chains(table, block, corner, block.branch[side])
         if pair and pair[0].holds(m) and pair[1].holds(m):
-            return Found(m, between(pair[0].at(m), pair[1].at(m), across))
+            first = (1 - across) * _presence(block, corner, block.branch[side], up)
+            second = across * _presence(block, corner + 1, block.branch[side], up)
+            return Found(m, between(pair[0].at(m), pair[1].at(m), second / (first + second)))
         break
     return None
 

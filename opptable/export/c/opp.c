@@ -178,6 +178,37 @@ static uint32_t is_one_branch(const opp_block *block, uint32_t corner, uint32_t 
             && (block->branches[corner + rise + 1u] == branch)) ? 1u : 0u;
 }
 
+/* How much of a column a branch has at m: all if both rows are on it, and fading to nothing at a row that is not. */
+static uint32_t presence(const opp_block *block, uint32_t row, uint32_t branch, uint32_t up)
+{
+    uint32_t share = 0u;
+
+    if (block->branches[row] == branch) {
+        share += OPP_WHOLE - up;
+    }
+    if (block->branches[row + (uint32_t)OPP_COLUMNS] == branch) {
+        share += up;
+    }
+    return share;
+}
+
+/* The weight of the second column. Beyond a row that lacks the branch, the other column stands alone: so it fades. */
+static uint32_t faded_weight(const opp_block *block, uint32_t corner, uint32_t branch, uint32_t up, uint32_t weight)
+{
+    uint32_t first = presence(block, corner, branch, up);
+    uint32_t second = presence(block, corner + 1u, branch, up);
+    uint32_t faded = weight;
+
+    if (first != second) {
+        first = ((first / 2u) * (OPP_WHOLE - weight)) >> 16;
+        second = ((second / 2u) * weight) >> 16;
+        if ((first + second) > 0u) {
+            faded = (second << 16) / (first + second);
+        }
+    }
+    return faded;
+}
+
 /* A jump runs through the four rows from `corner`, and `place` lies on one of their two columns. If its branch is on
  * the other column too, as rows or as a bridge, the two are mixed. Else the pattern would step within a branch. */
 static void blend_columns(const opp_block *block, uint32_t corner, uint32_t up, uint32_t weight, opp_place *place)
@@ -198,10 +229,11 @@ static void blend_columns(const opp_block *block, uint32_t corner, uint32_t up, 
 
         other.below = (place->below == corner) ? (corner + 1u) : corner;
         other.up = up;
-        upper = (block->branches[other.below] == place->branch) ? 0u : 1u;
+        upper = (block->branches[other.below] == place->branch) ? (uint32_t)0u : (uint32_t)1u;
         along_m(block, place->m, (uint32_t)OPP_COLUMNS, upper, &other);
         if ((other.branch == place->branch) && (other.upper != other.lower) && (place->upper != place->lower)) {
-            place->across = (place->below == corner) ? weight : (OPP_WHOLE - weight);
+            uint32_t faded = faded_weight(block, corner, place->branch, up, weight);
+            place->across = (place->below == corner) ? faded : (OPP_WHOLE - faded);
             place->other_lower = other.lower;
             place->other_upper = other.upper;
             place->other_up = other.up;

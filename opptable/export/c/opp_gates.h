@@ -11,10 +11,10 @@ extern "C" {
 #endif
 
 /* The bits of a leg's gates, from the positive rail down. A two-level leg has only the first two. */
-#define OPP_S1 1u
-#define OPP_S2 2u
-#define OPP_S3 4u
-#define OPP_S4 8u
+#define OPP_S1 ((uint32_t)1u)
+#define OPP_S2 ((uint32_t)2u)
+#define OPP_S3 ((uint32_t)4u)
+#define OPP_S4 ((uint32_t)8u)
 
 #define OPP_MAX_GATE_EVENTS ((2 * OPP_MAX_SWITCHINGS) + 2) /* of one leg in a control period */
 

@@ -91,7 +91,7 @@ typedef struct {
 
 /* The switchings of one half of a leg, above or below the middle level, that ten periods and a margin can hold. */
 #define OPP_HALVES ((OPP_TWO_LEVELS != 0) ? 1 : 2)
-#define OPP_LOG_LENGTH (((21 * OPP_MAX_EDGES) / (2 * OPP_HALVES)) + (8 * OPP_HIGHEST_LEVEL))
+#define OPP_LOG_LENGTH (((12 * OPP_MAX_EDGES) / OPP_HALVES) + (8 * OPP_HIGHEST_LEVEL))
 
 typedef struct {
     uint16_t first;
@@ -108,6 +108,7 @@ typedef struct {
     uint32_t fullest;   /* the most in any log in the last period */
     uint32_t d;         /* without bands: the largest of the last ten periods */
     uint32_t d_age;
+    uint32_t calm; /* the turns since a log was too full, times 2^27 */
     opp_log logs[3 * OPP_HALVES];
 } opp_meter;
 

@@ -8,6 +8,8 @@
 
 /* ---- Arithmetic in fixed point, with no 64-bit division and no shift of a negative number. */
 
+#define OPP_YES ((uint32_t)1u)
+#define OPP_NO ((uint32_t)0u)
 #define OPP_HALF 0x80000000u
 #define OPP_QUARTER UINT32_C(0x40000000)
 #define OPP_THIRD UINT32_C(0x55555555)
@@ -54,7 +56,8 @@ static int32_t with_sign(uint32_t value)
 static inline int32_t times(int32_t one, int32_t other, uint32_t bits)
 {
     int64_t product = (int64_t)one * other;
-    uint64_t rounded = (uint64_t)product + ((uint64_t)1u << (bits - 1u));
+    uint32_t half = (uint32_t)1u << (bits - 1u);
+    uint64_t rounded = (uint64_t)product + half;
 
     return with_sign((uint32_t)(rounded >> bits));
 }

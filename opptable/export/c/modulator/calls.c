@@ -48,7 +48,7 @@ static void start_period(opp_modulator *modulator, const opp_command *command, o
     set_advance(clock, magnitude(command->advance));
     /* A pulse that is no longer than the dead time would never turn its device on. */
     clock->width = larger(smaller(modulator->min_ticks, OPP_HALF), modulator->dead_ticks + 1u);
-    clock->room = (uint32_t)OPP_MAX_SWITCHINGS;
+    clock->room = opp_most_switchings;
     if (modulator->max_edges != 0u) {
         clock->room = smaller(clock->room, modulator->max_edges);
     }
@@ -69,9 +69,10 @@ opp_status opp_modulate_or_carrier(opp_modulator *modulator, const opp_command *
     uint32_t phase;
 
     start_period(modulator, command, &clock, output);
-    if ((clock.period > 0u) && (clock.period <= OPP_MAX_CONTROL_PERIOD) && (clock.advance <= (uint32_t)OPP_MAX_ADVANCE)) {
+    if ((clock.period > 0u) && (clock.period <= OPP_MAX_CONTROL_PERIOD)
+        && (clock.advance <= (uint32_t)OPP_MAX_ADVANCE)) {
         if (modulator->tracker.on != 0u) {
-            status = run_tracking(modulator, &clock, command, carrier, output);
+            status = opp_run_tracking(modulator, &clock, command, carrier, output);
         } else {
             status = run_plain(modulator, &clock, command, output);
             if ((status == OPP_BELOW_BANDS) && (carrier != NULL)) {

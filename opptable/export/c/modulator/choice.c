@@ -153,7 +153,8 @@ static opp_status choose(opp_modulator *modulator, const opp_request *request, o
 
 #if OPP_BANDS > 0
     if (request->by_speed != 0u) {
-        uint32_t on_rim = ((modulator->in_hole != 0u) && (is_clear_of_hole(modulator, request) == 0u)) ? 1u : 0u;
+        uint32_t on_rim =
+            ((modulator->in_hole != 0u) && (is_clear_of_hole(modulator, request) == 0u)) ? OPP_YES : OPP_NO;
         if ((status == OPP_ERROR_NO_PATTERN) || (on_rim != 0u)) {
             opp_place stand_in = modulator->place;
             if (locate_stand_in(modulator, request, &stand_in) == OPP_OK) {

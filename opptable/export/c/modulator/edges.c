@@ -14,6 +14,7 @@ typedef struct {
     int32_t speed;          /* without its sign */
     int32_t span;           /* the distance that it covers */
     uint32_t dead;          /* the distance of the dead time */
+    uint32_t spare;         /* the devices are near their limit, after a change or a leap */
     int32_t cosines[3];     /* at its end, over 2 pi */
     int32_t owed[3];        /* at its end, if the phases switch no more */
     int32_t distances[3];   /* to each phase's next edge in the wave */
@@ -101,8 +102,9 @@ static opp_cursor join_wave(const opp_wave *wave, uint32_t position, int32_t lev
         opp_cursor next = cursor_after(wave, cursor);
         int32_t ahead = distance_to(wave, cursor, position);
         int32_t back = -distance_to(wave, last, position);
-        uint32_t can_be_late = ((level_before(wave, last) == level) && (back >= 0) && (back < OPP_MOST_SHIFT)) ? 1u : 0u;
-        uint32_t can_be_early = ((level_before(wave, next) == level) && (ahead < OPP_MOST_SHIFT)) ? 1u : 0u;
+        uint32_t is_near = ((back >= 0) && (back < OPP_MOST_SHIFT)) ? OPP_YES : OPP_NO;
+        uint32_t can_be_late = (level_before(wave, last) == level) ? is_near : 0u;
+        uint32_t can_be_early = ((level_before(wave, next) == level) && (ahead < OPP_MOST_SHIFT)) ? OPP_YES : OPP_NO;
         if ((can_be_early != 0u) && ((can_be_late == 0u) || (spare != 0u) || (ahead < back))) {
             cursor = next;
         } else if (can_be_late != 0u) {
@@ -164,6 +166,18 @@ static int32_t due_at(const opp_plan *plan, uint32_t phase)
     return due;
 }
 
+/* Whether a phase's next edge begins a pulse that is over by the time that it is due. */
+static uint32_t is_pulse_over(const opp_modulator *modulator, const opp_plan *plan, uint32_t phase)
+{
+    const opp_wave *wave = &modulator->wave;
+    int32_t due = between(0, due_at(plan, phase), plan->span);
+    opp_cursor end = cursor_after(wave, modulator->tracker.cursors[phase]);
+    int32_t level_after = end.sign * wave->levels[end.index + 1u];
+
+    return ((plan->half_steps[phase] != 0) && (level_after == modulator->phases[phase].level)
+            && (distance_to(wave, end, plan->positions[phase]) <= due)) ? 1u : 0u;
+}
+
 /* Makes the edges that are due from tick `from` to before `until`, the earliest first: each changes what is owed. */
 static void make_edges(opp_modulator *modulator, const opp_clock *clock, opp_plan *plan, uint32_t from, uint32_t until,
                        opp_output *output)
@@ -197,10 +211,15 @@ static void make_edges(opp_modulator *modulator, const opp_clock *clock, opp_pla
         leg = &modulator->phases[first];
         cursor = &modulator->tracker.cursors[first];
         before = leg->level;
-        steer(clock, leg, plan->targets[first], now, now + 1u, &output->phases[first]);
-        book_switching(modulator, first, before, leg->level, now, clock->period);
-        if (before == level_before(&modulator->wave, *cursor)) {
-            *cursor = cursor_after(&modulator->wave, *cursor);
+        if ((plan->spare != 0u) && (is_pulse_over(modulator, plan, first) != 0u)) {
+            /* It would only be a pulse of the minimum width that nothing asks for. */
+            *cursor = cursor_after(&modulator->wave, cursor_after(&modulator->wave, *cursor));
+        } else {
+            steer(clock, leg, plan->targets[first], now, now + 1u, &output->phases[first]);
+            book_switching(modulator, first, before, leg->level, now, clock->period);
+            if (before == level_before(&modulator->wave, *cursor)) {
+                *cursor = cursor_after(&modulator->wave, *cursor);
+            }
         }
         look_ahead(modulator, plan, first);
     }
@@ -254,8 +273,9 @@ static void run_wave(opp_modulator *modulator, const opp_clock *clock, opp_plan 
 
     for (phase = 0u; phase < 3u; phase++) {
         opp_cursor *cursor = &tracker->cursors[phase];
-        if ((join != 0u) || ((wave->count > 0u) && (distance_to(wave, *cursor, plan->positions[phase]) < OPP_OUT_OF_STEP))) {
-            *cursor = join_wave(wave, plan->positions[phase] + first, modulator->phases[phase].level, tracker->relieved);
+        if ((join != 0u)
+            || ((wave->count > 0u) && (distance_to(wave, *cursor, plan->positions[phase]) < OPP_OUT_OF_STEP))) {
+            *cursor = join_wave(wave, plan->positions[phase] + first, modulator->phases[phase].level, plan->spare);
         }
         look_ahead(modulator, plan, phase);
     }

@@ -2,6 +2,8 @@
 
 #define OPP_LEVEL_STEP ((OPP_TWO_LEVELS != 0) ? 2 : 1)
 
+static const uint32_t opp_most_switchings = OPP_MAX_SWITCHINGS;
+
 /* One control period. Angles count from its start, in the sense of rotation. */
 typedef struct {
     uint32_t period;
@@ -24,7 +26,7 @@ static void set_advance(opp_clock *clock, uint32_t advance)
 }
 
 /* The tick of an angle, within 1/2 + period / 2^14; the period itself from the advance on. */
-static uint32_t tick_at(const opp_clock *clock, uint32_t angle)
+static inline uint32_t tick_at(const opp_clock *clock, uint32_t angle)
 {
     uint32_t tick = clock->period;
 
@@ -36,7 +38,7 @@ static uint32_t tick_at(const opp_clock *clock, uint32_t angle)
 }
 
 /* The first tick from `from` on at which the phase's last pulse is long enough. */
-static uint32_t ready_at(const opp_clock *clock, const opp_phase *phase, uint32_t from)
+static inline uint32_t ready_at(const opp_clock *clock, const opp_phase *phase, uint32_t from)
 {
     uint32_t tick = larger(from, phase->ready_tick);
 #if OPP_PULSE_IS_ANGLE
@@ -55,8 +57,8 @@ static uint32_t ready_at(const opp_clock *clock, const opp_phase *phase, uint32_
 }
 
 /* The only place that switches. The phase should be at `target` from tick `from` to before `until`. */
-static void steer(const opp_clock *clock, opp_phase *phase, int32_t target, uint32_t from, uint32_t until,
-                  opp_switchings *list)
+static inline void steer(const opp_clock *clock, opp_phase *phase, int32_t target, uint32_t from, uint32_t until,
+                         opp_switchings *list)
 {
     while ((phase->level != target) && (list->count < clock->room)) {
         uint32_t tick = ready_at(clock, phase, from);
@@ -97,7 +99,7 @@ static void take_levels(opp_modulator *modulator, const int_least8_t levels[3])
 /* Steer a phase through the switchings that the firmware's carrier PWM has planned. */
 static void follow_carrier(const opp_clock *clock, const opp_switchings *plan, opp_phase *phase, opp_switchings *list)
 {
-    uint32_t count = smaller(plan->count, (uint32_t)OPP_MAX_SWITCHINGS);
+    uint32_t count = smaller(plan->count, opp_most_switchings);
     uint32_t i;
 
     for (i = 0u; i < count; i++) {

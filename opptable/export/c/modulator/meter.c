@@ -5,6 +5,8 @@
 #define OPP_TURN UINT32_C(0x08000000) /* in the unit of the meter's time, and of ages */
 #define OPP_TEN_TURNS (10u * OPP_TURN)
 
+static const uint32_t opp_log_length = OPP_LOG_LENGTH;
+
 static uint32_t aged(uint32_t age, uint32_t advance)
 {
     return smaller(age + (advance / 32u), OPP_TEN_TURNS);
@@ -22,10 +24,11 @@ static uint32_t top_speed_of(uint32_t timer_hz)
     uint32_t speed = 0u;
 #if OPP_BANDS > 0
     uint64_t rest = (uint64_t)opp_band_edges[1] << 22;
+    uint64_t part = (uint64_t)timer_hz << 30;
     uint32_t bit;
 
-    for (bit = 30u; bit > 0u; bit--) {
-        uint64_t part = (uint64_t)timer_hz << (bit - 1u);
+    for (bit = 0u; bit < 30u; bit++) {
+        part /= 2u;
         speed *= 2u;
         if (rest >= part) {
             rest -= part;
@@ -49,14 +52,15 @@ static void start_meter(opp_meter *meter, uint32_t timer_hz)
     meter->fullest = 0u;
     meter->d = 0u;
     meter->d_age = 0u;
+    meter->calm = OPP_TURN;
     for (i = 0u; i < (3u * (uint32_t)OPP_HALVES); i++) {
         meter->logs[i].first = 0u;
         meter->logs[i].count = 0u;
     }
 }
 
-/* Sets the window, and the switchings that a log may hold in it. In the lowest band the window is as long as ten
- * periods at its top, which is stricter than ten slower ones, and needs no longer logs. */
+/* Sets the window, and the switchings that a log may hold in it. Far down in the lowest band, ten periods would
+ * not fit into the logs. The window then stays shorter, and the pattern has over a tenth to spare anyway. */
 static void set_allowance(opp_meter *meter, uint32_t d, const opp_course *course)
 {
     const uint32_t devices = (OPP_TWO_LEVELS != 0) ? 2u : (4u * (uint32_t)OPP_HIGHEST_LEVEL);
@@ -65,17 +69,15 @@ static void set_allowance(opp_meter *meter, uint32_t d, const opp_course *course
     uint32_t allowed;
 
 #if OPP_BANDS > 0
-    uint32_t speed = magnitude(course->speed);
     uint32_t top_speed = meter->top_speed;
+    uint32_t speed = larger(course->band_speed, top_speed - (top_speed / 8u));
 
     (void)d;
-    if (speed > top_speed) {
-        while (speed >= UINT32_C(0x20000)) {
-            speed /= 8u;
-            top_speed /= 8u;
-        }
-        window = (window * top_speed) / speed;
+    while (speed >= UINT32_C(0x20000)) {
+        speed /= 2u;
+        top_speed /= 2u;
     }
+    window = (window * top_speed) / larger(speed, 1u);
     meter->d = (uint32_t)OPP_MAX_D;
 #else
     meter->d_age = aged(meter->d_age, course->pace);
@@ -87,7 +89,7 @@ static void set_allowance(opp_meter *meter, uint32_t d, const opp_course *course
     turn_ons = (window * switchings_of(meter->d)) / (8u * devices);
     /* 2 % more, but at least one: a window can always catch an edge at both of its ends. */
     allowed = larger(turn_ons + (turn_ons / 50u), turn_ons + 288u) / 256u;
-    meter->window = window;
+    meter->window = window + 4u; /* rounding must not hide a switching at its end */
     meter->allowed = allowed * (devices / (uint32_t)OPP_HALVES);
 }
 
@@ -95,7 +97,10 @@ static void drop_oldest(opp_log *log)
 {
     uint32_t next = (uint32_t)log->first + 1u;
 
-    log->first = (uint16_t)((next < (uint32_t)OPP_LOG_LENGTH) ? next : 0u);
+    if (next == opp_log_length) {
+        next = 0u;
+    }
+    log->first = (uint16_t)next;
     log->count--;
 }
 
@@ -111,11 +116,11 @@ static void log_switching(opp_meter *meter, opp_log *log, uint32_t stamp)
     uint32_t slot;
 
     drop_expired(log, stamp, meter->window);
-    if (log->count == (uint32_t)OPP_LOG_LENGTH) {
+    if (log->count == opp_log_length) {
         drop_oldest(log);
     }
     slot = (uint32_t)log->first + log->count;
-    log->stamps[(slot < (uint32_t)OPP_LOG_LENGTH) ? slot : (slot - (uint32_t)OPP_LOG_LENGTH)] = (uint16_t)stamp;
+    log->stamps[(slot < opp_log_length) ? slot : (slot - opp_log_length)] = (uint16_t)stamp;
     log->count++;
     meter->fullest = larger(meter->fullest, log->count);
 }
@@ -141,7 +146,7 @@ static void count_switchings(opp_meter *meter, const opp_course *course, uint32_
         const opp_switchings *list = &output->phases[phase];
         int32_t before = levels[phase];
         for (i = 0u; i < list->count; i++) {
-            uint32_t half = ((before + list->levels[i]) < 0) ? 1u : 0u;
+            uint32_t half = ((before + list->levels[i]) < 0) ? (uint32_t)1u : (uint32_t)0u;
             uint32_t stamp = (meter->now + meter_time(speed, list->ticks[i])) >> 16;
             log_switching(meter, &meter->logs[(phase * (uint32_t)OPP_HALVES) + half], stamp);
             before = list->levels[i];
@@ -152,17 +157,13 @@ static void count_switchings(opp_meter *meter, const opp_course *course, uint32_
         drop_expired(&meter->logs[i], meter->now >> 16, meter->window);
         meter->fullest = larger(meter->fullest, meter->logs[i].count);
     }
+    meter->calm = (meter->fullest > meter->allowed) ? 0u : aged(meter->calm, course->pace);
 }
 
+/* A device's count swings within each turn, so this holds for one. */
 static uint32_t is_too_fast(const opp_meter *meter)
 {
-    return (meter->fullest > meter->allowed) ? 1u : 0u;
-}
-
-/* A single step in the commands can put one turn-on too many into the window. More than that has to be stopped. */
-static uint32_t is_spent(const opp_meter *meter)
-{
-    return (meter->fullest > (meter->allowed + 3u)) ? 1u : 0u;
+    return (meter->calm < OPP_TURN) ? 1u : 0u;
 }
 
 /* Whether a few more changes of pattern could pass the limit. */

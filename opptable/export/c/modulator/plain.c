@@ -92,12 +92,12 @@ static opp_status run_plain(opp_modulator *modulator, const opp_clock *clock, co
     opp_status status;
 
     if (command->advance != 0) {
-        modulator->reversed = (command->advance < 0) ? 1u : 0u;
+        modulator->reversed = (command->advance < 0) ? OPP_YES : OPP_NO;
     }
     request.d = (command->d != 0u) ? command->d : d_for_speed(modulator, clock->advance, clock->period, &output->flags);
     request.m = command->m;
     request.voltage_angle = limited_angle(&modulator->place, command->voltage_angle);
-    request.by_speed = ((command->d == 0u) && (OPP_BANDS > 0)) ? 1u : 0u;
+    request.by_speed = ((command->d == 0u) && (OPP_BANDS > 0)) ? OPP_YES : OPP_NO;
     if (request.d == 0u) {
         modulator->place.d = 0u;
         return OPP_BELOW_BANDS;

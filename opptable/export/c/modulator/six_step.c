@@ -2,8 +2,8 @@
  * Its angles are x, 3x, 5x and so on, so every pulse is 2x wide, or x with two levels. A place holds x in `up`.
  */
 
-#define OPP_STAIRS_BRANCH UINT32_C(0xFFFFFFF0)
-#define OPP_SQUARE_BRANCH UINT32_C(0xFFFFFFF1) /* with two levels: the square wave itself */
+#define OPP_STAIRS_BRANCH 0xFFFFFFF0u
+#define OPP_SQUARE_BRANCH 0xFFFFFFF1u /* with two levels: the square wave itself */
 #define OPP_M_SQUARE INT32_C(1367130551)       /* 4 / pi */
 
 static uint32_t is_six_step(const opp_place *place)
@@ -40,12 +40,13 @@ static void locate_stairs(uint32_t d, int32_t m, opp_place *place)
 {
     int32_t top = opp_stairs_m[OPP_STAIRS - 1];
     int32_t quarter = (OPP_M_SQUARE - top) / 4;
-    uint32_t was_square = ((place->d != 0u) && (place->branch == OPP_SQUARE_BRANCH)) ? 1u : 0u;
+    uint32_t was_square = ((place->d != 0u) && (place->branch == OPP_SQUARE_BRANCH)) ? OPP_YES : OPP_NO;
     int32_t square_from = (was_square != 0u) ? (top + quarter) : (OPP_M_SQUARE - quarter);
     int32_t reached = between(opp_stairs_m[0], m, top);
     uint32_t entry = 0u;
     uint32_t span;
     uint32_t part;
+    uint32_t weight;
     uint32_t fall;
 
     while (((entry + 2u) < (uint32_t)OPP_STAIRS) && (reached > opp_stairs_m[entry + 1u])) {
@@ -57,8 +58,9 @@ static void locate_stairs(uint32_t d, int32_t m, opp_place *place)
         span /= 2u;
         part /= 2u;
     }
+    weight = (part << 16) / span;
     fall = opp_stairs_x[entry] - opp_stairs_x[entry + 1u];
-    place->up = opp_stairs_x[entry] - (uint32_t)(((uint64_t)fall * ((part << 16) / span)) >> 16);
+    place->up = opp_stairs_x[entry] - (uint32_t)(((uint64_t)fall * weight) >> 16);
     place->m = reached;
     place->branch = OPP_STAIRS_BRANCH;
     if ((OPP_TWO_LEVELS != 0) && (m >= square_from)) {

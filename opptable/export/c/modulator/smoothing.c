@@ -16,6 +16,7 @@
 
 typedef struct {
     int32_t quick; /* a time constant of 9 degrees, and at least four periods */
+    int32_t quick_speed; /* four times that */
     int32_t speed; /* half a turn */
     int32_t slow;  /* a turn */
     int32_t trim;
@@ -27,6 +28,7 @@ typedef struct {
     uint32_t angle; /* at the start of the period */
     uint32_t step;  /* of that angle over the period, in the sense of rotation */
     uint32_t pace;  /* the same at `speed` */
+    uint32_t band_speed; /* without its sign, and without a small trim */
     uint32_t band_pace;
     uint32_t has_leapt; /* the angle has made a step too large to catch up with */
     int32_t m;
@@ -83,6 +85,7 @@ static opp_gains gains_of(const opp_smoothing *smoothing, uint32_t period)
     opp_gains gains;
 
     gains.quick = (int32_t)larger(quick, mean);
+    gains.quick_speed = (int32_t)larger(quick / 4u, mean);
     gains.speed = (int32_t)larger(speed_gain, mean);
     gains.slow = (int32_t)larger(pace, mean);
     gains.trim = (int32_t)trim; /* a quarter of the slow gain damps the loop critically */
@@ -142,7 +145,8 @@ static void smooth_speed(opp_smoothing *smoothing, int32_t commanded, uint32_t p
     int32_t turning;
     int32_t for_band;
 
-    smoothing->quick_speed = nudged(smoothing->quick_speed, commanded - whole_part(smoothing->quick_speed), gains->quick);
+    quick = whole_part(smoothing->quick_speed);
+    smoothing->quick_speed = nudged(smoothing->quick_speed, commanded - quick, gains->quick_speed);
     quick = whole_part(smoothing->quick_speed);
     smoothing->speed = nudged(smoothing->speed, quick - whole_part(smoothing->speed), gains->speed);
     speed = whole_part(smoothing->speed);
@@ -156,7 +160,8 @@ static void smooth_speed(opp_smoothing *smoothing, int32_t commanded, uint32_t p
     course->step = (turning > 0) ? advance_at((uint32_t)turning, period) : 0u;
     /* Neither rounding nor the stir that a step leaves in the trim may push a speed at a band's top out of it. */
     for_band = course->speed - clipped(trim, (int32_t)magnitude(speed / 128));
-    course->band_pace = advance_at(magnitude(for_band - (for_band / 1024)), period);
+    course->band_speed = magnitude(for_band);
+    course->band_pace = advance_at(course->band_speed - (course->band_speed / 1024u), period);
 }
 
 /* The angle may stand still or run at three times its speed, but never runs back, so no edge comes twice. After a large
@@ -172,7 +177,7 @@ static void smooth_angle(opp_smoothing *smoothing, uint32_t commanded, uint32_t 
     int32_t most = (is_spent != 0u) ? (step / 16) : (2 * clipped(step, INT32_C(0x08000000)));
 
     smoothing->trim = nudged(smoothing->trim, drift, gains->trim);
-    course->has_leapt = ((magnitude(jump) > (uint32_t)OPP_LEAP) && (is_spent == 0u)) ? 1u : 0u;
+    course->has_leapt = ((magnitude(jump) > (uint32_t)OPP_LEAP) && (is_spent == 0u)) ? OPP_YES : OPP_NO;
     if (course->has_leapt != 0u) {
         follower->value += with_fraction(error);
         follower->lag = 0;
@@ -219,6 +224,6 @@ static int32_t lasting_excess(opp_smoothing *smoothing, int32_t lacks, const opp
     int32_t excess = whole_part(smoothing->excess);
     int32_t kept = (lacks < 0) ? between(lacks, excess, 0) : between(0, excess, lacks);
 
-    smoothing->excess = nudged(with_fraction(kept), lacks - kept, course->slow_gain);
+    smoothing->excess = nudged(with_fraction(kept), lacks - kept, course->slow_gain / 4);
     return whole_part(smoothing->excess);
 }

@@ -5,20 +5,36 @@
 #define OPP_URGENT_MISS (OPP_M_ONE / 32)
 #define OPP_GROSS_MISS (OPP_M_ONE / 8)
 
+/* Each change of pattern and each leap of the angle adds so much unrest, which then falls by one in each turn. */
+#define OPP_STIR (2u * OPP_TURN)
+
+static void stir(opp_tracker *tracker)
+{
+    tracker->unrest = smaller(tracker->unrest + OPP_STIR, 2u * OPP_TEN_TURNS);
+}
+
+/* One step of the torque makes a few changes and leaps, and must be followed whatever it costs: the current is at
+ * stake. Only when they go on, and the devices pass their limit, is the pattern held back. */
+static uint32_t is_spent(const opp_tracker *tracker)
+{
+    return ((is_too_fast(&tracker->meter) != 0u) && (tracker->unrest > (8u * OPP_STIR))) ? 1u : 0u;
+}
+
 /* How long the pattern in use must have run before it gives way to `wanted`. Going back to the one before, or changing
  * with no switchings to spare, takes ten periods unless m is missed: this is what ends chatter. */
 static uint32_t least_age(const opp_modulator *modulator, const opp_place *wanted, uint32_t miss, uint32_t is_due)
 {
     const opp_tracker *tracker = &modulator->tracker;
-    uint32_t goes_back = ((wanted->d == tracker->former_d) && (wanted->branch == tracker->former_branch)) ? 1u : 0u;
+    uint32_t goes_back =
+        ((wanted->d == tracker->former_d) && (wanted->branch == tracker->former_branch)) ? OPP_YES : OPP_NO;
     uint32_t age = OPP_TURN;
 
     if (is_due != 0u) {
         age = 0u;
     } else if (miss > (uint32_t)OPP_URGENT_MISS) {
-        age = (is_spent(&tracker->meter) != 0u) ? (2u * OPP_TURN) : (OPP_TURN / 24u);
+        age = (is_spent(tracker) != 0u) ? (2u * OPP_TURN) : (OPP_TURN / 24u);
     } else if (miss > (uint32_t)OPP_SMALL_MISS) {
-        age = (is_spent(&tracker->meter) != 0u) ? OPP_TEN_TURNS : (OPP_TURN / 2u);
+        age = (is_spent(tracker) != 0u) ? OPP_TEN_TURNS : (OPP_TURN / 2u);
     } else if ((goes_back != 0u) || (is_tight(&tracker->meter) != 0u) || (tracker->relieved != 0u)) {
         age = OPP_TEN_TURNS;
     } else {
@@ -65,14 +81,16 @@ static uint32_t time_change(opp_modulator *modulator, const opp_request *request
 {
     opp_tracker *tracker = &modulator->tracker;
     uint32_t miss = magnitude(held->m - wanted->m);
-    uint32_t is_due = (request->d < held->d) && (wanted->d < held->d) ? 1u : 0u; /* the speed has left the band */
+    uint32_t is_due =
+        ((request->d < held->d) && (wanted->d < held->d)) ? OPP_YES : OPP_NO; /* the speed has left the band */
     uint32_t way = 0u;
 
     if (tracker->age < least_age(modulator, wanted, miss, is_due)) {
         modulator->waited = 0u;
         return UINT32_MAX;
     }
-    if ((is_due == 0u) && (tracker->relieved == 0u) && (tracker->unrest > OPP_TEN_TURNS) && (is_tight(&tracker->meter) != 0u)) {
+    if ((is_due == 0u) && (tracker->relieved == 0u) && (tracker->unrest > OPP_TEN_TURNS)
+        && (is_tight(&tracker->meter) != 0u)) {
         tracker->relieved = 1u;
         relieve(modulator, request, wanted);
     }
@@ -103,11 +121,13 @@ static void run_patterns(opp_modulator *modulator, const opp_clock *clock, const
                          const opp_course *course, opp_place *wanted, uint32_t has_moved, opp_output *output)
 {
     opp_tracker *tracker = &modulator->tracker;
-    uint32_t join = ((modulator->place.d == 0u) || (has_moved != 0u)) ? 1u : 0u;
+    uint32_t join = ((modulator->place.d == 0u) || (has_moved != 0u)) ? OPP_YES : OPP_NO;
     uint32_t first = 0u;
+    uint32_t holds = 0u;
     opp_plan plan;
 
     start_plan(modulator, clock, course, &plan);
+    plan.spare = ((tracker->unrest > 0u) && (is_tight(&tracker->meter) != 0u)) ? OPP_YES : OPP_NO;
     if (is_change(&modulator->place, wanted) != 0u) {
         opp_place held = carried_place(modulator, request);
         first = time_change(modulator, request, course, &held, wanted);
@@ -115,7 +135,10 @@ static void run_patterns(opp_modulator *modulator, const opp_clock *clock, const
             first = 0u; /* the relief has led back to the pattern in use */
         } else if ((first > 0u) && (first >= course->step)) {
             take_tracked(modulator, &held);
-            output->flags |= OPP_WAITING;
+            holds = 1u;
+            if (first != UINT32_MAX) {
+                output->flags |= OPP_WAITING;
+            }
         } else {
             if (first > 0u) {
                 run_wave(modulator, clock, &plan, 0u, first, join, output);
@@ -123,12 +146,12 @@ static void run_patterns(opp_modulator *modulator, const opp_clock *clock, const
             tracker->former_d = held.d;
             tracker->former_branch = held.branch;
             tracker->age = 0u;
-            tracker->unrest = smaller(tracker->unrest + (3u * OPP_TURN), 2u * OPP_TEN_TURNS);
+            stir(tracker);
             join = 1u;
             output->flags |= OPP_CHANGED;
         }
     }
-    if ((output->flags & OPP_WAITING) != 0u) {
+    if (holds != 0u) {
         first = 0u;
     } else {
         modulator->waited = 0u;
@@ -147,10 +170,14 @@ static opp_status request_pattern(opp_modulator *modulator, const opp_command *c
 {
     opp_status status;
 
+    /* The first estimates of the speed are rough, and the hysteresis must not hold on to a band that they chose. */
+    if (((uint64_t)modulator->tracker.smoothing.samples * course->pace) < ((uint64_t)OPP_HALF * 6u)) {
+        modulator->band = smaller(modulator->band, 1u);
+    }
     request->d = (command->d != 0u) ? command->d : d_for_speed(modulator, course->band_pace, command->period, flags);
     request->m = course->m;
     request->voltage_angle = limited_angle(&modulator->place, course->voltage_angle);
-    request->by_speed = ((command->d == 0u) && (OPP_BANDS > 0)) ? 1u : 0u;
+    request->by_speed = ((command->d == 0u) && (OPP_BANDS > 0)) ? OPP_YES : OPP_NO;
     if (request->d == 0u) {
         return OPP_BELOW_BANDS;
     }
@@ -165,9 +192,13 @@ static opp_status request_pattern(opp_modulator *modulator, const opp_command *c
     return status;
 }
 
-/* `carrier` is NULL, or the firmware's plan for a speed below the bands. */
-static opp_status run_tracking(opp_modulator *modulator, const opp_clock *clock, const opp_command *command,
-                               const opp_switchings carrier[], opp_output *output)
+/* `carrier` is NULL, or the firmware's plan for a speed below the bands. It is not for the firmware to call. But as a
+ * static function it would be inlined, and cost its stack without tracking too. */
+opp_status opp_run_tracking(opp_modulator *modulator, const opp_clock *clock, const opp_command *command,
+                            const opp_switchings carrier[], opp_output *output);
+
+opp_status opp_run_tracking(opp_modulator *modulator, const opp_clock *clock, const opp_command *command,
+                            const opp_switchings carrier[], opp_output *output)
 {
     opp_tracker *tracker = &modulator->tracker;
     int32_t m = between(0, command->m, OPP_M_ONE + (OPP_M_ONE / 2));
@@ -184,12 +215,15 @@ static opp_status run_tracking(opp_modulator *modulator, const opp_clock *clock,
         tracker->last_account[phase] = tracker->account[phase];
         levels[phase] = modulator->phases[phase].level;
     }
-    smooth(&tracker->smoothing, command, m, tracker->last_speed, is_spent(&tracker->meter), &course);
+    smooth(&tracker->smoothing, command, m, tracker->last_speed, is_spent(tracker), &course);
     if (course.speed != 0) {
-        modulator->reversed = (course.speed < 0) ? 1u : 0u;
+        modulator->reversed = (course.speed < 0) ? OPP_YES : OPP_NO;
     }
     tracker->age = aged(tracker->age, course.pace);
     tracker->unrest = reduced(tracker->unrest, course.pace / 32u);
+    if (course.has_leapt != 0u) {
+        stir(tracker);
+    }
     status = request_pattern(modulator, command, &course, &request, &wanted, &output->flags);
     if (status == OPP_OK) {
         uint32_t has_moved = (modulator->reversed ^ was_reversed) | course.has_leapt;
