@@ -63,6 +63,11 @@ def _finish(lines: Iterable[str], data: object = None, as_json: bool = False, fa
         sys.exit(1)
 
 
+def _check_page(output: Path) -> None:
+    if output.is_dir() or (output.exists() and output.suffix.lower() not in (".html", ".htm")):
+        raise InputError(f"{output}: it exists and is not an HTML file. Choose a name that ends in .html.")
+
+
 _PATH = click.Path(path_type=Path)
 _lut = click.argument("lut", type=_PATH)
 _jobs = click.option("-j", "--jobs", type=click.IntRange(1, 1024), help="Worker processes.  [default: all cores]")
@@ -245,10 +250,41 @@ def report(lut: Path, output: Path, d: int | None, m: float | None, voltage_angl
     from opptable.export.report import write_report
     from opptable.export.source import checked_source
 
-    if output.exists() and output.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{output}: it exists and is not an HTML file. Choose a name that ends in .html.")
+    _check_page(output)
     write_report(checked_source(lut), output, d, m, voltage_angle)
     _finish([f"Wrote {output}"])
+
+
+@main.command()
+@_lut
+@click.option("-o", "--output", type=_PATH, default="simulation.html", show_default=True, help="The page to write.")
+@click.option("--bandwidth", type=float, metavar="HZ", help="Of the current controller.  [default: from the table]")
+@click.option("--control-period", type=float, metavar="US", help="In microseconds.  [default: from the table]")
+@click.option("--dead-time", type=float, metavar="US", help="In microseconds.  [default: from the table]")
+def simulate(
+    lut: Path, output: Path, bandwidth: float | None, control_period: float | None, dead_time: float | None
+) -> None:
+    """Run LUT's C modulator behind a current controller on a simulated machine, and write a page with a verdict."""
+    from opptable.export.holes import hole_warnings
+    from opptable.export.source import checked_source
+    from opptable.simulate.setup import Options, setup_of
+    from opptable.simulate.tools import check_tools
+
+    _check_page(output)
+    source = checked_source(lut)
+    seconds = [None if each is None else each / 1e6 for each in (control_period, dead_time)]
+    setup = setup_of(source.table, Options(bandwidth, *seconds))
+    check_tools()
+    from opptable.simulate.page import run_trials, verdict, write_page  # it needs motulator
+
+    for warning in source.table.warnings + hole_warnings(source.table):
+        click.echo(f"warning: {warning}", err=True)
+    for note in setup.notes:
+        click.echo(f"note: {note}", err=True)
+    results = run_trials(source, setup, lambda name: click.echo(f"simulating: {name}", err=True))
+    write_page(source, setup, results, output)
+    lines = [f"{'passed' if each.passed else 'FAILED'}  {each.name}: {each.finding}" for each in results.checks]
+    _finish([*lines, verdict(results), f"Wrote {output}"], failed=not results.passed)
 
 
 @main.command()

@@ -23,6 +23,7 @@ BELOW = {
     "audit": {"trusted", "provers", "config", "execute", "table", "sweep"},
     "summary": {"trusted", "provers", "config", "table", "sweep", "audit"},
     "export": {"trusted", "provers", "config", "table", "verify", "summary"},
+    "simulate": {"trusted", "config", "table", "export"},
 }
 
 

@@ -1,5 +1,6 @@
-"""python -m scripts.firmware FOLDER: the two shipped drives, simulated and measured (docs/firmware.md)."""
+"""python -m scripts.firmware FOLDER [SECTION ...]: the two shipped drives, measured (docs/firmware.md)."""
 
+import shutil
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,27 +8,31 @@ from pathlib import Path
 
 import click
 import numpy as np
-from matplotlib.figure import Figure
 
+from opptable.errors import OpptableError
+from opptable.simulate.setup import Options, setup_of
+from opptable.simulate.tools import check_tools
 from opptable.table.read import read_table
-from scripts.firmware import target
-from scripts.firmware.host import TIMER_HZ, Modulator, commands
-from scripts.firmware.scenario import Run, Scenario
+from scripts.firmware.host import TIMER_HZ, commands, source_of
+from scripts.firmware.loop import IDEAL, PLAIN, TRACKING, Drive, Noise, Point
 from scripts.measure import print_table
 
 _REFERENCES = Path(__file__).parent.parent.parent / "configs/references"
+_TOO_FAST = 16
+_LINEAR_RANGE = 1.13
+"""With 2 % more, the commanded vector reaches the edge of the converter's hexagon."""
+Rows = Iterator[list[object]]
 
 
 @dataclass(frozen=True)
 class Case:
-    """A ramp between two frequencies, in so many seconds; and the steady point's m."""
+    """The control period in ticks, a speed in each band, the controller's bandwidths and a voltage angle."""
 
     name: str
     period: int
+    speeds: tuple[float, ...]
+    bandwidths: tuple[float, ...]
     degrees: float
-    steady_m: float
-    ramp: tuple[float, float, float]
-    m_per_hertz: float
 
     @property
     def path(self) -> Path:
@@ -35,49 +40,59 @@ class Case:
 
 
 CASES = (
-    Case("drive_3300v", 10_000, 0.0, 1.04, (25, 55, 1.5), 1.04 / 50),
-    Case("traction_ipmsm", 5_000, 130.0, 1.0, (600, 740, 0.08), 0.92 / 600),
+    Case("drive_3300v", 10_000, (35, 49.5, 61), (50, 200), 100),
+    Case("traction_ipmsm", 5_000, (600, 800), (300,), 130),
 )
+NOISES = {
+    "2° in the angle": Noise(degrees=2),
+    "the same, and in the advance": Noise(degrees=2, in_advance=True),
+    "1 % in m": Noise(share_of_m=0.01),
+    "2 % of DC-link ripple at 300 Hz": Noise(link=0.02, link_hertz=300),
+    "the same at 100 Hz": Noise(link=0.02, link_hertz=100),
+}
 
 
-def _steady(case: Case, modulator: Modulator) -> Iterator[list[object]]:
-    table = read_table(case.path)
-    assert table.sweep.machine is not None
-    hertz, row = table.sweep.machine.frequency.value, table.nearest_row(case.steady_m, case.degrees or None)
-    course = np.full(round(12 / hertz * TIMER_HZ / case.period), hertz)
-    for d, block in table.blocks.items():
-        scenario = Scenario(table.sweep, course, case.steady_m / hertz, case.period, case.degrees, d)
-        simulated, stated = scenario.modulated(modulator).tdd(2 / hertz), block.figures["tdd"][row]
-        carrier = scenario.by_carrier(block.figures["switching_frequency"][row]).tdd(8 / hertz)
-        yield [case.name, d, f"{stated:.3f}", f"{simulated:.3f}", f"{simulated / stated:.4f}", f"{carrier:.2f}"]
+def _pages(folder: Path) -> None:
+    from opptable.simulate import page, plots  # they need motulator, which has been checked for by now
+
+    for case in CASES:
+        source = source_of(case.path)
+        setup = setup_of(source.table, Options())
+        results = page.run_trials(source, setup, lambda _: None)
+        page.write_page(source, setup, results, folder / f"{case.name}.html")
+        plots.ramps(setup, results.ramps).savefig(folder / f"ramp_{case.name}.png", dpi=80)
+        for sheet in results.sheets:
+            print_table(f"{case.name}: {sheet.title}", sheet.header, sheet.rows)
+        findings = [[check.name, check.finding] for check in results.checks]
+        print_table(f"{case.name}: {page.verdict(results)}", ["check", "finding"], findings)
 
 
-def _ramp(case: Case, modulator: Modulator, folder: Path) -> dict[str, Run]:
-    sweep, (first, last, seconds) = read_table(case.path).sweep, case.ramp
-    assert sweep.max_switching_frequency is not None
-    course = np.linspace(first, last, round(seconds * TIMER_HZ / case.period))
-    scenario = Scenario(sweep, course, case.m_per_hertz, case.period, case.degrees)
-    return {
-        "changes at the best angle": scenario.modulated(modulator),
-        "changes at the start of a period": scenario.modulated(Modulator(case.path, folder, at_period_start=True)),
-        "carrier PWM": scenario.by_carrier(sweep.max_switching_frequency.value),
-    }
+def _every_m(case: Case, folder: Path) -> Rows:
+    """Half way between each two rows, which is where a jump is, and at the two ends."""
+    drive = Drive(case.path, folder)
+    grid = np.array(drive.sweep.m)
+    ms = np.r_[grid[0], (grid[1:] + grid[:-1]) / 2, grid[-1]]
+    points = [Point(m, hertz, case.period, case.degrees) for hertz in case.speeds for m in ms]
+    linear = np.array([point.m <= _LINEAR_RANGE + 1e-9 for point in points])
+    clean = np.array([drive.steady(point, PLAIN, turns=5)[0] for point in points])
+    trials = [(name, noise, 0.0) for name, noise in NOISES.items()]
+    trials += [(f"closed loop at {bandwidth:g} Hz", Noise(), bandwidth) for bandwidth in case.bandwidths]
+    for name, noise, bandwidth in trials:
+        ratios, flagged = [], 0
+        for point, own in zip(points, clean, strict=True):
+            tdd, records = drive.steady(point, TRACKING, noise, bandwidth)
+            ideal = 0.0 if bandwidth else drive.steady(point, IDEAL, noise)[0]
+            ratios.append(tdd / np.hypot(own, ideal))
+            flagged += bool(np.any(records.flags[len(records.flags) // 2 :] & _TOO_FAST))
+        figures = np.median(ratios), np.max(ratios, where=linear, initial=0), max(ratios)
+        yield [case.name, name, *(f"{each:.3f}" for each in figures), f"{flagged} of {len(points)}"]
 
 
-def _plot(runs: dict[str, Run], path: Path) -> None:
-    figure = Figure(figsize=(11, 6), layout="constrained")
-    for (title, run), (left, right) in zip(runs.items(), figure.subplots(3, 2, sharex=True, sharey="col"), strict=True):
-        left.plot(run.times, run.currents.real, linewidth=0.4)
-        left.set(title=f"{title}: phase a", ylabel="current (pu)")
-        right.plot(run.times, np.abs(run.distortion), linewidth=0.3, color="#d1495b")
-        right.set(title="distance from the sinusoidal current", ylabel="pu")
-    figure.supxlabel("time (s)")
-    figure.savefig(path, dpi=90)
-
-
-def _on_target(case: Case, folder: Path) -> Iterator[list[object]]:
+def _on_target(case: Case, folder: Path) -> Rows:
     """A random walk in m at the largest d crosses many jumps; random commands change everything at once."""
-    sweep, rng, count = read_table(case.path).sweep, np.random.default_rng(0), 3000
+    from scripts.firmware import target  # it needs Unicorn
+
+    sweep, rng, count = read_table(case.path).sweep, np.random.default_rng(0), 2000
     walk = sweep.m[0] + np.abs(np.cumsum(rng.normal(0.0004, 0.002, count))) % (sweep.m[-1] - sweep.m[0])
     top, angles = sweep.top_frequency(sweep.d[-1]), case.degrees + np.cumsum(rng.normal(0, 0.5, count))
     wild = commands(
@@ -88,31 +103,42 @@ def _on_target(case: Case, folder: Path) -> Iterator[list[object]]:
         rng.uniform(0, 180, count),
     )
     wild[:, 1] = rng.integers(2**32, size=count)
-    for label, given in (
-        ("a walk in m", commands(walk, top * rng.uniform(0.98, 0.999, count), case.period, 0, angles)),
-        ("random", wild),
-    ):
-        usage = target.measure(case.path, folder, given)
-        yield [case.name, sweep.d[-1], label, int(np.median(usage.instructions)), usage.instructions.max(), usage.stack]
+    walking = commands(walk, top * rng.uniform(0.98, 0.999, count), case.period, 0, angles)
+    for tracking in (False, True):
+        for label, given in (("a walk in m", walking), ("random", wild)):
+            usage = target.measure(case.path, folder, given, tracking)
+            figures = int(np.median(usage.instructions)), usage.instructions.max(), usage.stack
+            yield [case.name, sweep.d[-1], "yes" if tracking else "no", label, *figures]
 
 
 @click.command()
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
-def main(folder: Path) -> None:
-    """Print the figures, and draw the ramps into FOLDER."""
+@click.argument("sections", nargs=-1, type=click.Choice(["pages", "every-m", "target"]))
+def main(folder: Path, sections: tuple[str, ...]) -> None:
+    """Print the figures of the SECTIONS, by default all, and write the pages into FOLDER."""
+    try:
+        check_tools()
+    except OpptableError as error:
+        raise click.ClickException(str(error)) from None
     folder.mkdir(parents=True, exist_ok=True)
-    steady, ramps, usage = list[list[object]](), list[list[object]](), list[list[object]]()
-    for case in CASES:
-        with tempfile.TemporaryDirectory() as name:
-            modulator = Modulator(case.path, Path(name, "best"))
-            steady += _steady(case, modulator)
-            runs = _ramp(case, modulator, Path(name, "start"))
-            _plot(runs, folder / f"ramp_{case.name}.png")
-            ramps += [[case.name, title, run.tdd(0), np.abs(run.distortion).max()] for title, run in runs.items()]
-            usage += _on_target(case, Path(name, "m4"))
-    print_table("Steady state", ["table", "d", "its TDD (%)", "simulated (%)", "ratio", "carrier PWM (%)"], steady)
-    print_table("Ramps", ["table", "modulation", "TDD (%)", "largest distortion (pu)"], ramps)
-    print_table("Cortex-M4", ["table", "d", "commands", "median instructions", "most", "stack (bytes)"], usage)
+    if not sections or "pages" in sections:
+        _pages(folder)
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
+        if not sections or "every-m" in sections:
+            header = ["table", "commands", "median", f"most up to m = {_LINEAR_RANGE}", "most", "OPP_TOO_FAST"]
+            rows = (row for case in CASES for row in _every_m(case, Path(name, case.name)))
+            print_table("TDD over its limit, at every m", header, rows)
+        if sections and "target" not in sections:
+            return
+        if not shutil.which("arm-none-eabi-gcc"):
+            click.echo(
+                "note: the instructions on a Cortex-M4 are not counted, for want of arm-none-eabi-gcc "
+                "(Debian and Ubuntu: apt install gcc-arm-none-eabi libnewlib-arm-none-eabi).",
+                err=True,
+            )
+            return
+        header = ["table", "d", "tracking", "commands", "median instructions", "most", "stack (bytes)"]
+        print_table("Cortex-M4", header, (row for case in CASES for row in _on_target(case, Path(name, "m4"))))
 
 
 if __name__ == "__main__":

@@ -1,9 +1,9 @@
 """Builds the exported modulator for this computer, and runs it through a list of commands."""
 
-import re
+import functools
 import subprocess
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +12,13 @@ from numpy.typing import ArrayLike
 from opptable.export.c_source import write_c
 from opptable.export.quantise import M_ONE, TURN
 from opptable.export.source import checked_source
+from opptable.simulate.tools import find_compiler
 from opptable.trusted.numeric import Complexes, Floats, Ints
 
 TIMER_HZ = 100_000_000
 SOURCES = ("opp.c", "opp_table.c", "opp_modulator.c")
+source_of = functools.cache(checked_source)
+"""One table is built several times, and its checks take longer than the compiler."""
 
 
 def commands(m: ArrayLike, hertz: Floats, period: int, d: int = 0, degrees: ArrayLike = 0) -> Ints:
@@ -32,44 +35,53 @@ def commands(m: ArrayLike, hertz: Floats, period: int, d: int = 0, degrees: Arra
     return np.rint(np.stack(np.broadcast_arrays(*columns), axis=1)).astype(np.int64)
 
 
+@dataclass(frozen=True)
+class Settings:
+    """`carrier` is 1 to pass a carrier PWM through the modulator, and 2 for one that drives the phases by itself."""
+
+    tracking: bool = False
+    max_edges: int = 0
+    six_step: bool = False
+    dead_ticks: int = 0
+    carrier: int = 0
+    gates: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """For each control period, its results, with the flux at its end. `events` [n, 4]: period, phase, tick, level."""
+    """For each control period, its results, with the flux at its end and the ripple at its start.
+
+    `events` [n, 4]: period, phase, tick, level. The phases 3 to 5 are the legs' gates.
+    """
 
     status: Ints
     m: Floats
     d: Ints
     flags: Ints
     flux: Complexes
+    ripple: Complexes
     events: Ints
 
 
 class Modulator:
-    """With `at_period_start`, it changes pattern where the flux error is that of a period's start."""
-
-    def __init__(
-        self, table: Path, folder: Path, options: Sequence[str] = ("-O2",), at_period_start: bool = False
-    ) -> None:
-        write_c(checked_source(table), folder, "opp")
-        if at_period_start:
-            data = (folder / "opp_table.c").read_text()
-            zeroed = re.sub(
-                r"(changes_\d+\[\] = )(\{[^}]*)", lambda found: found[1] + re.sub(r"\d+", "0", found[2]), data
-            )
-            (folder / "opp_table.c").write_text(zeroed)
+    def __init__(self, table: Path, folder: Path, options: Sequence[str] = ("-O2",)) -> None:
+        write_c(source_of(table), folder, "opp")
         self._program, self._options = folder / "modulator", options
         self.build()
 
     def build(self) -> None:
-        command = ["cc", *self._options, "-I.", str(Path(__file__).with_name("driver.c")), *SOURCES]
-        subprocess.run([*command, "-o", self._program.name], cwd=self._program.parent, check=True)
+        folder = self._program.parent
+        sources = [Path(__file__).with_name("driver.c"), *sorted(folder.glob("opp*.c"))]
+        subprocess.run([*find_compiler(), *self._options, "-I.", *sources, "-o", self._program], cwd=folder, check=True)
 
-    def run(self, given: Ints) -> Trace:
+    def run(self, given: Ints, settings: Settings | None = None) -> Trace:
         text = "\n".join(" ".join(map(str, command)) for command in given.tolist())
+        arguments = [str(int(each)) for each in (TIMER_HZ, *astuple(settings or Settings()))]
         printed = subprocess.check_output(
-            [self._program, str(TIMER_HZ)], input=text, text=True, env={"ASAN_OPTIONS": "detect_leaks=0"}
+            [self._program, *arguments], input=text, text=True, env={"ASAN_OPTIONS": "detect_leaks=0"}
         )
-        lines = [np.array(line.split(), np.int64) for line in printed.splitlines()]
-        status, m, d, flags, alpha, beta = np.array([line[:6] for line in lines]).T
-        events = np.vstack([np.insert(line[6:].reshape(-1, 3), 0, index, axis=1) for index, line in enumerate(lines)])
-        return Trace(status, m / M_ONE, d, flags, (alpha + 1j * beta) / M_ONE, events)
+        lines = [list(map(int, line.split())) for line in printed.splitlines()]
+        status, m, d, flags, *vectors = np.array([line[:8] for line in lines]).T
+        events = [[index, *line[at : at + 3]] for index, line in enumerate(lines) for at in range(8, len(line), 3)]
+        flux, ripple = (vectors[0] + 1j * vectors[1]) / M_ONE, (vectors[2] + 1j * vectors[3]) / M_ONE
+        return Trace(status, m / M_ONE, d, flags, flux, ripple, np.array(events, np.int64).reshape(-1, 4))

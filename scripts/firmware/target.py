@@ -1,5 +1,6 @@
 """The modulator's instructions and stack on an emulated Cortex-M4."""
 
+import functools
 import subprocess
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,9 +10,8 @@ import unicorn
 from unicorn import arm_const
 
 from opptable.export.c_source import write_c
-from opptable.export.source import checked_source
 from opptable.trusted.numeric import Ints
-from scripts.firmware.host import SOURCES, TIMER_HZ
+from scripts.firmware.host import SOURCES, TIMER_HZ, source_of
 
 _CODE, _RETURN, _RAM, _SIZE = 0x8000, 0x100, 0x2000_0000, 0x10_0000
 _STATE, _COMMAND, _OUTPUT, _STACK = (_RAM + 0x4000 * index for index in (0, 1, 2, 4))
@@ -26,8 +26,8 @@ class Usage:
     stack: int
 
 
-def measure(table: Path, folder: Path, commands: Ints) -> Usage:
-    write_c(checked_source(table), folder, "opp")
+def measure(table: Path, folder: Path, commands: Ints, tracking: bool = False) -> Usage:
+    write_c(source_of(table), folder, "opp")
     options = [
         "-mcpu=cortex-m4",
         "-mthumb",
@@ -47,7 +47,19 @@ def measure(table: Path, folder: Path, commands: Ints) -> Usage:
     core.mem_write(_CODE, (folder / "m4.bin").read_bytes())
     core.mem_write(_STACK - _STACK_ROOM, _PAINT * _STACK_ROOM)
     executed: list[int] = []
-    core.hook_add(unicorn.UC_HOOK_CODE, lambda _core, address, _size, _data: executed.append(address))
+
+    @functools.cache
+    def instructions_in(address: int, size: int) -> int:
+        """A Thumb instruction has two halfwords if the first starts with 11101, 11110 or 11111."""
+        halfwords, count, index = np.frombuffer(core.mem_read(address, size), "<u2"), 0, 0
+        while index < len(halfwords):
+            index += 2 if halfwords[index] >= 0xE800 else 1
+            count += 1
+        return count
+
+    core.hook_add(
+        unicorn.UC_HOOK_BLOCK, lambda _, address, size, _data: executed.append(instructions_in(address, size))
+    )
 
     def call(name: str, *arguments: int) -> int:
         executed.clear()
@@ -56,9 +68,9 @@ def measure(table: Path, folder: Path, commands: Ints) -> Usage:
         core.reg_write(arm_const.UC_ARM_REG_SP, _STACK)
         core.reg_write(arm_const.UC_ARM_REG_LR, _RETURN | 1)
         core.emu_start(addresses[name] | 1, _RETURN)
-        return len(executed)
+        return sum(executed)
 
-    call("opp_start", _STATE, TIMER_HZ, _COMMAND)
+    call("opp_start_tracking" if tracking else "opp_start", _STATE, TIMER_HZ, _COMMAND)
     counts = []
     for command in commands.astype("<u4"):
         core.mem_write(_COMMAND, command.tobytes())

@@ -1,0 +1,79 @@
+import html.parser
+import math
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from modulator_rules import needs
+
+from opptable.export.source import checked_source
+from opptable.simulate import measures, tools
+from opptable.simulate.firmware import Firmware
+from opptable.simulate.run import Conditions, Course, Supply, run_course
+from opptable.simulate.setup import Options, setup_of
+
+DATA = Path(__file__).parent.parent / "data"
+
+
+@pytest.mark.parametrize(("name", "d", "m", "hertz"), [("bands", 5, 0.9, 50), ("salient", 3, 0.92, 600)])
+def test_a_simulated_machine_has_the_tables_tdd_and_the_checker_sees_faults(made, tmp_path, name, d, m, hertz):
+    needs("cc")
+    source = checked_source(made(name))
+    setup, firmware = setup_of(source.table, Options()), Firmware(source, tmp_path)
+    course = Course((0, 11.5 / hertz), (m, m), (hertz, hertz), (0.5, 0.5), d)
+    run = run_course(setup, firmware, course, Conditions())
+    stated = source.table.blocks[d].figures["tdd"][source.table.nearest_row(m, 130 if name == "salient" else None)]
+    assert measures.tdd(run, 6 / hertz) == pytest.approx(stated, rel=0.02)
+    assert not measures.broken_rules(setup, run) and measures.frequency_excess(setup, run) < 0.005
+    hurried = replace(run, switchings=run.switchings * [0.001, 1, 1])
+    assert measures.broken_rules(setup, hurried) == ["a pulse is shorter than min_pulse"]
+    assert "a switching skips a level" in measures.broken_rules(setup, replace(run, switchings=run.switchings[::2]))
+    noisy = Conditions(Supply.PLAIN, closed_loop=False, angle_noise=math.radians(4))
+    if name == "bands":
+        assert measures.frequency_excess(setup, run_course(setup, firmware, course, noisy)) > 0.3
+
+
+def test_carrier_pwm_has_the_allowed_frequency_and_meets_the_reference(made, tmp_path):
+    needs("cc")
+    source = checked_source(made("salient"))
+    setup = setup_of(source.table, Options())
+    course = Course((0, 0.03), (0.92, 0.92), (600, 600), (0.5, 0.5), 0)
+    run = run_course(setup, Firmware(source, tmp_path), course, Conditions(Supply.CARRIER))
+    assert measures.device_frequency(setup, run)[1][-1] == pytest.approx(6000, rel=0.02)
+    assert np.abs(measures.sliding_mean(run, run.currents - run.references, 1))[-200] < 0.03
+
+
+def test_a_released_table_gets_a_page_with_plots_and_a_verdict(cli, tmp_path):
+    needs("cc")
+    table = shutil.copy(DATA / "format2-salient.h5", tmp_path / "<script>.h5")
+    result = cli("simulate", table, "-o", tmp_path / "page.html", "--control-period", 80)
+    assert result.exit_code == 0 and "Verdict: passed all 7 checks." in result.stdout, result.output
+    assert "The control period is 80 us" in result.stderr
+    text, tags = (tmp_path / "page.html").read_text("utf-8"), []
+    parser = html.parser.HTMLParser()
+    parser.handle_starttag = lambda tag, _: tags.append(tag)
+    parser.feed(text)
+    assert tags.count("img") == 3 and "script" not in tags and "Verdict: passed" in text
+
+
+def test_it_says_all_that_is_missing(cli, made, tmp_path, monkeypatch):
+    table = made("bands")
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.delenv("CC", raising=False)
+    monkeypatch.setattr(tools, "_has_motulator", lambda: False)
+    result = cli("simulate", table, "-o", tmp_path / "page.html")
+    assert result.exit_code == 1 and "apt install gcc" in result.stderr and "pip install 'motulator" in result.stderr
+    assert not (tmp_path / "page.html").exists()
+
+
+@pytest.mark.parametrize("option", [("--bandwidth", "nan"), ("--control-period", 0), ("--dead-time", 60)])
+def test_an_option_that_does_not_suit_the_table_is_refused(cli, made, tmp_path, option):
+    result = cli("simulate", made("bands"), "-o", tmp_path / "page.html", *option)
+    assert result.exit_code == 2 and f"{option[0]}: " in result.stderr and "Use " in result.stderr
+
+
+def test_it_does_not_overwrite_its_table(cli, copy_of):
+    path = copy_of("bands")
+    assert cli("simulate", path, "-o", path).exit_code == 2 and checked_source(path)
