@@ -100,3 +100,25 @@ def test_soft4pes_gets_the_current_ripple_its_file_names_and_a_warning(cli, made
             assert found == pytest.approx([(2 * a - b - c) / 3, (b - c) / math.sqrt(3)], abs=1e-4)
     notes = cli("export", made("two-level"), "--format", "netcdf", "-o", tmp_path).stderr
     assert "2L_d1_opp" in notes and "wrong waveform of opp_d4.nc" in notes
+
+
+@pytest.mark.parametrize("d", [3, 5])
+def test_soft4pes_gets_the_waveform_of_a_padded_row_in_any_order_of_ties(cli, root, tmp_path, d):
+    path = root / "tests/data/soft4pes_padded.h5"
+    cli("export", path, "--format", "netcdf", "-o", tmp_path)
+    table, rng = read_table(path), np.random.default_rng(0)
+    thetas = rng.uniform(0, math.tau, 2000)
+    with xarray.open_dataset(tmp_path / f"opp_d{d}.nc", engine="scipy") as data:
+        rows = list(zip(data["switching_angles"].values.T, data["switch_positions"].values.T, strict=True))
+    patterns = [table.blocks[d].pattern(row) for row in table.sweep.rows]
+    assert min(len(pattern.angles) for pattern in patterns) < d
+    for (own, positions), pattern in zip(rows, patterns, strict=True):
+        # As Soft4PES unfolds a two-level quarter wave.
+        half = np.r_[own, math.pi - own[::-1], math.pi]
+        angles, levels = np.r_[half, math.pi + half], np.r_[positions, -positions, positions[-1]]
+        levels = np.r_[levels, -levels]
+        folded = np.minimum(thetas % math.pi, math.pi - thetas % math.pi)
+        expected = pattern.levels[np.searchsorted(pattern.angles, folded)] * np.where(thetas < math.pi, 1, -1)
+        for _ in range(10):
+            order = np.lexsort([rng.random(len(angles)), angles])
+            assert np.array_equal(levels[order][np.searchsorted(angles[order], thetas) - 1], expected)

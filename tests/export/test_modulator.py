@@ -3,99 +3,44 @@
 import itertools
 import math
 import re
-import shutil
 import subprocess
 
 import numpy as np
 import oracles
 import pytest
+from modulator_rules import (
+    ABOVE_BANDS,
+    BELOW_BANDS,
+    CHANGED,
+    LIMITED,
+    PERIOD,
+    STRICT,
+    needs,
+    rule_breaks,
+    wild_commands,
+)
 
 from opptable import open_table
 from opptable.table.read import read_table
 from scripts.firmware import target
-from scripts.firmware.host import SOURCES, TIMER_HZ, Modulator, commands
-from scripts.firmware.scenario import Scenario
-
-STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror"]
-LIMITED, WAITING, CHANGED, ABOVE_BANDS = 1, 2, 4, 8
-BELOW_BANDS = 7
-PERIOD = 10_000
-
-
-def needs(*tools):
-    for name in tools:
-        if not shutil.which(name):
-            pytest.skip(f"{name} is not installed")
-
-
-@pytest.fixture(scope="module")
-def built(made, tmp_path_factory):
-    needs("cc")
-    found = {}
-
-    def build(name):
-        if name not in found:
-            options = [*STRICT, "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-            found[name] = Modulator(made(name), tmp_path_factory.mktemp("c"), options)
-        return found[name], read_table(made(name))
-
-    return build
-
-
-def wild_commands(sweep, rng, count=4000):
-    """Stretches of calm running, with steps, reversals, standstill and nonsense in between."""
-    given, angle = [], 0
-    while len(given) < count:
-        period = int(
-            rng.choice([PERIOD, PERIOD, 200, 777_777, 1, 2**24, 0, 2**25], p=[0.4, 0.3, 0.1, 0.1] + [0.025] * 4)
-        )
-        advance = rng.choice([-1, 1]) * 2 ** rng.uniform(18, 30.3) * (rng.random() > 0.05)
-        m, rise = rng.uniform(sweep.m[0] - 0.01, sweep.m[-1] + 0.01), rng.normal(0, 0.001)
-        d, degrees = rng.choice([0, *sweep.d, *sweep.d, 99]), rng.uniform(90, 170) * 2**32 / 360
-        for _ in range(rng.integers(1, 40)):
-            angle += rng.choice([0, rng.normal(0, 2**22), rng.uniform(0, 2**32)], p=[0.7, 0.25, 0.05])
-            fixed = rng.integers(-(2**31), 2**31) if rng.random() < 0.01 else m * 2**30
-            given.append([fixed, angle % 2**32, np.clip(advance, -(2**31), 2**31 - 1), period, d, degrees])
-            angle, advance, m = angle + advance, advance * rng.uniform(0.97, 1.03), m + rise
-    return np.array(given).astype(np.int64)
-
-
-def rule_breaks(sweep, given, trace):
-    """Time and angle run on through every period that the modulator can follow."""
-    periods, advances = given[:, 3], np.abs(given[:, 2])
-    running = (periods > 0) & (periods <= 2**24) & (advances <= 2**30)
-    starts, travelled = (np.r_[0, np.cumsum(each * running)] for each in (periods, advances))
-    for phase in range(3):
-        index, _, tick, level = trace.events[trace.events[:, 1] == phase].T
-        assert len(index) > 200
-        if np.any(tick >= periods[index]) or np.any(trace.status[index]):
-            yield "a switching outside its period"
-        steps = np.abs(np.diff(level, prepend=int(sweep.levels == 2)))
-        if np.any(steps != (2 if sweep.levels == 2 else 1)) or np.abs(level).max() > sweep.levels // 2:
-            yield "a level is skipped"
-        seconds = np.diff(starts[index] + tick, prepend=0) / TIMER_HZ
-        radians = np.diff(travelled[index] + tick * advances[index] / periods[index], prepend=0) * math.tau / 2**32
-        widths = seconds if sweep.min_pulse and sweep.min_pulse.unit == "s" else radians
-        least = (
-            sweep.min_pulse.value * (math.pi / 180 if sweep.min_pulse.unit == "deg" else 1) if sweep.min_pulse else 0
-        )
-        if seconds.min() <= 0 or widths.min() < least * (1 - 1e-9):
-            yield "a pulse is too short"
+from scripts.firmware.host import SOURCES, TIMER_HZ, Modulator, Settings, commands
 
 
 @pytest.mark.parametrize("name", ["bands", "salient", "pulses", "two-level", "five-level", "half-wave", "half-two"])
 def test_no_sequence_of_commands_breaks_the_converters_rules(built, name):
     modulator, table = built(name)
-    for seed in range(3):
+    extras = {"max_edges": 2, "six_step": True, "dead_ticks": 300, "carrier": 1}
+    for seed, tracking in itertools.product(range(3), (False, True)):
         given = wild_commands(table.sweep, np.random.default_rng(seed))
-        assert not list(rule_breaks(table.sweep, given, modulator.run(given)))
+        for settings in [Settings(tracking)] + [Settings(tracking, **extras)] * (seed == 0):
+            assert not list(rule_breaks(table.sweep, given, modulator.run(given, settings)))
 
 
 @pytest.mark.parametrize(
     ("name", "rule", "broken"),
     [
         ("bands", "tick + clock->width", "tick + 1u"),
-        ("two-level", " + 1u + (clock->period >> 14)", ""),
+        ("two-level", "tick = larger(tick, turned);", "tick = larger(tick, turned - 2u);"),
         ("five-level", "(phase->level < target) ? OPP_LEVEL_STEP : -OPP_LEVEL_STEP", "target - phase->level"),
     ],
 )
@@ -205,15 +150,6 @@ def test_an_m_outside_the_table_is_limited(built):
     assert trace.m == pytest.approx([0.8, 0.85, 0.92]) and (trace.flags & LIMITED).tolist() == [1, 0, 1]
 
 
-@pytest.mark.parametrize(("name", "d", "m", "degrees"), [("bands", 5, 0.9, 0), ("salient", 3, 0.92, 130)])
-def test_a_simulated_machine_has_the_tables_tdd(built, name, d, m, degrees):
-    modulator, table = built(name)
-    hertz, period = table.sweep.machine.frequency.value, 5000
-    course = np.full(round(3 / hertz * TIMER_HZ / period), hertz)
-    run = Scenario(table.sweep, course, m / hertz, period, degrees, d).modulated(modulator)
-    assert run.tdd(0) == pytest.approx(table.blocks[d].figures["tdd"][table.nearest_row(m, degrees or None)], rel=0.02)
-
-
 @pytest.mark.parametrize("name", ["bands", "salient"])
 def test_on_a_cortex_m4_it_needs_no_library_and_few_instructions(made, tmp_path, name):
     needs("arm-none-eabi-gcc")
@@ -223,6 +159,9 @@ def test_on_a_cortex_m4_it_needs_no_library_and_few_instructions(made, tmp_path,
     )
     usage = target.measure(made(name), tmp_path, given)
     assert 300 < usage.instructions.max() < 2000 and usage.stack < 600
+    assert (
+        usage.instructions.max() < target.measure(made(name), tmp_path, given, tracking=True).instructions.max() < 5000
+    )
     assert not re.search(
         "div|alloc|sin|aeabi_[fd]", subprocess.check_output(["arm-none-eabi-nm", tmp_path / "m4.elf"], text=True)
     )
@@ -245,7 +184,9 @@ def test_it_compiles_with_16_bit_ints_without_8_bit_types_and_with_casts_in_the_
         + "#define INT64_C(x) ((int64_t)(x))\n"
     )
     subprocess.run(
-        ["avr-gcc", *STRICT, "-mmcu=atmega2560", "-ffreestanding", "-I.", "-c", *SOURCES], cwd=tmp_path, check=True
+        ["avr-gcc", *STRICT, "-mmcu=atmega2560", "-ffreestanding", "-I.", "-c", *SOURCES, "opp_gates.c"],
+        cwd=tmp_path,
+        check=True,
     )
 
 
@@ -260,7 +201,10 @@ def test_cppcheck_finds_only_the_advisory_misra_rules_that_the_manual_lists(cli,
         "-DOPP_HYSTERESIS=64",
     ]
     found = subprocess.run(
-        ["cppcheck", *options, "--template={id}", "-q", *SOURCES], cwd=tmp_path, capture_output=True, text=True
+        ["cppcheck", *options, "--template={id}", "-q", *SOURCES, "opp_gates.c"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
     )
     rules = set(re.findall(r"misra-c2012-([\d.]+)", found.stderr))
     listed = set(

@@ -1,0 +1,423 @@
+/* Written by opptable. Do not edit. */
+#include "opp.h"
+
+#if (OPP_HYSTERESIS < 0) || (OPP_HYSTERESIS > 128)
+#error "OPP_HYSTERESIS must be 0 to 128"
+#endif
+
+#define OPP_HALF_TURN 0x80000000u
+#define OPP_ROW_COUNT ((uint32_t)OPP_ROWS * (uint32_t)OPP_COLUMNS)
+
+/* One phase over a period. Ticks ascend, and may run past the period. */
+typedef struct {
+    uint32_t count;
+    uint32_t ticks[OPP_MAX_EDGES];
+    int_least8_t levels[OPP_MAX_EDGES];
+} opp_edges;
+
+/* The last index from `first` to `last` whose value is at most `value`; `first` if there is none. */
+static uint32_t index_below(const int32_t values[], uint32_t first, uint32_t last, int32_t value)
+{
+    uint32_t low = first;
+    uint32_t high = last;
+
+    while (low < high) {
+        uint32_t middle = (low + high + 1u) / 2u;
+        if (values[middle] <= value) {
+            low = middle;
+        } else {
+            high = middle - 1u;
+        }
+    }
+    return low;
+}
+
+/* The same in the grid of m, for an m that is in range. */
+static uint32_t row_below(int32_t m)
+{
+    uint32_t low = 0u;
+    uint32_t high = (uint32_t)OPP_ROWS - 1u;
+#if OPP_UNIFORM
+    uint32_t above = (uint32_t)m - (uint32_t)OPP_M_MIN;
+    uint32_t guess = (uint32_t)(((uint64_t)above * OPP_ROW_SCALE) >> 32);
+
+    low = (guess > 2u) ? (guess - 2u) : 0u;
+    high = ((guess + 1u) < high) ? (guess + 1u) : high;
+#endif
+    return index_below(opp_grid, low, high, m);
+}
+
+/* How far `value` is on the way from `low` to `high`, which lie round it. Only a 32-bit division is needed. */
+static uint32_t weight_of(int32_t low, int32_t value, int32_t high)
+{
+    uint32_t part = (uint32_t)value - (uint32_t)low;
+    uint32_t span = (uint32_t)high - (uint32_t)low;
+    uint32_t bits;
+
+    for (bits = 8u; bits > 0u; bits /= 2u) {
+        if ((span >> bits) >= (OPP_WHOLE / 2u)) {
+            part >>= bits;
+            span >>= bits;
+        }
+    }
+    return (part << 16) / span;
+}
+
+/* Whether to take the upper side of a jump. `side` says where the last place was: below, nowhere or above. */
+static uint32_t takes_upper(uint32_t weight, int32_t side, uint32_t hysteresis)
+{
+    uint32_t threshold = OPP_WHOLE / 2u;
+
+    if (side < 0) {
+        threshold += hysteresis * 256u;
+    }
+    if (side > 0) {
+        threshold -= hysteresis * 256u;
+    }
+    return ((weight > threshold) || (threshold == 0u)) ? 1u : 0u;
+}
+
+static int32_t side_of(const opp_place *last, uint32_t own, uint32_t below)
+{
+    return (last->d == 0u) ? 0 : ((own <= below) ? -1 : 1);
+}
+
+/* The entries of a bridge: those of the first chain, from the side `upper`, that holds m; or else the nearest one. */
+static void cross_jump(const opp_block *block, int32_t m, uint32_t upper, opp_place *place)
+{
+    uint32_t first = block->bridge_starts[place->below];
+    uint32_t count = (uint32_t)block->bridge_starts[place->below + 1u] - first;
+    uint32_t nearest = UINT32_MAX;
+    uint32_t chosen = first;
+    uint32_t joined = 0u;
+    uint32_t side = upper;
+    uint32_t i;
+
+    for (i = 0u; (i < count) && (joined == 0u); i++) {
+        uint32_t entry = first + ((upper != 0u) ? (count - 1u - i) : i);
+        int32_t at = block->bridge_m[entry];
+        uint32_t distance = (at > m) ? ((uint32_t)at - (uint32_t)m) : ((uint32_t)m - (uint32_t)at);
+        if ((at <= m) && ((entry + 1u) < (first + count)) && (m <= block->bridge_m[entry + 1u])
+            && (block->bridge_chains[entry] == block->bridge_chains[entry + 1u])) {
+            joined = 1u;
+        }
+        if ((joined != 0u) || (distance < nearest)) {
+            nearest = distance;
+            chosen = entry;
+        }
+    }
+    place->up = 0u;
+    if (count == 0u) { /* a table from before there were bridges */
+        place->lower = place->below + (side * (uint32_t)OPP_COLUMNS);
+        place->m = opp_grid[place->lower / (uint32_t)OPP_COLUMNS];
+    } else {
+        uint32_t chain = block->bridge_chains[chosen];
+        uint32_t last = block->bridge_chains[first + count - 1u];
+        place->lower = OPP_ROW_COUNT + chosen;
+        place->m = (joined != 0u) ? m : block->bridge_m[chosen];
+        if (joined != 0u) {
+            place->up = weight_of(block->bridge_m[chosen], m, block->bridge_m[chosen + 1u]);
+        }
+        if ((chain > 0u) && (chain < last)) {
+            place->branch = OPP_ROW_COUNT + (place->below * 64u) + chain;
+        } else if (last > 0u) {
+            side = (chain > 0u) ? (uint32_t)1u : (uint32_t)0u;
+        } else {
+            /* one chain leads from row to row */
+        }
+    }
+    place->upper = place->lower + joined;
+    place->row = place->below + (side * (uint32_t)OPP_COLUMNS);
+}
+
+/* Sets `below` and `across`, for the row `index` of m and the one `rise` entries on. */
+static opp_status find_column(const opp_block *block, uint32_t index, uint32_t rise, uint32_t voltage_angle,
+                              uint32_t hysteresis, const opp_place *last, opp_place *place)
+{
+    opp_status status = OPP_OK;
+
+    place->below = index * (uint32_t)OPP_COLUMNS;
+    place->across = 0u;
+#if OPP_SALIENT
+    {
+        /* The angle repeats every half turn. A few units beyond an end are rounding, and count as that end. */
+        uint32_t turned = (voltage_angle + 8u - OPP_ANGLE_MIN) & (OPP_HALF_TURN - 1u);
+        uint32_t halved = (turned > 8u) ? ((turned - 8u) / 2u) : 0u;
+        int32_t offset = (int32_t)halved;
+        uint32_t column = index_below(opp_angle_grid, 0u, (uint32_t)OPP_COLUMNS - 1u, offset);
+
+        place->below += column;
+        if ((column + 1u) < (uint32_t)OPP_COLUMNS) {
+            uint32_t weight = weight_of(opp_angle_grid[column], offset, opp_angle_grid[column + 1u]);
+            uint32_t branch = block->branches[place->below];
+            if ((block->branches[place->below + 1u] == branch) && (block->branches[place->below + rise] == branch)
+                && (block->branches[place->below + rise + 1u] == branch)) {
+                place->across = weight;
+            } else {
+                place->below += takes_upper(weight, side_of(last, last->row % (uint32_t)OPP_COLUMNS, column), hysteresis);
+            }
+        } else if (offset > (opp_angle_grid[column] + 4)) {
+            status = OPP_ERROR_ANGLE;
+        } else {
+            /* on the last angle */
+        }
+    }
+#else
+    (void)block;
+    (void)rise;
+    (void)voltage_angle;
+    (void)hysteresis;
+    (void)last;
+#endif
+    return status;
+}
+
+opp_status opp_locate(uint32_t d, int32_t m, uint32_t voltage_angle, uint32_t hysteresis, opp_place *place)
+{
+    const opp_block *block;
+    opp_place found;
+    uint32_t index;
+    uint32_t rise = 0u;
+    uint32_t upper;
+
+    if ((d > (uint32_t)OPP_MAX_D) || (opp_block_of[d] < 0)) {
+        return OPP_ERROR_D;
+    }
+    if ((m < OPP_M_MIN) || (m > OPP_M_MAX)) {
+        return OPP_ERROR_RANGE;
+    }
+    block = &opp_blocks[opp_block_of[d]];
+    index = row_below(m);
+    found.up = 0u;
+    if (((index + 1u) < (uint32_t)OPP_ROWS) && (m != opp_grid[index])) {
+        rise = (uint32_t)OPP_COLUMNS;
+        found.up = weight_of(opp_grid[index], m, opp_grid[index + 1u]);
+    }
+    if (find_column(block, index, rise, voltage_angle, hysteresis, place, &found) != OPP_OK) {
+        return OPP_ERROR_ANGLE;
+    }
+    if ((block->counts[found.below] < 0) || (block->counts[found.below + rise] < 0)) {
+        return OPP_ERROR_NO_PATTERN;
+    }
+    upper = takes_upper(found.up, side_of(place, place->row / (uint32_t)OPP_COLUMNS, index), hysteresis);
+    found.d = d;
+    found.m = m;
+    found.branch = UINT32_MAX;
+    found.lower = found.below;
+    found.upper = found.below + rise;
+    if (block->branches[found.lower] == block->branches[found.upper]) {
+        found.row = (found.up > (OPP_WHOLE / 2u)) ? found.upper : found.lower;
+        found.row += (found.across > (OPP_WHOLE / 2u)) ? 1u : 0u;
+    } else {
+        cross_jump(block, m, upper, &found);
+    }
+    if (found.branch == UINT32_MAX) {
+        found.branch = block->branches[found.row];
+    }
+    *place = found;
+    return OPP_OK;
+}
+
+/* Rounding a weighted mean down keeps every whole distance that both patterns keep. */
+static uint32_t mixed(uint32_t one, uint32_t other, uint32_t weight)
+{
+    uint32_t rest = OPP_WHOLE - weight;
+
+    return (uint32_t)((((uint64_t)one * rest) + ((uint64_t)other * weight)) >> 16);
+}
+
+void opp_fetch(const opp_place *place, opp_pattern *pattern)
+{
+    const opp_block *block = &opp_blocks[opp_block_of[place->d]];
+    const uint32_t *lower = &block->angles[place->lower * block->width];
+    const uint32_t *upper = &block->angles[place->upper * block->width];
+    const int_least8_t *levels = &block->levels[place->lower * (block->width + 1u)];
+    uint32_t count = (uint32_t)block->counts[place->lower];
+    uint32_t up = place->up;
+    uint32_t across = place->across;
+    uint32_t i;
+
+    pattern->m = place->m;
+    pattern->count = count;
+    pattern->levels[0] = levels[0];
+    for (i = 0u; i < count; i++) {
+        uint32_t angle = mixed(lower[i], upper[i], up);
+        if (across != 0u) {
+            angle = mixed(angle, mixed(lower[i + block->width], upper[i + block->width], up), across);
+        }
+        pattern->angles[i] = angle;
+        pattern->levels[i + 1u] = levels[i + 1u];
+    }
+#if OPP_BANDS > 0
+    pattern->min_pulse = block->min_pulse;
+#endif
+}
+
+opp_status opp_lookup_at(uint32_t d, int32_t m, uint32_t voltage_angle, opp_place *state, opp_pattern *pattern)
+{
+    opp_place fresh;
+    opp_place *place = state;
+    opp_status status;
+
+    if (state == NULL) {
+        fresh.d = 0u;
+        fresh.row = 0u;
+        place = &fresh;
+    }
+    status = opp_locate(d, m, voltage_angle, (uint32_t)OPP_HYSTERESIS, place);
+    if (status == OPP_OK) {
+        opp_fetch(place, pattern);
+    }
+    return status;
+}
+
+opp_status opp_lookup(uint32_t d, int32_t m, opp_state *state, opp_pattern *pattern)
+{
+    opp_place place;
+    opp_status status;
+
+    place.d = 0u;
+    place.row = 0u;
+    if ((state != NULL) && (state->valid != 0u) && (state->m >= OPP_M_MIN) && (state->m <= OPP_M_MAX)) {
+        place.d = d;
+        place.row = row_below(state->m);
+    }
+    status = (OPP_SALIENT != 0) ? OPP_ERROR_ANGLE : opp_lookup_at(d, m, 0u, &place, pattern);
+    if ((status == OPP_OK) && (state != NULL)) {
+        state->m = opp_grid[place.row];
+        state->valid = 1u;
+    }
+    return status;
+}
+
+#ifndef OPP_NO_FLOAT
+opp_status opp_lookup_float(uint32_t d, float m, opp_state *state, opp_pattern *pattern)
+{
+    /* A float cannot hit a row exactly, so an m within its rounding error of a row means that row. */
+    const int32_t margin = 512;
+    float scaled = m * OPP_M_FACTOR * (float)OPP_M_ONE;
+    int32_t fixed;
+
+    if (!((scaled >= 0.0f) && (scaled < (1.5f * (float)OPP_M_ONE)))) {
+        return OPP_ERROR_RANGE;
+    }
+    fixed = (int32_t)scaled;
+    if ((fixed + margin) >= OPP_M_MIN) {
+        int32_t row_m = opp_grid[row_below(((fixed + margin) < OPP_M_MAX) ? (fixed + margin) : OPP_M_MAX)];
+        fixed = ((fixed - row_m) <= margin) ? row_m : fixed;
+    }
+    return opp_lookup(d, fixed, state, pattern);
+}
+#endif
+
+static void add_edge(opp_edges *edges, uint64_t angle, int32_t level, uint32_t period)
+{
+    edges->ticks[edges->count] = (uint32_t)(((angle * period) + OPP_HALF_TURN) >> 32);
+    edges->levels[edges->count] = (int_least8_t)level;
+    edges->count++;
+}
+
+/* Phase a's edges, from the symmetry of the pattern. */
+static void unfold(const opp_pattern *pattern, uint32_t period, opp_edges *edges)
+{
+    uint32_t half;
+    uint32_t i;
+
+    edges->count = 0u;
+    for (half = 0u; half < 2u; half++) {
+        uint64_t start = (uint64_t)half * OPP_HALF_TURN;
+        int32_t sign = 1 - (2 * (int32_t)half);
+        if ((OPP_HALF_WAVE == 0) && (pattern->levels[0] != 0)) {
+            add_edge(edges, start, sign * pattern->levels[0], period);
+        }
+        for (i = 0u; i < pattern->count; i++) {
+            add_edge(edges, start + pattern->angles[i], sign * pattern->levels[i + 1u], period);
+        }
+        for (i = (OPP_HALF_WAVE != 0) ? 0u : pattern->count; i > 0u; i--) {
+            add_edge(edges, start + OPP_HALF_TURN - pattern->angles[i - 1u], sign * pattern->levels[i - 1u], period);
+        }
+    }
+}
+
+/* Delays the edges that rounding brought too close. A delay can run once round the period, so two laps settle it. */
+static void keep_widths(opp_edges *edges, uint32_t period, uint32_t width)
+{
+    uint32_t lap;
+    uint32_t i;
+
+    for (lap = 0u; lap < 2u; lap++) {
+        for (i = 1u; i < edges->count; i++) {
+            if (edges->ticks[i] < (edges->ticks[i - 1u] + width)) {
+                edges->ticks[i] = edges->ticks[i - 1u] + width;
+            }
+        }
+        if ((edges->ticks[0] + period) < (edges->ticks[edges->count - 1u] + width)) {
+            edges->ticks[0] = edges->ticks[edges->count - 1u] + width - period;
+        }
+    }
+}
+
+opp_status opp_events(const opp_pattern *pattern, uint32_t period, opp_event *events, uint32_t capacity,
+                      uint32_t *count, int_least8_t initial[3])
+{
+    opp_edges edges;
+    uint32_t lag[3];
+    uint32_t next[3];
+    uint32_t left[3];
+    uint32_t phase;
+    uint32_t i;
+#if OPP_BANDS > 0
+    uint32_t width = (uint32_t)((((uint64_t)pattern->min_pulse * period) + UINT32_MAX) >> 32);
+#else
+    uint32_t width = (uint32_t)((((uint64_t)OPP_MIN_PULSE * period) + UINT32_MAX) >> 32);
+#endif
+
+    if ((period == 0u) || (period > OPP_MAX_PERIOD)) {
+        return OPP_ERROR_PERIOD;
+    }
+    unfold(pattern, period, &edges);
+    if (((uint64_t)edges.count * width) > period) {
+        return OPP_ERROR_PERIOD;
+    }
+    if ((3u * edges.count) > capacity) {
+        return OPP_ERROR_CAPACITY;
+    }
+    *count = 3u * edges.count;
+    for (phase = 0u; phase < 3u; phase++) {
+        initial[phase] = 0;
+    }
+    if (edges.count == 0u) {
+        return OPP_OK;
+    }
+    keep_widths(&edges, period, width);
+
+    /* Each phase is phase a delayed, and starts with its first edge that runs over the end of the period. */
+    for (phase = 0u; phase < 3u; phase++) {
+        lag[phase] = ((phase * period) + 1u) / 3u;
+        for (i = 1u; i < edges.count; i++) {
+            if (((edges.ticks[i] + lag[phase]) / period) != ((edges.ticks[0] + lag[phase]) / period)) {
+                break;
+            }
+        }
+        initial[phase] = edges.levels[i - 1u];
+        next[phase] = i % edges.count;
+        left[phase] = edges.count;
+    }
+    for (i = 0u; i < *count; i++) {
+        uint32_t first = 0u;
+        uint32_t earliest = UINT32_MAX;
+        for (phase = 0u; phase < 3u; phase++) {
+            uint32_t tick = (edges.ticks[next[phase]] + lag[phase]) % period;
+            if ((left[phase] != 0u) && (tick < earliest)) {
+                first = phase;
+                earliest = tick;
+            }
+        }
+        events[i].tick = earliest;
+        events[i].phase = (uint_least8_t)first;
+        events[i].level = edges.levels[next[first]];
+        next[first] = (next[first] + 1u) % edges.count;
+        left[first]--;
+    }
+    return OPP_OK;
+}

@@ -1,0 +1,107 @@
+"""Seeded commands for the C modulator, and checkers that know only the converter's rules."""
+
+import math
+import shutil
+
+import numpy as np
+import oracles
+import pytest
+
+from scripts.firmware.host import TIMER_HZ
+
+STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror"]
+LIMITED, WAITING, CHANGED, ABOVE_BANDS, TOO_FAST, SIX_STEP, CARRIER = 1, 2, 4, 8, 16, 32, 64
+BELOW_BANDS = 7
+PERIOD = 10_000
+
+
+def needs(*tools):
+    for name in tools:
+        if not shutil.which(name):
+            pytest.skip(f"{name} is not installed")
+
+
+def wild_commands(sweep, rng, count=4000):
+    """Stretches of calm running, with steps, reversals, standstill and nonsense in between."""
+    given, angle = [], 0
+    while len(given) < count:
+        period = int(
+            rng.choice([PERIOD, PERIOD, 200, 777_777, 1, 2**24, 0, 2**25], p=[0.4, 0.3, 0.1, 0.1] + [0.025] * 4)
+        )
+        advance = rng.choice([-1, 1]) * 2 ** rng.uniform(18, 30.3) * (rng.random() > 0.05)
+        m, rise = rng.uniform(sweep.m[0] - 0.01, sweep.m[-1] + 0.01), rng.normal(0, 0.001)
+        d, degrees = rng.choice([0, *sweep.d, *sweep.d, 99]), rng.uniform(90, 170) * 2**32 / 360
+        for _ in range(rng.integers(1, 40)):
+            angle += rng.choice([0, rng.normal(0, 2**22), rng.uniform(0, 2**32)], p=[0.7, 0.25, 0.05])
+            fixed = rng.integers(-(2**31), 2**31) if rng.random() < 0.01 else m * 2**30
+            given.append([fixed, angle % 2**32, np.clip(advance, -(2**31), 2**31 - 1), period, d, degrees])
+            angle, advance, m = angle + advance, advance * rng.uniform(0.97, 1.03), m + rise
+    return np.array(given).astype(np.int64)
+
+
+def rule_breaks(sweep, given, trace):
+    """Time and angle run on through every period that the modulator can follow."""
+    periods, advances = given[:, 3], np.abs(given[:, 2])
+    running = (periods > 0) & (periods <= 2**24) & (advances <= 2**30)
+    starts, travelled = (np.r_[0, np.cumsum(each * running)] for each in (periods, advances))
+    for phase in range(3):
+        index, _, tick, level = trace.events[trace.events[:, 1] == phase].T
+        assert len(index) > 200
+        if np.any(tick >= periods[index]) or np.any(trace.status[index]):
+            yield "a switching outside its period"
+        steps = np.abs(np.diff(level, prepend=int(sweep.levels == 2)))
+        if np.any(steps != (2 if sweep.levels == 2 else 1)) or np.abs(level).max() > sweep.levels // 2:
+            yield "a level is skipped"
+        seconds = np.diff(starts[index] + tick, prepend=0) / TIMER_HZ
+        radians = np.diff(travelled[index] + tick * advances[index] / periods[index], prepend=0) * math.tau / 2**32
+        widths = seconds if sweep.min_pulse and sweep.min_pulse.unit == "s" else radians
+        least = (
+            sweep.min_pulse.value * (math.pi / 180 if sweep.min_pulse.unit == "deg" else 1) if sweep.min_pulse else 0
+        )
+        if seconds.min() <= 0 or widths.min() < least * (1 - 1e-9):
+            yield "a pulse is too short"
+
+
+def phase_events(trace, phase, period=PERIOD):
+    """The ticks from the start, and the levels from then on."""
+    index, _, tick, level = trace.events[trace.events[:, 1] == phase].T
+    return index * period + tick, level
+
+
+def volt_seconds(sweep, trace, period=PERIOD, late=None):
+    """The output's integral in ticks, as alpha + 1j beta, up to the start of each period and the end of the last.
+
+    `late` gives the ticks by which a phase's switchings are delayed.
+    """
+    ends, total = np.arange(len(trace.m) + 1) * period, 0
+    for phase in range(3):
+        ticks, levels = phase_events(trace, phase, period)
+        levels = np.r_[int(sweep.levels == 2), levels]
+        corners = np.r_[0, ticks + (late(phase, ticks, levels) if late else 0), ends[-1] + period]
+        integral = np.r_[0, np.cumsum(np.diff(corners) * oracles.outputs_of(sweep.problem(1), levels))]
+        total = total + np.interp(ends, corners, integral) * np.exp(1j * math.tau / 3 * phase) * 2 / 3
+    return total
+
+
+def commanded_volt_seconds(given):
+    m, angle, advance = given[:, 0] / 2**30, given[:, 1] * math.tau / 2**32, given[:, 2] * math.tau / 2**32
+    means = -1j * m * np.exp(1j * (angle + advance / 2)) * np.sinc(advance / math.tau)
+    return np.r_[0, np.cumsum(means * given[:, 3])]
+
+
+def fundamental(sweep, trace, turn, late=None):
+    """Over the last `turn` periods, which are one turn from the angle 0: m, with the angle by which it leads."""
+    means = np.diff(volt_seconds(sweep, trace, late=late))[-turn:] / PERIOD
+    return (1j * means * np.exp(-1j * math.tau * (np.arange(turn) + 0.5) / turn)).mean() / np.sinc(1 / turn)
+
+
+def busiest_device(sweep, trace, hertz, period=PERIOD):
+    """For each period: the most turn-ons of one device in the ten turns up to any of its switchings."""
+    window, most = 10 / hertz * TIMER_HZ, np.zeros(len(trace.m), int)
+    for phase in range(3):
+        ticks, levels = phase_events(trace, phase, period)
+        steps = 10 * np.r_[int(sweep.levels == 2), levels[:-1]] + levels
+        for device in np.unique(steps):
+            own = ticks[steps == device]
+            np.maximum.at(most, own // period, np.arange(1, len(own) + 1) - np.searchsorted(own, own - window, "right"))
+    return most
