@@ -69,7 +69,10 @@ def frequency_excess(setup: Setup, run: Run) -> float:
     times, hertz = device_frequency(setup, run)
     speeds = np.interp(times, run.times, run.hertz)
     one_switching = speeds / 10 / (2 * (setup.table.sweep.levels - 1))
-    limits = np.array([setup.switching_limit(int(run.d.max()), speed) for speed in speeds])
+    # A pattern's own frequency goes with the speed, so on a ramp it is taken at the window's mean.
+    turned = np.interp(times, run.times, run.angles) - np.interp(times - 10 / speeds, run.times, run.angles)
+    mean_speeds = turned / math.tau * speeds / 10
+    limits = np.array([setup.switching_limit(int(run.d.max()), speed) for speed in mean_speeds])
     return float(((hertz - one_switching) / limits).max(initial=0) - 1)
 
 

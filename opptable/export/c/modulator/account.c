@@ -20,8 +20,8 @@ static void book_period(opp_modulator *modulator, const opp_command *command, in
     int32_t square = times(x, x, 30u);
     int32_t loss = times(square, INT32_C(178956971) - (square / 122), 30u);
     int32_t amplitude = volt_seconds(m - times(m, loss, 30u), period);
-    int32_t a = times(amplitude, sine(middle), 30u);
-    int32_t b = times(amplitude, sine(middle - OPP_THIRD), 30u);
+    int32_t a = times(amplitude, unit_wave(middle), 30u);
+    int32_t b = times(amplitude, unit_wave(middle - OPP_THIRD), 30u);
 
     account[0] += volt_seconds(output_of(modulator->phases[0].level), period) - a;
     account[1] += volt_seconds(output_of(modulator->phases[1].level), period) - b;

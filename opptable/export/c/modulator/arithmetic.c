@@ -71,8 +71,8 @@ static inline int32_t times_clipped(int32_t one, int32_t other, uint32_t bits)
     return ((one < 0) == (other < 0)) ? result : -result;
 }
 
-/* Times OPP_M_ONE, within 1e-6. The polynomial is fitted over a quarter turn to either side of zero. */
-static int32_t sine(uint32_t angle)
+/* The sine times OPP_M_ONE, within 1e-6: a polynomial fitted over a quarter turn to either side of zero. */
+static int32_t unit_wave(uint32_t angle)
 {
     uint32_t folded = ((angle + OPP_QUARTER) < OPP_HALF) ? angle : (OPP_HALF - angle);
     int32_t x = with_sign(folded);

@@ -257,7 +257,7 @@ static void start_plan(const opp_modulator *modulator, const opp_clock *clock, c
         plan->positions[phase] = position_of(modulator, course->angle, phase);
     }
     for (phase = 0u; phase < 2u; phase++) {
-        plan->cosines[phase] = times(sine(plan->positions[phase] + course->step + OPP_QUARTER), per_radian, 30u);
+        plan->cosines[phase] = times(unit_wave(plan->positions[phase] + course->step + OPP_QUARTER), per_radian, 30u);
     }
     plan->cosines[2] = -plan->cosines[0] - plan->cosines[1];
 }
