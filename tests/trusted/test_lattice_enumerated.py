@@ -167,7 +167,9 @@ def ragged(stage, tube, rng, with_counts):
     boxes[:, COUNT] = boxes[:, COUNT] if with_counts else tube.boxes[:, COUNT]
     masked = np.array([1, tube.cells - 1])
     passed = chosen[..., 0][:, masked, :RUNG]
-    corners, masks = passed.min(axis=0), rng.random((2, 5, 5)) < 0.7
+    corners = passed.min(axis=0) - rng.integers(3, size=(2, 2))
+    width, height = (passed - corners).max(axis=(0, 1)) + 1
+    masks = rng.random((2, height, width)) < 0.7
     for x, z in (passed - corners).transpose(0, 2, 1):
         masks[[0, 1], z, x] = True
     return Tube(boxes, masked, corners, masks, tube.seam)
