@@ -4,7 +4,7 @@ import bisect
 from dataclasses import dataclass
 
 from opptable.errors import OpptableError
-from opptable.table.blends import chain_of, mixable_chains
+from opptable.table.blends import Chain, chain_of, mixable_chains
 from opptable.table.data import Block, Status, TableData
 from opptable.trusted.interpolation import between
 from opptable.trusted.problem import Pattern
@@ -60,9 +60,10 @@ def _in_column(table: TableData, block: Block, row: int, m: float, up: float) ->
     return across_jump(table, block, row, m, up > 0.5)
 
 
-def _presence(block: Block, row: int, branch: int, up: float) -> float:
-    """A column's weight fades towards a row that lacks the branch, since beyond it the other column stands alone."""
-    return float((1 - up) * (block.branch[row] == branch) + up * (block.branch[row + block.columns] == branch))
+def _presence(block: Block, row: int, branch: int, chain: Chain, m: float) -> float:
+    """A column's weight fades towards the end of the branch's bridge, since beyond it the other column stands alone."""
+    share = (m - chain.m[0]) / (chain.m[-1] - chain.m[0])
+    return float((1 - share) * (block.branch[row] == branch) + share * (block.branch[row + block.columns] == branch))
 
 
 def _blended(table: TableData, block: Block, corner: int, row: int, m: float, up: float, across: float) -> Found | None:
@@ -74,9 +75,10 @@ def _blended(table: TableData, block: Block, corner: int, row: int, m: float, up
             continue
         pair = mixable_chains(table, block, corner, block.branch[side])
         if pair and pair[0].holds(m) and pair[1].holds(m):
-            first = (1 - across) * _presence(block, corner, block.branch[side], up)
-            second = across * _presence(block, corner + 1, block.branch[side], up)
-            return Found(m, between(pair[0].at(m), pair[1].at(m), second / (first + second)))
+            first = (1 - across) * _presence(block, corner, block.branch[side], pair[0], m)
+            second = across * _presence(block, corner + 1, block.branch[side], pair[1], m)
+            weight = second / (first + second) if first + second else across
+            return Found(m, between(pair[0].at(m), pair[1].at(m), weight))
         break
     return None
 

@@ -17,6 +17,9 @@ enum { NO_CARRIER, PASSED_CARRIER, OWN_CARRIER };
 static uint32_t settings[ARGUMENTS];
 static opp_modulator modulator;
 static int_least8_t levels[3] = {OPP_TWO_LEVELS, OPP_TWO_LEVELS, OPP_TWO_LEVELS};
+#ifndef RELEASED
+static int_least8_t carrier_levels[3] = {OPP_TWO_LEVELS, OPP_TWO_LEVELS, OPP_TWO_LEVELS}; /* as it last left them */
+#endif
 
 static void print_event(uint32_t phase, uint32_t tick, int value)
 {
@@ -46,6 +49,7 @@ static void run_own_carrier(uint32_t period)
     for (phase = 0; phase < 3; phase++) {
         int up = levels[phase] == -OPP_HIGHEST_LEVEL || (levels[phase] < OPP_HIGHEST_LEVEL && rand() % 2);
         levels[phase] = (int_least8_t)(levels[phase] + (up ? 1 : -1) * (1 + OPP_TWO_LEVELS));
+        carrier_levels[phase] = levels[phase];
         print_event(phase, period - 1u, levels[phase]);
     }
 }
@@ -67,7 +71,7 @@ static opp_status modulate(const opp_command *command, opp_output *output)
         return opp_modulate_or_carrier(&modulator, command, plans, output);
     }
     if (settings[CARRIER] == OWN_CARRIER) {
-        return opp_modulate_from(&modulator, command, levels, output);
+        return opp_modulate_from(&modulator, command, carrier_levels, output);
     }
     return opp_modulate(&modulator, command, output);
 }

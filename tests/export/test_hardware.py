@@ -54,6 +54,32 @@ def test_a_handover_to_and_from_carrier_pwm_keeps_the_rules(built, tracking, car
 
 
 @both_modes
+def test_a_refused_call_does_not_hand_the_phases_back_to_the_carriers_old_levels(built, tracking):
+    modulator, table = built("bands")
+    given = commands(0.85, np.full(12_000, 40.0), PERIOD)
+    given[200::97, 4] = 99
+    assert not list(rule_breaks(table.sweep, given, modulator.run(given, Settings(tracking, carrier=2))))
+
+
+@both_modes
+def test_the_gates_go_on_from_the_levels_that_the_carrier_left(built, tracking):
+    modulator, dead, devices = built("bands")[0], 700, {1: 0b0011, 0: 0b0110, -1: 0b1100}
+    given = commands(0.85, 24 + 5 * np.sin(np.arange(24_000) / 477), PERIOD)
+    trace = modulator.run(given, Settings(tracking, dead_ticks=dead, carrier=2, gates=True))
+    for phase in range(3):
+        (ticks, levels), gates = phase_events(trace, phase), dict(zip(*phase_events(trace, 3 + phase), strict=True))
+        for tick, before, after in zip(ticks[1:], levels, levels[1:], strict=False):
+            if trace.status[tick // PERIOD] != BELOW_BANDS:
+                assert gates[tick] == devices[before] & devices[after]
+
+
+def test_tracking_does_not_fall_behind_under_a_cap_that_binds(built):
+    modulator, table = built("two-level")
+    given = commands(1.2, np.full(2000, 400.0), PERIOD, 4)
+    assert abs(fundamental(table.sweep, modulator.run(given, Settings(True, max_edges=1)), 25) - 1.2) < 0.1
+
+
+@both_modes
 @pytest.mark.parametrize("cap", [1, 2])
 def test_no_period_has_more_edges_than_the_cap(built, tracking, cap):
     modulator, table = built("two-level")

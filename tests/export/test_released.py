@@ -176,3 +176,9 @@ def test_within_a_branch_no_edge_steps_beside_a_jump(cli, made, tmp_path):
     printed = subprocess.check_output([tmp_path / "main"], input=text, text=True)
     old = np.array([line.split()[1:8] for line in printed.splitlines()], np.int64) * 360 / 2**32
     assert np.abs(old[::2] - old[1::2])[same_branch].max() > 0.2  # the points do reach the release's fault
+
+
+def test_no_edge_steps_where_the_other_columns_bridge_ends_early(root):
+    table = open_table(root / "configs/references/traction_ipmsm.h5")
+    angles = [table.lookup(3, m, math.radians(165.5)).angles for m in np.arange(1.2460, 1.2478, 1e-4)]
+    assert np.abs(np.diff(angles, axis=0)).max() < math.radians(0.15)

@@ -48,6 +48,20 @@ def test_the_ripple_is_the_output_less_the_commands_and_stays_small(built, name,
     assert 0.005 < np.abs(expected).max() < 0.15 and not modulator.run(given).ripple.any()
 
 
+@pytest.mark.parametrize("calls", [5, 8, 13])
+def test_the_fundamental_is_met_with_only_a_few_calls_a_turn(built, calls):
+    modulator, table = built("two-level")
+    given = commands(1.15, np.full(60 * calls, TIMER_HZ / PERIOD / calls), PERIOD, 4)
+    tracked, plain = (volt_seconds(table.sweep, modulator.run(given, each)) for each in (TRACK, Settings()))
+    assert np.abs(np.diff(tracked - plain)[-calls:]).max() < 2e-3 * PERIOD
+
+
+def test_a_long_stay_far_below_the_table_and_a_leap_above_it_overflow_nothing(built):
+    modulator, _ = built("two-level")
+    trace = modulator.run(commands(np.repeat([0, 1.9, 0], 2000), np.full(6000, 400.0), PERIOD, 4), TRACK)
+    assert not trace.status.any()
+
+
 def hard_commands(kind, hertz, count):
     rng, time = np.random.default_rng(1), np.arange(count) * PERIOD / TIMER_HZ
     m = {

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from opptable.trusted import jit
+from opptable.trusted.certificate import BudgetError
 from opptable.trusted.lattice import ends, kernel, passes
 from opptable.trusted.lattice.fold import fold_of
 from opptable.trusted.lattice.passes import Budget, Pass, Pricing, lattice_of, open_stage
@@ -242,3 +243,10 @@ def test_a_timed_pass(levels, d, three_phase, cells, whole, seed):
 
 def test_a_timed_half_wave_pass():
     check(Problem(0.6, 1, 2, half_wave=True, min_pulse=2 * math.pi / 12), 4, 0, timed=True, exact=False)
+
+
+def test_a_timed_pass_that_runs_out_of_room_for_its_labels_proves_nothing(monkeypatch):
+    monkeypatch.setattr(jit._Compiled, "__call__", lambda self, *arguments: self.__wrapped__(*arguments))
+    monkeypatch.setattr("opptable.trusted.lattice.timed.MOST_LABELS", 3)
+    with pytest.raises(BudgetError):
+        check(Problem(0.7, 3, min_pulse=pulse_of(2, 4)), 4, 0, timed=True)

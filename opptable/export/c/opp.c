@@ -178,25 +178,35 @@ static uint32_t is_one_branch(const opp_block *block, uint32_t corner, uint32_t 
             && (block->branches[corner + rise + 1u] == branch)) ? 1u : 0u;
 }
 
-/* How much of a column a branch has at m: all if both rows are on it, and fading to nothing at a row that is not. */
-static uint32_t presence(const opp_block *block, uint32_t row, uint32_t branch, uint32_t up)
+/* How much of a column the branch of `place` has there: all if both rows are on it, and else fading from its own row to
+ * nothing at the end of its bridge. `place` lies between two entries of that branch. */
+static uint32_t presence(const opp_block *block, const opp_place *place)
 {
-    uint32_t share = 0u;
+    uint32_t first = block->bridge_starts[place->below];
+    uint32_t last = (uint32_t)block->bridge_starts[place->below + 1u] - 1u;
+    uint32_t share = OPP_WHOLE;
 
-    if (block->branches[row] == branch) {
-        share += OPP_WHOLE - up;
-    }
-    if (block->branches[row + (uint32_t)OPP_COLUMNS] == branch) {
-        share += up;
+    if (block->branches[place->below] != place->branch) {
+        while (block->bridge_chains[first] != block->bridge_chains[last]) {
+            first++;
+        }
+        share = weight_of(block->bridge_m[first], place->m, block->bridge_m[last]);
+    } else if (block->branches[place->below + (uint32_t)OPP_COLUMNS] != place->branch) {
+        while (block->bridge_chains[first] != block->bridge_chains[last]) {
+            last--;
+        }
+        share = OPP_WHOLE - weight_of(block->bridge_m[first], place->m, block->bridge_m[last]);
+    } else {
+        /* no jump in this column */
     }
     return share;
 }
 
-/* The weight of the second column. Beyond a row that lacks the branch, the other column stands alone: so it fades. */
-static uint32_t faded_weight(const opp_block *block, uint32_t corner, uint32_t branch, uint32_t up, uint32_t weight)
+/* The weight of the `other` column. Where the branch ends in one column, the other stands alone: so it fades. */
+static uint32_t faded_weight(const opp_block *block, const opp_place *own, const opp_place *other, uint32_t weight)
 {
-    uint32_t first = presence(block, corner, branch, up);
-    uint32_t second = presence(block, corner + 1u, branch, up);
+    uint32_t first = presence(block, own);
+    uint32_t second = presence(block, other);
     uint32_t faded = weight;
 
     if (first != second) {
@@ -232,8 +242,7 @@ static void blend_columns(const opp_block *block, uint32_t corner, uint32_t up, 
         upper = (block->branches[other.below] == place->branch) ? (uint32_t)0u : (uint32_t)1u;
         along_m(block, place->m, (uint32_t)OPP_COLUMNS, upper, &other);
         if ((other.branch == place->branch) && (other.upper != other.lower) && (place->upper != place->lower)) {
-            uint32_t faded = faded_weight(block, corner, place->branch, up, weight);
-            place->across = (place->below == corner) ? faded : (OPP_WHOLE - faded);
+            place->across = faded_weight(block, place, &other, (place->below == corner) ? weight : (OPP_WHOLE - weight));
             place->other_lower = other.lower;
             place->other_upper = other.upper;
             place->other_up = other.up;

@@ -81,6 +81,11 @@ void opp_gates_plan(opp_gates *gates, const opp_output *output, uint32_t period,
     for (phase = 0u; phase < 3u; phase++) {
         const opp_switchings *list = &output->phases[phase];
         opp_leg *leg = &gates->legs[phase];
+        uint32_t at_start = opp_gates_of(output->first_levels[phase]);
+        if (leg->wanted != at_start) { /* a carrier PWM has driven the leg by itself */
+            leg->wanted = at_start;
+            leg->gates = at_start;
+        }
         events[phase].count = 0u;
         for (i = 0u; i < list->count; i++) {
             uint32_t wanted = opp_gates_of(list->levels[i]);

@@ -53,6 +53,7 @@ typedef struct {
     int32_t m; /* of the pattern in use at the end of the period */
     uint32_t d;
     uint32_t flags;
+    int_least8_t first_levels[3]; /* at the start of the period, before any switching */
 } opp_output;
 
 /* Half a period: the level before the first angle, then after each. */
@@ -148,6 +149,7 @@ typedef struct {
     uint32_t max_edges; /* the most switchings of one phase in a control period; 0 for no cap */
     uint32_t six_step;  /* 1 goes on from the table's highest m to six-step; 0 limits m there */
     uint32_t in_hole;   /* the band's own d has no pattern, and another stands in */
+    uint32_t released;  /* something else may have driven the phases since the last switchings */
     uint32_t dead_ticks;
     int32_t current_signs[3];
     opp_tracker tracker;

@@ -16,6 +16,7 @@ void opp_start(opp_modulator *modulator, uint32_t timer_hz, const int_least8_t l
     modulator->max_edges = 0u;
     modulator->six_step = 0u;
     modulator->in_hole = 0u;
+    modulator->released = 1u;
     modulator->dead_ticks = 0u;
     for (phase = 0u; phase < 3u; phase++) {
         modulator->current_signs[phase] = 0;
@@ -55,6 +56,7 @@ static void start_period(opp_modulator *modulator, const opp_command *command, o
     output->flags = 0u;
     for (phase = 0u; phase < 3u; phase++) {
         output->phases[phase].count = 0u;
+        output->first_levels[phase] = (int_least8_t)modulator->phases[phase].level;
         if (modulator->phases[phase].ready_tick == UINT32_MAX) {
             modulator->phases[phase].ready_tick = clock->width;
         }
@@ -84,6 +86,9 @@ opp_status opp_modulate_or_carrier(opp_modulator *modulator, const opp_command *
             modulator->phases[phase].ready_angle = reduced(modulator->phases[phase].ready_angle, clock.advance);
         }
     }
+    if ((status == OPP_OK) || (status == OPP_BELOW_BANDS)) { /* after an error, the phases stay in the same hands */
+        modulator->released = ((status == OPP_BELOW_BANDS) && (carrier == NULL)) ? OPP_YES : OPP_NO;
+    }
     if (is_six_step(&modulator->place) != 0u) {
         output->flags |= OPP_SIX_STEP;
     }
@@ -100,7 +105,7 @@ opp_status opp_modulate(opp_modulator *modulator, const opp_command *command, op
 opp_status opp_modulate_from(opp_modulator *modulator, const opp_command *command, const int_least8_t levels[3],
                              opp_output *output)
 {
-    if (modulator->place.d == 0u) {
+    if (modulator->released != 0u) {
         take_levels(modulator, levels);
     }
     return opp_modulate(modulator, command, output);

@@ -116,6 +116,16 @@ static opp_cursor join_wave(const opp_wave *wave, uint32_t position, int32_t lev
     return cursor;
 }
 
+/* The ripple less the account. Both grow with the period's advance, so only their difference may be clipped. */
+static int32_t debt_of(int32_t ripple, int32_t account, int32_t speed)
+{
+    const int64_t most = INT64_C(0x14000000);
+    uint64_t size = ((uint64_t)magnitude(account) * (uint32_t)speed) >> 12;
+    int64_t debt = (account < 0) ? (ripple + (int64_t)size) : (ripple - (int64_t)size);
+
+    return (int32_t)((debt > most) ? most : ((debt < -most) ? -most : debt));
+}
+
 /* Looks at a phase's next edge, and at what it owes: the pattern's ripple less the account. The pattern's flux is
  * carried straight on past that edge, so that moving the edge is the only thing that changes the debt. */
 static void look_ahead(const opp_modulator *modulator, opp_plan *plan, uint32_t phase)
@@ -134,7 +144,7 @@ static void look_ahead(const opp_modulator *modulator, opp_plan *plan, uint32_t 
         ripple += cursor.sign * tracker->fluxes[cursor.index];
         ripple -= times(output_of(level_before(wave, cursor)), distance - plan->span, 30u);
     }
-    plan->owed[phase] = clipped(ripple, INT32_C(0x08000000)) - times_clipped(tracker->account[phase], plan->speed, 12u);
+    plan->owed[phase] = debt_of(ripple, tracker->account[phase], plan->speed);
     plan->distances[phase] = distance;
     plan->targets[phase] = target;
     plan->half_steps[phase] = (output_of(target) / INT32_C(0x20000)) - (output_of(level) / INT32_C(0x20000));
@@ -211,8 +221,8 @@ static void make_edges(opp_modulator *modulator, const opp_clock *clock, opp_pla
         leg = &modulator->phases[first];
         cursor = &modulator->tracker.cursors[first];
         before = leg->level;
-        if ((plan->spare != 0u) && (is_pulse_over(modulator, plan, first) != 0u)) {
-            /* It would only be a pulse of the minimum width that nothing asks for. */
+        if (((plan->spare != 0u) || (modulator->max_edges != 0u)) && (is_pulse_over(modulator, plan, first) != 0u)) {
+            /* It would only be a pulse that nothing asks for: of the minimum width, or under a cap of a whole period. */
             *cursor = cursor_after(&modulator->wave, cursor_after(&modulator->wave, *cursor));
         } else {
             steer(clock, leg, plan->targets[first], now, now + 1u, &output->phases[first]);

@@ -5,6 +5,9 @@
 #define OPP_URGENT_MISS (OPP_M_ONE / 32)
 #define OPP_GROSS_MISS (OPP_M_ONE / 8)
 
+/* A command counts up to this m. */
+#define OPP_MOST_M (OPP_M_ONE + (OPP_M_ONE / 2))
+
 /* Each change of pattern and each leap of the angle adds so much unrest, which then falls by one in each turn. */
 #define OPP_STIR (2u * OPP_TURN)
 
@@ -201,7 +204,7 @@ opp_status opp_run_tracking(opp_modulator *modulator, const opp_clock *clock, co
                             const opp_switchings carrier[], opp_output *output)
 {
     opp_tracker *tracker = &modulator->tracker;
-    int32_t m = between(0, command->m, OPP_M_ONE + (OPP_M_ONE / 2));
+    int32_t m = between(0, command->m, OPP_MOST_M);
     uint32_t was_reversed = modulator->reversed;
     int32_t levels[3];
     opp_course course;
@@ -227,7 +230,8 @@ opp_status opp_run_tracking(opp_modulator *modulator, const opp_clock *clock, co
     status = request_pattern(modulator, command, &course, &request, &wanted, &output->flags);
     if (status == OPP_OK) {
         uint32_t has_moved = (modulator->reversed ^ was_reversed) | course.has_leapt;
-        book_period(modulator, command, m - lasting_excess(&tracker->smoothing, course.m - wanted.m, &course));
+        int32_t excess = lasting_excess(&tracker->smoothing, course.m - wanted.m, &course);
+        book_period(modulator, command, m - between(m - OPP_MOST_M, excess, m));
         run_patterns(modulator, clock, &request, &course, &wanted, has_moved, output);
         flag_stand_in(modulator, course.band_pace, clock->period, &output->flags);
     } else if ((status == OPP_BELOW_BANDS) && (carrier != NULL)) {
