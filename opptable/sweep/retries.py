@@ -26,22 +26,25 @@ def _fewer_methods(problem: Problem, settings: Settings) -> list[Settings]:
     return [replace(settings, methods=others), *different]
 
 
-def _absorb(attempt: Attempt, other: Attempt) -> None:
-    attempt.keep(other.results)
-    for candidate in other.pool.candidates:
-        attempt.pool.add(candidate)
-
-
 def search(problem: Problem, settings: Settings) -> Attempt:
     """From the loosest round gap that the row has not reached, down to the first that nothing reaches."""
-    attempt = search_once(problem, settings)
+    attempt, tried = search_once(problem, settings), {settings}
     if not (attempt.pool.best and attempt.results):
         return attempt
+
+    def retry(choices: list[Settings]) -> None:
+        for humbler in choices:
+            if humbler not in tried and not attempt.reaches(humbler.gap):
+                tried.add(humbler)
+                other = search_once(problem, humbler)
+                attempt.keep(other.results)
+                for candidate in other.pool.candidates:
+                    attempt.pool.add(candidate)
+
+    retry(_fewer_methods(problem, replace(settings, gap=max(settings.gap, Settings.gap))))
     for gap in [*(each for each in _ROUND_GAPS if each > settings.gap), settings.gap]:
         looser = replace(settings, gap=gap)
-        for humbler in (looser, *_fewer_methods(problem, looser)):
-            if humbler != settings and not attempt.reaches(gap):
-                _absorb(attempt, search_once(problem, humbler))
+        retry([looser, *_fewer_methods(problem, looser)])
         if not attempt.reaches(gap):
             break
     return attempt
