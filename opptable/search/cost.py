@@ -6,6 +6,7 @@ The functions take the edges of half a period: `angles` [n], in any order, and t
 import cmath
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -135,6 +136,14 @@ def _coupled(angles: Floats, steps: Floats, phase: float, bends: bool) -> tuple[
     return value, gradient, hessian
 
 
+@lru_cache(maxsize=64)
+def form_of(problem: Problem) -> tuple[float, complex]:
+    """A and B of `Objective.form`, for a problem that has them."""
+    form = problem.objective.form(problem.half_wave)
+    assert form is not None
+    return float(form[0]), complex(form[1])
+
+
 class Smooth(Protocol):
     """An objective as a function of the edges."""
 
@@ -177,8 +186,8 @@ class _SmoothSalient:
     """S = A J - sum_ij step_i step_j Re(B exp(-j (a_i + a_j))) G(a_i - a_j) / 2, with G of `trusted.salient`."""
 
     def __init__(self, objective: Salient, problem: Problem) -> None:
-        mean, swing = objective.form(problem.half_wave)
-        self._form = float(mean), *cmath.polar(complex(swing))
+        mean, swing = form_of(problem)
+        self._form = mean, *cmath.polar(swing)
 
     def value_and_gradient(self, angles: Floats, steps: Floats) -> tuple[float, Floats]:
         (cost, slopes), (value, gradient, _) = (

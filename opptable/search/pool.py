@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from opptable.search.polish import Candidate, polish
+from opptable.signals import narrowest_pulse
 from opptable.trusted.problem import Pattern, Problem
 
 TIE = 1e-9
@@ -33,6 +34,12 @@ class Pool:
     @property
     def value(self) -> float:
         return self.candidates[0].value if self.candidates else math.inf
+
+    @property
+    def pulse_binds(self) -> bool:
+        """Whether there is a minimum pulse, and no best pattern that is clear of it."""
+        best, width = self.best, self.problem.min_pulse
+        return width > 0 and (best is None or narrowest_pulse(self.problem, best.pattern) < width * 1.001)
 
     def add(self, candidate: Candidate | None) -> None:
         if candidate is None:

@@ -50,11 +50,10 @@ def scout(pool: Pool, easier: Problem, settings: Settings, margin: float) -> Non
         pool.offer(candidate.pattern)
 
 
-def _add_quarter_wave(pool: Pool, settings: Settings, rng: np.random.Generator) -> None:
-    """Start a half-wave search from the quarter-wave optimum: as it is, and nudged off its symmetry."""
-    quarter = replace(pool.problem, half_wave=False)
-    for candidate in search_once(quarter, _finders(settings)).pool.candidates[:KEPT_PATTERNS]:
-        pattern = unfolded(quarter, candidate.pattern)
+def _add_unfolded(pool: Pool, quarter: Pool, count: int, rng: np.random.Generator) -> None:
+    """Start a half-wave search from the best quarter waves: as they are, and nudged off their symmetry."""
+    for candidate in quarter.candidates[:count]:
+        pattern = unfolded(quarter.problem, candidate.pattern)
         pool.add(accept(pool.problem, pattern, candidate.prices))
         pool.offer(Pattern(np.sort(pattern.angles + rng.normal(0, 2e-3, len(pattern.angles))), pattern.levels))
 
@@ -74,31 +73,43 @@ def _group_patterns(middle: Problem, settings: Settings) -> list[Pattern]:
     return [candidate.pattern for candidate in pool.within(_GROUP_GAP)[:_GROUP_PATTERNS]]
 
 
-def _start_from_group(attempt: Attempt) -> bool:
-    """Rows in one tenth of m share a multistart. The groups are fixed, so a row depends on no grid and no worker."""
+def _start_from_group(attempt: Attempt, rng: np.random.Generator) -> bool:
+    """Rows in one tenth of m share a multistart. The groups are fixed, so a row depends on no grid and no worker.
+
+    Half waves share that of the quarter waves without a minimum pulse. Returns whether that start is enough.
+    """
     pool, problem, group = attempt.pool, attempt.problem, math.floor(attempt.problem.m * 10)
-    constrained = problem.min_pulse or problem.limits or problem.half_wave or not problem.is_local
+    constrained = (problem.min_pulse and not problem.half_wave) or problem.limits or not problem.is_local
     # With many levels, a prover's first steps are most of its work.
     if constrained or problem.highest - problem.lowest > 2 or not 1 <= group <= 11:
         return False
     if not takers(Attempt(pool, _finders(attempt.settings))):
         return False
-    for pattern in _group_patterns(replace(problem, m=(group + 0.5) / 10), attempt.settings):
-        pool.offer(pattern, thorough=pool.best is None)
-    return pool.best is not None
+    quarter = Pool(replace(problem, half_wave=False, min_pulse=0.0)) if problem.half_wave else pool
+    for pattern in _group_patterns(replace(quarter.problem, m=(group + 0.5) / 10), attempt.settings):
+        quarter.offer(pattern, thorough=quarter.best is None)
+    if problem.half_wave:
+        _add_unfolded(pool, quarter, 1, rng)
+    return pool.best is not None and not pool.pulse_binds
+
+
+def _pulses_matter(pool: Pool) -> bool:
+    """Whether the minimum pulse is worth more starts. A half wave's are dear, so it has to bind there."""
+    return pool.pulse_binds if pool.problem.half_wave else pool.problem.min_pulse > 0
 
 
 def _seed(attempt: Attempt, rng: np.random.Generator) -> None:
     """The better the pattern that a prover starts from, the less it has to search."""
     pool, problem, settings = attempt.pool, attempt.problem, attempt.settings
-    if problem.half_wave:
-        _add_quarter_wave(pool, settings, rng)
-    if not _start_from_group(attempt):
+    if not _start_from_group(attempt, rng):
+        if problem.half_wave:
+            scouting = replace(_finders(settings), gap=max(settings.gap, _SCOUT_GAP))
+            _add_unfolded(pool, search_once(replace(problem, half_wave=False), scouting).pool, KEPT_PATTERNS, rng)
         multistart(pool, settings.starts, rng)
     if not _searches_itself(attempt):
         _widen(attempt, rng)
     use_spare_switchings(pool)
-    if problem.min_pulse and problem.is_local:
+    if _pulses_matter(pool) and problem.is_local:
         shake(pool, 3 * settings.starts, rng)
 
 
@@ -123,7 +134,7 @@ def _improve(attempt: Attempt, rng: np.random.Generator) -> None:
         scout(pool, replace(problem, unipolar=True), settings, 0.0)  # a far smaller search
     if not attempt.is_settled and 0 < problem.m < _SMALL_M / 10 and not problem.min_pulse:
         scout(pool, replace(problem, m=_SMALL_M), settings, 0.0)
-    if problem.min_pulse or problem.limits or not problem.is_local or not attempt.is_settled:
+    if _pulses_matter(pool) or problem.limits or not problem.is_local or not attempt.is_settled:
         shake(pool, 3 * settings.starts, rng)
 
 

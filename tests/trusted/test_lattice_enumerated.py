@@ -73,7 +73,7 @@ class Enumeration:
     def __init__(self, stage, tube):
         self.stage, self.tube, self.problem = stage, tube, stage.reference.problem
         self.lattice, self.fold, self.boxes = lattice_of(stage, tube), fold_of(self.problem), tube.boxes.tolist()
-        self.timing = ends.timing_of(self.problem, stage.reference.pulse_cells(), tube.seam)
+        self.timing = ends.timing_of(self.problem, stage.reference.fold, stage.reference.pulse_cells(), tube.seam)
         unmasked = self.lattice._replace(mask_index=np.full(tube.cells + 1, -1))
         self.costs = []
         for node, ((x, x_end), (z, z_end), *_) in enumerate(self.boxes):
@@ -179,7 +179,7 @@ def ragged(stage, tube, rng, with_counts):
 def check(problem, cells, seed, timed=False, pricing=None, exact=True):
     """A pass finds no more than the least cost, and keeps each path within its limit. If `exact`, it keeps no other."""
     rng = np.random.default_rng(seed)
-    stage, tube = open_stage(problem, None, cells, NO_SHIFT, 0.1, timed, seed % 3 == 2, pricing)
+    stage, tube = open_stage(problem, None, cells, NO_SHIFT, 0.1, timed, seed % 3 == 2, pricing, problem.half_wave)
     tube = ragged(stage, tube, rng, with_counts=not exact and not pricing)
     paths = sorted(Enumeration(stage, tube).paths, key=lambda path: path.cost)
     limit = paths[rng.integers(min(len(paths), 12))].cost

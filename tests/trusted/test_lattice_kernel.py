@@ -20,7 +20,9 @@ def least_grid_cost(problem, cells, shifts):
 
 
 def least_path_cost(problem, cells, shifts, wide=False):
-    stage, tube = open_stage(problem, None, cells, np.array(shifts, complex), 0.03, False, wide)
+    stage, tube = open_stage(
+        problem, None, cells, np.array(shifts, complex), 0.03, False, wide, None, problem.half_wave
+    )
     return Pass(stage, tube, Budget(math.inf)).least / stage.scale
 
 

@@ -1,4 +1,7 @@
-"""No pass loses a path that the proof relies on. The tube is pinched round that path, so no other can stand in."""
+"""No pass loses a path that the proof relies on. The tube is pinched round that path, so no other can stand in.
+
+The half waves here have closed roundings; test_lattice_cycles.py has those with open ends.
+"""
 
 import itertools
 import math
@@ -7,33 +10,16 @@ from dataclasses import replace
 import numpy as np
 import oracles
 import pytest
-from lattice_paths import TICKS, pattern_at, roundings
+from lattice_paths import KINDS, TICKS, LostPath, changed, holds, pattern_at, require, roundings, seam_patterns
 from oracles import limited
 
 from opptable.trusted.closure import windows
-from opptable.trusted.lattice import ends, passes, tube
+from opptable.trusted.lattice import cycles, ends, passes, tube
 from opptable.trusted.lattice.passes import Budget, Pass, Pricing, open_stage
 from opptable.trusted.lattice.reference import Reference
 from opptable.trusted.lattice.tube import FIRST_SWITCHING, NEVER, RUNG
 from opptable.trusted.objective import RIPPLE
-from opptable.trusted.problem import Problem
 from opptable.trusted.salient import Salient
-
-KINDS = [
-    Problem(0, 2 if half_wave else 4, levels, unipolar, three_phase, half_wave)
-    for levels, unipolar in ((2, True), (3, True), (3, False), (5, True), (5, False))
-    for three_phase in (True, False)
-    for half_wave in (False, True)
-]
-
-
-class LostPath(AssertionError):
-    pass
-
-
-def require(holds, what):
-    if not holds:
-        raise LostPath(what)
 
 
 def narrowed(problem, stage, around, path, rng):
@@ -59,11 +45,6 @@ def with_first_switchings(path, kept):
     for track, below in itertools.product(range(3), (0, 1)):
         kept = half_with(path, kept, 0, FIRST_SWITCHING + track, min(path.seam[3 + track], NEVER) - below)
     return kept
-
-
-def holds(box, pattern):
-    ends = zip(box.lows, pattern.angles, box.highs, strict=False)
-    return np.array_equal(box.levels, pattern.levels) and all(low - 1e-12 < x < high + 1e-12 for low, x, high in ends)
 
 
 def follow(kind, rng, priced=False):
@@ -93,7 +74,7 @@ def follow(kind, rng, priced=False):
         ceiling, wide, pricing = cost * rng.choice([1, 1.5]), rng.random() < 0.3, None
         if priced and rng.random() < 0.8:
             pricing = Pricing(cost * rng.choice([0.01, 0.5, 20]), int(rng.integers(1, kind.d + 2)))
-        stage, around = open_stage(problem, kept, cells, shifts, ceiling, timed, wide, pricing)
+        stage, around = open_stage(problem, kept, cells, shifts, ceiling, timed, wide, pricing, kind.half_wave)
         paths = roundings(problem, ticks, levels, cells)
         require(all(path.lies_in(around) for path in paths), "a rounding is outside the widened tube")
         costs = np.array([path.cost(problem, stage) for path in paths])
@@ -105,8 +86,8 @@ def follow(kind, rng, priced=False):
             stage.bound(math.floor(good.cost(problem, stage)) + stage.fee) <= cost, "the bound is above the pattern's J"
         )
         kept = narrowed(problem, stage, around, good, rng)
-        if not kind.half_wave and (boxes := windows.boxes_of(problem, kept)) is not None:
-            require(any(holds(box, pattern) for box in boxes), "the pattern is in no box")
+        if (boxes := windows.boxes_of(problem, kept)) is not None:
+            require(any(holds(box, kind, pattern) for box in boxes), "the pattern is in no box")
         if rng.random() < 0.6:
             node, axis = int(rng.integers(cells + 1)), int(rng.integers(FIRST_SWITCHING if kind.half_wave else RUNG))
             own = good.positions[node, axis] if axis < RUNG else good.seam[axis - RUNG]
@@ -133,27 +114,6 @@ def follow_salient_patterns():
         follow(replace(kind, objective=Salient(rng.choice([0.5, 2, 3]), rng.uniform(0, 180))), rng)
 
 
-def seam_patterns(kind, width, rng):
-    """For each seam, patterns with two neighbouring edges, or an edge and its mirror image, `width` apart across it."""
-    tracks, count = 3 if kind.three_phase else 1, kind.angle_count
-    sequences = list(oracles.level_sequences(kind, count))
-    for seam, lead in itertools.product(range(tracks + 1), (0, width, *rng.integers(width, size=2))):
-        if kind.half_wave or 0 < seam < tracks:
-            fixed = [seam * TICKS // tracks - lead, seam * TICKS // tracks - lead + width]
-        else:
-            fixed = [TICKS - width // 2 if seam else width if kind.levels == 2 else width // 2]
-        if kind.half_wave and kind.lowest == 0 and seam in (0, tracks):
-            fixed = [lead, TICKS + lead - width]
-        elif kind.half_wave:
-            fixed = [tick % TICKS for tick in fixed]
-        while True:
-            ticks = sorted([*fixed, *rng.integers(TICKS, size=count - len(fixed))])
-            levels = sequences[rng.integers(len(sequences))]
-            if oracles.widths(kind, pattern_at(kind, ticks, levels)).min() >= width / TICKS * kind.span - 1e-13:
-                yield ticks, levels
-                break
-
-
 def follow_pulses_at_the_minimum():
     rng = np.random.default_rng(1)
     for kind in KINDS:
@@ -165,7 +125,7 @@ def follow_pulses_at_the_minimum():
             problem = replace(kind, m=fundamental.real, min_pulse=width / TICKS * kind.span)
             # The phase is not zero here, so the ceiling has to make room for it, and is high enough for all roundings.
             ceiling = 2 * (oracles.fourier_cost(kind, pattern, 201) + fundamental.imag**2) + 0.05
-            stage, around = open_stage(problem, None, cells, np.zeros(1, complex), ceiling, True)
+            stage, around = open_stage(problem, None, cells, np.zeros(1, complex), ceiling, True, closed=kind.half_wave)
             assert stage.reference.pulse_cells() == whole
             for path in roundings(problem, ticks, levels, cells):
                 narrowed(problem, stage, with_first_switchings(path, around) if kind.half_wave else around, path, rng)
@@ -185,12 +145,6 @@ def test_they_do_under_a_turning_form_too():
 
 def test_pulses_exactly_at_the_minimum_survive_across_every_seam():
     follow_pulses_at_the_minimum()
-
-
-def changed(module, name, change):
-    """Plants a defect: `change` gets the function's true result, then its arguments."""
-    real = getattr(module, name)
-    return module, name, lambda *arguments: change(real(*arguments), *arguments)
 
 
 def _unwidened_seam(wider, kept, fold, ratio):
@@ -215,8 +169,14 @@ def _longer_clearance(timing, *_):
 
 AT_SEAMS, AT_RANDOM = follow_pulses_at_the_minimum, follow_random_patterns
 DEFECTS = {
-    "pulses: a whole pulse at half-wave seams": (AT_SEAMS, (ends, "seam_cells", lambda timing, track: timing.pulse)),
-    "pulses: the same at 180 deg alone": (AT_SEAMS, changed(ends, "seam_cells", lambda n, _, track: n + (not track))),
+    "pulses: a whole pulse at half-wave seams": (
+        AT_SEAMS,
+        (ends, "seam_cells", lambda fold, timing, track: timing.pulse),
+    ),
+    "pulses: the same at 180 deg alone": (
+        AT_SEAMS,
+        changed(ends, "seam_cells", lambda n, _, __, track: n + (not track)),
+    ),
     "pulses: a stair as long as a pulse": (
         AT_SEAMS,
         changed(ends, "timing_of", lambda t, *_: t._replace(stair=t.pulse)),
@@ -242,8 +202,8 @@ DEFECTS = {
         follow_patterns_at_a_price,
         (passes.Stage, "fee", property(lambda stage: stage.price * (stage.reference.problem.d - 1))),
     ),
-    "cycles: the potential is not paid back": (AT_RANDOM, changed(ends, "cycle_ends", _potential_kept)),
-    "cycles: the last track is not mirrored": (AT_RANDOM, (ends, "mirrored", lambda problem, rungs: rungs)),
+    "cycles: the potential is not paid back": (AT_RANDOM, changed(passes, "closed_ends", _potential_kept)),
+    "cycles: the last track is not mirrored": (AT_RANDOM, (cycles, "mirrored", lambda problem, rungs: rungs)),
     "integers: costs a little high": (
         AT_RANDOM,
         changed(passes, "lattice_of", lambda g, *_: g._replace(forms=g.forms * 1.00001)),

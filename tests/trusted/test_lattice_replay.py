@@ -16,7 +16,7 @@ from opptable.trusted.lattice.rests import rest_bound
 from opptable.trusted.objective import Weighted
 from opptable.trusted.problem import Problem
 
-STOP, REFINE, SPLIT, WIDE, HAND_OVER, RESTS, PRICED = range(7)
+STOP, REFINE, SPLIT, WIDE, HAND_OVER, RESTS, PRICED, OPEN = range(8)
 """As stored tables have them."""
 QUARTER = Problem(0.9, 3, min_pulse=0.2)
 HALF = replace(QUARTER, half_wave=True)
@@ -78,9 +78,54 @@ def test_a_half_wave_takes_complex_shifts_and_splits_at_its_seam(scripted):
         assert seen[0][0].reference.shifts.tolist() == [0.01 + 0.02j] and seen[1][1].seam[axis - 2, 1] == 0
 
 
+def test_with_open_ends_each_half_gets_a_stage_of_its_own_unless_it_is_empty(scripted):
+    integers = [
+        OPEN,
+        12,
+        0,
+        1,
+        SPLIT,
+        0,
+        10,
+        -2,
+        OPEN,
+        24,
+        1,
+        0,
+        STOP,
+        OPEN,
+        12,
+        0,
+        0,
+        SPLIT,
+        0,
+        10,
+        -3,
+        OPEN,
+        12,
+        0,
+        0,
+        STOP,
+    ]
+    for lower, upper in itertools.permutations((0.2, 0.3)):
+        bound, seen = scripted(HALF, integers, [0.5, 0, 0] * 4, [0.1, lower, 0.1, upper])
+        assert bound == 0.2
+    assert [(stage.timed, stage.wide, stage.reference.closed) for stage, _ in seen[:2]] == [(0, 1, 0), (1, 0, 0)]
+    assert (seen[1][1].starts[2, 1], seen[2][1].starts[2, 0], seen[3][1].starts[2, 0]) == (-4, -2, -2)
+    assert scripted(HALF, [REFINE, 12, 0, STOP], [0.5, 0, 0], [0.1])[1][0][0].reference.closed
+
+
 @pytest.mark.parametrize(
     ("problem", "integers", "reals"),
     [
+        (QUARTER, [OPEN, 6, 0, 0, STOP], [0.5, 0, 0]),
+        (HALF, [PRICED, 6, 0, 0, 1, STOP], [0.5, 0, 0, 0.1]),
+        (HALF, [OPEN, 6, 0, 2, STOP], [0.5, 0, 0]),
+        (HALF, [OPEN, 6, 0, 0, REFINE, 6, 0, STOP], [0.5, 0, 0] * 2),
+        (HALF, [REFINE, 6, 0, OPEN, 6, 0, 0, STOP], [0.5, 0, 0] * 2),
+        (HALF, [OPEN, 6, 0, 0, SPLIT, 0, 8, 0, STOP, STOP], [0.5, 0, 0]),
+        (HALF, [OPEN, 6, 0, 0, SPLIT, 0, 11, 0, *[OPEN, 6, 0, 0, STOP] * 2], [0.5, 0, 0] * 3),
+        (HALF, [REFINE, 12, 1, SPLIT, 0, 8, 0, STOP, STOP], [0.5, 0, 0]),
         *((QUARTER, [first, 6, 0, STOP], [0.5, 0, 0]) for first in (STOP, SPLIT, HAND_OVER, RESTS, 7)),
         *((QUARTER, [REFINE, 6, 0, step], [0.5, 0, 0]) for step in (-1, HAND_OVER, RESTS, 7)),
         *((QUARTER, [REFINE, 6, 0, STOP], [ceiling, 0, 0]) for ceiling in (0, -0.1, 1.01)),

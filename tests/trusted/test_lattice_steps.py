@@ -1,4 +1,7 @@
-"""Each step of docs/lattice.md on random patterns. Each check is also run with its term removed, and must then fail."""
+"""Each step of docs/lattice.md on random patterns. Each check is also run with its term removed, and must then fail.
+
+The half waves here have closed roundings; test_lattice_cycles.py has those with open ends.
+"""
 
 import math
 from dataclasses import replace
@@ -57,7 +60,7 @@ def cases(count, cells=(4, 30), least_width=0.0):
 
 
 def stage_and_tube(problem, grid, shifts, cost):
-    return open_stage(problem, None, grid.cells, shifts, cost * (1 + 1e-9), False)
+    return open_stage(problem, None, grid.cells, shifts, cost * (1 + 1e-9), False, closed=problem.half_wave)
 
 
 def roundings(grid, pattern, draws=DRAWS):
@@ -78,7 +81,7 @@ def interpolation_holds():
     for problem, pattern, grid, shifts, cost in cases(4):
         line = grid.broken_line(lambda theta, g=grid, s=shifts: g.reference(s, theta))
         true = grid.cost(lambda theta, g=grid, p=pattern, f=line: g.flux(p, theta) - f(theta), points=40)
-        allowed = stage_and_tube(problem, grid, shifts, cost)[0].loss - fold.fold_of(problem).variance * grid.cells
+        allowed = stage_and_tube(problem, grid, shifts, cost)[0].loss - fold.closed_fold(problem).variance * grid.cells
         yield grid.path_cost(pattern, shifts) - true <= allowed + 1e-3
 
 
@@ -89,7 +92,7 @@ def rounding_holds():
             share * grid.cost(lambda theta, g=grid, p=rounded, f=mean: g.flux(p, theta) - f(theta))
             for rounded, share in roundings(grid, pattern)
         )
-        yield spread <= fold.fold_of(problem).variance * grid.cells * 1.01
+        yield spread <= fold.closed_fold(problem).variance * grid.cells * 1.01
         yield all(len(rounded.angles) <= len(pattern.angles) for rounded, _ in roundings(grid, pattern))
 
 
@@ -146,7 +149,9 @@ def test_some_rounding_is_within_the_limit():
 def test_roundings_keep_the_pulses_that_the_timed_kernel_asks_for():
     for problem, pattern, grid, shifts, _ in cases(3, (40, 90), least_width=0.16):
         problem = replace(problem, min_pulse=min(oracles.widths(problem, pattern).min(), 0.3))
-        timing = timing_of(problem, Reference(problem, grid.cells, shifts).pulse_cells(), OPEN_SEAM)
+        timing = timing_of(
+            problem, fold.closed_fold(problem), Reference(problem, grid.cells, shifts).pulse_cells(), OPEN_SEAM
+        )
         for rounded, _ in roundings(grid, pattern):
             stairs = rounded.levels[2:] != rounded.levels[:-2]
             assert np.all(np.diff(rounded.angles) / grid.h >= np.where(stairs, timing.stair, timing.pulse) - 1e-6)
@@ -154,7 +159,9 @@ def test_roundings_keep_the_pulses_that_the_timed_kernel_asks_for():
                 assert (problem.span - rounded.angles[-1]) / grid.h >= timing.clearances[0].max() - 1e-6
                 assert rounded.angles[0] / grid.h >= timing.clearances[1].max() - 1e-6
             elif len(rounded.angles):
-                assert (rounded.angles[0] + math.pi - rounded.angles[-1]) / grid.h >= seam_cells(timing, 0) - 1e-6
+                assert (rounded.angles[0] + math.pi - rounded.angles[-1]) / grid.h >= seam_cells(
+                    fold.closed_fold(problem), timing, 0
+                ) - 1e-6
 
 
 def near_optima():
@@ -182,7 +189,7 @@ def tubes_hold():
             cells, shifts = cells * ratio, rng.normal(0, 0.002, 1) + 0j
             grid = Grid(problem, cells)
             timed = 2 <= Reference(problem, cells, shifts).pulse_cells() < 12 and problem.levels < 5
-            stage, tube = open_stage(problem, kept, cells, shifts, cost, timed)
+            stage, tube = open_stage(problem, kept, cells, shifts, cost, timed, closed=problem.half_wave)
             yield all(inside(tube, grid, rounded) for rounded, _ in roundings(grid, pattern, DRAWS[::8]))
             passed = sum(
                 np.abs(

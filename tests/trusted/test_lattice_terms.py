@@ -16,7 +16,7 @@ from oracles import limited
 
 from opptable.trusted.certificate import BudgetError, CertificateError
 from opptable.trusted.lattice import passes
-from opptable.trusted.lattice.fold import fold_of, mirrored, rung_range
+from opptable.trusted.lattice.fold import closed_fold, fold_of, mirrored, rung_range
 from opptable.trusted.lattice.passes import Pricing, open_stage
 from opptable.trusted.lattice.reference import Reference, sines
 from opptable.trusted.objective import RIPPLE
@@ -31,8 +31,9 @@ class Manual:
         self.problem, self.cells, self.shifts, self.grid = problem, cells, shifts, Grid(problem, cells)
         self.reference, self.h, self.rung = Reference(problem, cells, shifts), self.grid.h, self.grid.rung
         three, half = problem.three_phase, problem.half_wave
-        self.variance = 1 / 4 if not three else 3 / 4 if half else 2 / 3
-        self.reach = (2, 1) if three else (1 + half, 0)
+        self.variance = 1 / 4 if not three else 2 / 9 if half else 2 / 3
+        self.reach = (2 - half, 1) if three else (1 + half, 0)
+        self.terms = 2 if three or half else 1
         self.kappa = 1 / 2 if three else 1 / 4 if half else 1
         self.rungs = (0, 1) if problem.levels == 2 else (problem.lowest, problem.highest)
         self.turns, self.a, self.b = problem.objective != RIPPLE, 1.0, 0j
@@ -66,7 +67,7 @@ class Manual:
     def stray(self, cost):
         """Step "Window": the E at which E^2 min(E / slope, N) / 3 is all of the energy."""
         energy = self.square(cost) / self.grid.unit / self.kappa / self.weak
-        slope = self.reach[0] * (max(map(abs, self.rungs)) + (self.sizes.sum() + 1e-13) / self.rung)
+        slope = self.terms * (max(map(abs, self.rungs)) + (self.sizes.sum() + 1e-13) / self.rung)
         error = max(np.cbrt(3 * slope * energy), math.sqrt(3 * energy / self.cells))
         return error + 2 * self.eta / self.h / self.rung
 
@@ -251,7 +252,9 @@ def test_a_stage_is_refused_where_the_proof_does_not_hold():
 
 @pytest.mark.parametrize("three_phase", [True, False])
 @pytest.mark.parametrize("half_wave", [False, True])
-def test_no_fractional_parts_give_more_variance_than_the_fold_allows_and_some_give_that_much(three_phase, half_wave):
+def test_no_fractional_parts_give_a_closed_rounding_more_variance_than_allowed_and_some_that_much(
+    three_phase, half_wave
+):
     draws, signs = (np.arange(24) + 0.5) / 24, np.array([1, -1, 1] if half_wave else [1, 1, -1])
     most = 0.0
     for *parts, at_pi in itertools.product(np.arange(6) / 6, repeat=4):
@@ -259,5 +262,5 @@ def test_no_fractional_parts_give_more_variance_than_the_fold_allows_and_some_gi
         errors -= half_wave * (np.floor(at_pi + draws[:, None]) - at_pi) / 2
         squares = (errors**2).sum(axis=1) - (errors @ signs) ** 2 / 3 if three_phase else errors[:, 0] ** 2
         most = max(most, squares.mean())
-    allowed = fold_of(Problem(0, 1, three_phase=three_phase, half_wave=half_wave)).variance
+    allowed = closed_fold(Problem(0, 1, three_phase=three_phase, half_wave=half_wave)).variance
     assert 0.88 * allowed < most <= allowed + 1e-15

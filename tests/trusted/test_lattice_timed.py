@@ -7,6 +7,7 @@ import pytest
 from grid_patterns import least_grid_costs
 
 from opptable.trusted.lattice.ends import timing_of
+from opptable.trusted.lattice.fold import closed_fold, fold_of
 from opptable.trusted.lattice.passes import Budget, Pass, open_stage
 from opptable.trusted.lattice.tube import NEVER
 from opptable.trusted.problem import Problem
@@ -44,10 +45,16 @@ def test_the_timed_kernel_finds_the_best_grid_pattern_with_wide_pulses(three_pha
     ],
 )
 def test_the_distances_of_the_manual_for_a_pulse_of_seven_cells(problem, stair, pairs, clearances):
-    timing = timing_of(problem, 7, np.array([*[(0, 1)] * 3, (1, 3), (0, 2), (9, NEVER)]))
+    timing = timing_of(problem, closed_fold(problem), 7, np.array([*[(0, 1)] * 3, (1, 3), (0, 2), (9, NEVER)]))
     assert (timing.pulse, timing.stair, timing.pairs.tolist()) == (7, stair, pairs)
     assert timing.clearances.tolist() == clearances
 
 
+def test_with_open_ends_a_pulse_keeps_a_cell_less_across_every_seam():
+    problem = Problem(0, 3, half_wave=True)
+    timing = timing_of(problem, fold_of(problem), 7, np.array([*[(0, 1)] * 3, (1, 3), (0, 2), (9, NEVER)]))
+    assert timing.clearances.tolist() == [[1, 0, 7], [4, 0, 3]]
+
+
 def test_a_pulse_too_long_for_a_label_is_shortened():
-    assert timing_of(Problem(0, 3), 600, np.zeros((6, 2), int)).pulse == 511
+    assert timing_of(Problem(0, 3), fold_of(Problem(0, 3)), 600, np.zeros((6, 2), int)).pulse == 511

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from opptable.trusted.lattice.fold import fold_of
+from opptable.trusted.lattice.fold import closed_fold, fold_of
 from opptable.trusted.lattice.tube import NEVER, Tube, cropped, first_tube, halves, widened
 from opptable.trusted.problem import Problem
 
@@ -19,7 +19,8 @@ def random_tube(rng, cells=4):
     lows = rng.integers(-2, 2, (cells + 1, 6))
     boxes, masked = np.stack([lows, lows + rng.integers(3, size=lows.shape)], axis=2), np.array([1, 3])
     seam = np.array([*boxes[0, 2:5], (0, 3), (2, 2), (3, NEVER)])
-    return Tube(boxes, masked, boxes[masked, :2, 0] - rng.integers(3, size=(2, 2)), rng.random((2, 6, 5)) < 0.3, seam)
+    corners, masks = boxes[masked, :2, 0] - rng.integers(3, size=(2, 2)), rng.random((2, 6, 5)) < 0.3
+    return Tube(boxes, masked, corners, masks, seam, np.array([(-3, 2), (1, 1), (-5, -2)]))
 
 
 def marked(tube):
@@ -33,7 +34,7 @@ def marked(tube):
 @every_fold
 def test_the_first_tube_holds_each_whole_position_that_is_nearer_than_the_stray_plus_the_reach(problem):
     fold, reference = fold_of(problem), np.array([[0.0, 0.0], [2.25, -3.5], [-7.0, 0.999]])
-    tube = first_tube(problem, reference, 2.5)
+    tube = first_tube(problem, fold, reference, 2.5)
     for node, axis in itertools.product(range(3), range(2)):
         near = [each for each in range(-20, 20) if abs(each - reference[node, axis]) < 3 + fold.reach[axis]]
         assert tube.boxes[node, axis].tolist() == ([near[0], near[-1]] if fold.reach[axis] else [0, 0])
@@ -44,8 +45,9 @@ def test_the_first_tube_holds_each_whole_position_that_is_nearer_than_the_stray_
 
 @every_fold
 @pytest.mark.parametrize("ratio", [1, 2, 3])
-def test_widening(problem, ratio):
-    fold, kept = fold_of(problem), random_tube(np.random.default_rng(ratio))
+@pytest.mark.parametrize("folded", [fold_of, closed_fold])
+def test_widening(problem, ratio, folded):
+    fold, kept = folded(problem), random_tube(np.random.default_rng(ratio))
     wider = widened(kept, fold, ratio)
     for node in range(4 * ratio + 1):
         touching = [coarse for coarse in range(5) if abs(coarse * ratio - node) <= ratio]
@@ -63,7 +65,10 @@ def test_widening(problem, ratio):
         node * ratio: {(x * ratio + dx, z * ratio + dz) for x, z in positions for dx, dz in shifts}
         for node, positions in marked(kept).items()
     }
-    assert wider.seam.tolist() == [*kept.seam[:3].tolist(), [0, 4 * ratio], [ratio, 3 * ratio], [2 * ratio, NEVER]]
+    of_nodes = [[0, 4 * ratio], [ratio, 3 * ratio], [2 * ratio, NEVER]]
+    of_cells = [[0, 4 * ratio - 1], [2 * ratio, 3 * ratio - 1], [3 * ratio, NEVER]]
+    assert wider.seam.tolist() == [*kept.seam[:3].tolist(), *(of_cells if fold.open_ends else of_nodes)]
+    assert np.array_equal(wider.starts, kept.starts * ratio)
 
 
 @pytest.mark.parametrize("axis", range(8))
@@ -81,6 +86,22 @@ def test_each_value_is_in_exactly_one_half_and_nothing_else_changes(axis):
         for half in (lower, upper):
             span(half)[:] = low, high
             assert np.array_equal(half.boxes, tube.boxes) and np.array_equal(half.seam, tube.seam)
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_both_halves_by_a_patterns_own_position_reach_the_value(axis):
+    tube = random_tube(np.random.default_rng(axis))
+    low, high = tube.starts[axis].tolist()
+    for value in range(low - 2, high + 3):
+        lower, upper = halves(tube, 2, 8 + axis, value)
+        assert (lower.starts[axis].tolist(), upper.starts[axis].tolist()) == (
+            [low, min(high, value)],
+            [max(low, value), high],
+        )
+        assert (lower.empty, upper.empty) == (value < low, value > high)
+        for half in (lower, upper):
+            half.starts[axis] = low, high
+            assert all(np.array_equal(getattr(half, name), getattr(tube, name)) for name in ("boxes", "seam", "starts"))
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -22,7 +22,7 @@ from opptable.trusted.lattice.passes import open_stage
 from opptable.trusted.lattice.reference import Reference
 from opptable.trusted.lattice.replay import MOST_DEPTH, MOST_PASSES, RESTS
 from opptable.trusted.lattice.rests import rest_bound
-from opptable.trusted.lattice.tube import RUNG, halves
+from opptable.trusted.lattice.tube import RUNG, Tube, halves
 from opptable.trusted.numeric import Complexes
 from opptable.trusted.problem import COST_ZERO
 from opptable.watch import note_gap
@@ -50,10 +50,6 @@ class Descent:
     def best_shifts(self) -> Complexes:
         return shifts_from(self.problem, self.pool.best.prices) if self.pool.best else self.no_shifts
 
-    def pulse_binds(self) -> bool:
-        best, width = self.pool.best, self.problem.min_pulse
-        return width > 0 and (best is None or narrowest_pulse(self.problem, best.pattern) < width * 1.001)
-
     def pulse_shortfall(self, part: Part) -> float:
         """By what share the best path's narrowest pulse falls short of the minimum."""
         if part.best is None or not self.problem.min_pulse:
@@ -74,7 +70,8 @@ class Descent:
         root.follows_best = True
         return root
 
-    def restage(self, part: Part, ratio: int, shifts: Complexes, timed: bool, cyclic: bool = True) -> Part:
+    def _next_pass(self, part: Part, kept: Tube, ratio: int, shifts: Complexes, timed: bool, cyclic: bool) -> Part:
+        """On a new stage, over what the part has `kept`, or a half of that."""
         cells = part.stage.reference.cells * ratio
         timed = timed and 2 <= Reference(self.problem, cells, shifts).pulse_cells() < cells
 
@@ -83,14 +80,18 @@ class Descent:
 
         def run(ceiling: float) -> Part:
             pricing = next_pricing(part, ratio, ceiling, cyclic)
-            stage, tube = open_stage(self.problem, part.kept, cells, shifts, ceiling, timed, wide, pricing)
+            stage, tube = open_stage(self.problem, kept, cells, shifts, ceiling, timed, wide, pricing)
             return self.runner.run(stage, tube, part.depth + 1)
 
         if timed and not part.stage.timed and part.work > _SMALL_PASS:
             # A timed pass is slow under a ceiling far above the optimum, so first look for patterns far below it.
             run(self.runner.ceiling / 3)
-        child = run(self.runner.ceiling)
-        if ratio == 1 and timed == part.stage.timed:
+        return run(self.runner.ceiling)
+
+    def restage(self, part: Part, ratio: int, shifts: Complexes, timed: bool, cyclic: bool = True) -> Part:
+        assert part.kept is not None
+        child = self._next_pass(part, part.kept, ratio, shifts, timed, cyclic)
+        if ratio == 1 and child.stage.timed == part.stage.timed:
             _inherit(child, part.cuts)
         part.step, part.children = refine_step(child.stage), [child]
         return child
@@ -118,8 +119,16 @@ class Descent:
     def split(self, part: Part, place: Place) -> None:
         assert part.kept is not None
         node, axis, value = place
-        children = [self.runner.run(part.stage, tube, part.depth + 1) for tube in halves(part.kept, *place)]
-        for upper, child in enumerate(children):
+        stage, children = part.stage, []
+        for upper, half in enumerate(halves(part.kept, *place)):
+            if not self.problem.half_wave:
+                child = self.runner.run(stage, half, part.depth + 1)
+            elif half.empty:
+                continue
+            else:
+                child = self._next_pass(part, half, 1, stage.reference.shifts, stage.timed, cyclic=True)
+                child.opening = refine_step(child.stage)
+            children.append(child)
             child.follows_best = part.follows_best and node == 0
             _inherit(child, [cut for cut in part.cuts if axis < RUNG and (cut.positions[node, axis] > value) == upper])
         part.step, part.children = split_step(*place), children
@@ -132,7 +141,7 @@ class Descent:
             return None  # a whole pattern is nearly as cheap, so the ends are not what holds the bound down
         if (place := open_seam(self.problem, part.best)) or not part.stage.timed:
             return place
-        timing = timing_of(self.problem, part.stage.reference.pulse_cells(), part.kept.seam)
+        timing = timing_of(self.problem, part.stage.reference.fold, part.stage.reference.pulse_cells(), part.kept.seam)
         return short_seam(self.problem, part.best, timing)
 
     def expand(self, part: Part) -> None:
@@ -142,7 +151,7 @@ class Descent:
         loss, shortfall = rounding_loss(part.stage), ceiling - part.bound
         # With many angles a timed pass on a coarse grid can use up the budget before there is any bound.
         ready = problem.d <= FEW_ANGLES or loss < (0.6 if stage.pricing else 0.1) * ceiling
-        too_narrow, timed = self.pulse_shortfall(part) * ready, stage.timed or (self.pulse_binds() and ready)
+        too_narrow, timed = self.pulse_shortfall(part) * ready, stage.timed or (self.pool.pulse_binds and ready)
         if problem.half_wave and part.best and loss <= 0.4 * shortfall and (place := self.seam_fault(part)):
             self.split(part, place)
             return

@@ -11,11 +11,14 @@ from opptable.trusted.lattice.reference import WIDTH_SLACK, Reference
 from opptable.trusted.lattice.rests import rest_bound
 from opptable.trusted.problem import Problem
 
-_FEWEST_CELLS, _FEWEST_PRICED_CELLS = 16, 56
+_FEWEST_CELLS, _FEWEST_HALF_WAVE_CELLS, _FEWEST_PRICED_CELLS = 16, 28, 56
 _WORK_OF_CELL = 2e5
 """About that of all passes, for each cell of the last."""
-_SHARE_OF_GAP, _TURNING_SHARE = 0.9, 0.74
-"""The rounding loss of the last grid. The rest is left for the smaller terms, of which a turning form has more."""
+_SHARES_OF_GAP = {(False, True): 0.9, (False, False): 0.74, (True, True): 0.45, (True, False): 0.37}
+"""The rounding loss of the last grid, by whether the problem is a half wave, and whether it is plain.
+
+The rest is left for the other terms, of which a turning form has more, and for what open paths gain.
+"""
 
 
 @lru_cache(maxsize=8)
@@ -32,7 +35,7 @@ def cells_for(problem: Problem, cost: float, loss: float) -> float:
 
 def last_cells(problem: Problem, cost: float, gap: float) -> float:
     """The coarsest grid that is likely to reach `gap`."""
-    return cells_for(problem, cost, gap * (_SHARE_OF_GAP if problem.is_plain else _TURNING_SHARE))
+    return cells_for(problem, cost, gap * _SHARES_OF_GAP[problem.half_wave, problem.is_plain])
 
 
 def is_hopeless(problem: Problem, cost: float, work: float) -> bool:
@@ -49,7 +52,10 @@ def first_cells(problem: Problem, cost: float, gap: float, priced: bool) -> int:
     """
     # The first pattern misses the optimum by more as d grows; by less in the problems that are priced.
     cells, ratio = last_cells(problem, cost / (1 + (0.003 if priced else 0.01) * problem.d), gap), 1
-    while cells / ratio >= 2 * (_FEWEST_PRICED_CELLS if priced and problem.levels <= 3 else _FEWEST_CELLS):
+    fewest = _FEWEST_CELLS
+    if problem.levels <= 3 and (priced or problem.half_wave):
+        fewest = _FEWEST_PRICED_CELLS if priced else _FEWEST_HALF_WAVE_CELLS
+    while cells / ratio >= 2 * fewest:
         ratio *= 2
     first = max(math.ceil(cells / ratio), _FEWEST_CELLS)
     if not problem.min_pulse:

@@ -45,8 +45,9 @@ class Runner:
         self._fruitless = 0
         self._tried: dict[bytes, list[Floats]] = {}
         # Constraints, and the wish for other basins, make patterns harder to find, so more effort goes into them.
-        self._plain = not (problem.min_pulse or problem.limits or problem.half_wave or margin)
-        self._paths = min(max(_FEW, problem.d // 2), _MOST_PATHS) if self._plain else _PATHS
+        pulses = pool.pulse_binds if problem.half_wave else problem.min_pulse
+        self._plain = not (pulses or problem.limits or margin)
+        self._paths = min(max(_FEW, problem.angle_count // 2), _MOST_PATHS) if self._plain else _PATHS
 
     @property
     def ceiling(self) -> float:

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import linprog
 
-from opptable.search.cost import objective
+from opptable.search.cost import form_of, objective
 from opptable.trusted.lattice.replay import MOST_SHIFT
 from opptable.trusted.numeric import Bools, Complexes, Ints
 from opptable.trusted.objective import RIPPLE
@@ -18,11 +18,9 @@ from opptable.trusted.problem import FLUX_SQUARE_PER_COST, Pattern, Problem
 from opptable.trusted.waveform import phasors
 
 
-def _weighed(problem: Problem, phasor: complex, inverse: bool = False) -> complex:
+def weighed(problem: Problem, phasor: complex, inverse: bool = False) -> complex:
     """A fundamental error s adds Re(conj(s) weighed(s)) / 2 to the mean square."""
-    form = problem.objective.form(problem.half_wave)
-    assert form is not None
-    mean, swing = float(form[0]), complex(form[1])
+    mean, swing = form_of(problem)
     if inverse:
         return (mean * phasor + (swing * phasor).conjugate()) / (mean**2 - abs(swing) ** 2)
     return mean * phasor - (swing * phasor).conjugate()
@@ -36,7 +34,7 @@ def _shiftable(problem: Problem) -> Bools:
 def shifts_from(problem: Problem, prices: Complexes) -> Complexes:
     """The shifts under which a local optimum with these prices is stationary."""
     shifts = prices * np.array(problem.orders) ** 2 * FLUX_SQUARE_PER_COST
-    shifts[0] = _weighed(problem, shifts[0], inverse=True)
+    shifts[0] = weighed(problem, shifts[0], inverse=True)
     return _limited(problem, shifts)
 
 
@@ -61,7 +59,7 @@ class Cut:
     @cached_property
     def misses(self) -> Complexes:
         """The constrained phasors less m, as the shifts meet them."""
-        return np.r_[_weighed(self.problem, self._errors[0]), self._errors[1:]] * _shiftable(self.problem)
+        return np.r_[weighed(self.problem, self._errors[0]), self._errors[1:]] * _shiftable(self.problem)
 
     @cached_property
     def value(self) -> float:

@@ -9,7 +9,7 @@ from opptable.search.lattice.paths import Path
 from opptable.search.lattice.shifts import Cut
 from opptable.trusted.certificate import Certificate
 from opptable.trusted.lattice.passes import Stage
-from opptable.trusted.lattice.replay import HAND_OVER, REFINE, REFINE_PRICED, REFINE_WIDE, SPLIT, STOP
+from opptable.trusted.lattice.replay import HAND_OVER, REFINE, REFINE_OPEN, REFINE_PRICED, REFINE_WIDE, SPLIT, STOP
 from opptable.trusted.lattice.tube import Tube
 
 Handed = Mapping["Part", tuple[float, Certificate]]
@@ -20,6 +20,8 @@ _NOTHING: Handed = MappingProxyType({})
 def refine_step(stage: Stage) -> Certificate:
     cells, shifts = stage.reference.cells, stage.reference.shifts
     reals = [stage.ceiling, *shifts.real, *shifts.imag]
+    if stage.reference.fold.open_ends:
+        return Certificate.of([REFINE_OPEN, cells, stage.timed, stage.wide], reals)
     if stage.pricing:
         price, cycle = stage.pricing
         return Certificate.of([REFINE_PRICED, cells, stage.timed, stage.wide, cycle], [*reals, price])
@@ -35,7 +37,8 @@ class Part:
     """A pass. `step` and `children` say what follows it; `kept`, `best` and `cuts` are held until they are set.
 
     `least` is the cheapest path's value in J, before any loss. A part `follows_best` while it takes its shifts from
-    the best pattern, and counts its `reshifts` and `repricings` on one grid.
+    the best pattern, and counts its `reshifts` and `repricings` on one grid. `opening` is the step that starts it,
+    where its parent's step does not.
     """
 
     stage: Stage
@@ -49,6 +52,7 @@ class Part:
     reshifts: int = 0
     repricings: int = 0
     follows_best: bool = False
+    opening: Certificate = field(default_factory=Certificate)
     step: Certificate = field(default_factory=Certificate)
     children: list["Part"] = field(default_factory=list)
 
@@ -67,6 +71,8 @@ class Part:
         else:
             yield self, self.step
             for child in self.children:
+                if child.opening:
+                    yield child, child.opening
                 yield from child.used(enough, handed)
 
     def proved(self, enough: float = math.inf, handed: Handed = _NOTHING) -> float:

@@ -1,6 +1,6 @@
 """How a load and a symmetry fold the waveform into tracks that run side by side."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -28,7 +28,8 @@ class Fold:
     The position (X, Z) is `mix` [2, 3] times the tracks' fluxes. With (x, z) its error, the squared load flux
     error, summed over the tracks, is form[0] x^2 + form[1] x z + form[2] z^2. A rounding moves the position by
     less than `reach`, and adds at most `variance` to that sum on average. Quarter-wave folds have `seams`;
-    half-wave folds end at `turn` times their start.
+    half-wave folds end at `turn` times their start. With `open_ends` the roundings do so only as a whole: the ends of
+    all of them are the turned starts of all of them (step "Cycles").
     """
 
     parts: int
@@ -40,6 +41,7 @@ class Fold:
     variance: Fraction
     seams: tuple[Seam, ...] = ()
     turn: tuple[tuple[int, int], ...] = ()
+    open_ends: bool = False
 
     @property
     def tracks(self) -> int:
@@ -89,9 +91,10 @@ _FOLDS = {
         (1, 1, 1),
         np.array([[1, 1, 0], [1, 0, -1]]),
         _HEXAGONAL,
-        (2, 1),
-        Fraction(3, 4),
+        (1, 1),
+        Fraction(2, 9),
         turn=((1, -1), (1, 0)),
+        open_ends=True,
     ),
     (False, True): Fold(
         1,
@@ -102,12 +105,21 @@ _FOLDS = {
         (2, 0),
         Fraction(1, 4),
         turn=((-1, 0), (0, 0)),
+        open_ends=True,
     ),
 }
 
 
 def fold_of(problem: Problem) -> Fold:
     return _FOLDS[problem.three_phase, problem.half_wave]
+
+
+def closed_fold(problem: Problem) -> Fold:
+    """For roundings of which each one closes (step "Closed roundings"). A quarter wave has no others."""
+    fold = fold_of(problem)
+    if problem.half_wave and problem.three_phase:
+        fold = replace(fold, reach=(2, 1), variance=Fraction(3, 4))
+    return replace(fold, open_ends=False)
 
 
 def rung_range(problem: Problem) -> tuple[int, int]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from opptable.trusted.certificate import BudgetError, CertificateError
 from opptable.trusted.lattice import ends, kernel, timed
+from opptable.trusted.lattice.cycles import Cycle, closed_ends
 from opptable.trusted.lattice.fold import fold_of, rung_range
 from opptable.trusted.lattice.kernel import NARROW_CAP, WIDE_CAP, Lattice, Survey
 from opptable.trusted.lattice.reference import Reference
@@ -131,14 +132,18 @@ def open_stage(
     with_pulses: bool,
     wide: bool = False,
     pricing: Pricing | None = None,
+    closed: bool = False,
 ) -> tuple[Stage, Tube]:
-    """A stage, and a tube with all roundings of the patterns that `kept` stands for (None: of all patterns)."""
-    fold = fold_of(problem)
+    """A stage, and a tube with all roundings of the patterns that `kept` stands for (None: of all patterns).
+
+    `closed` is as in `Reference`, and has to be the same as for `kept`.
+    """
     if cells > MOST_CELLS:
         raise BudgetError("the grid is too fine")
     if kept is not None and cells % kept.cells:
         raise CertificateError("a grid does not refine the one before it")
-    reference = Reference(problem, cells, shifts)
+    reference = Reference(problem, cells, shifts, closed)
+    fold = reference.fold
     if with_pulses and not 2 <= reference.pulse_cells() < cells:
         raise CertificateError("the grid does not resolve the minimum pulse")
     if reference.turns and (cells < reference.fewest_cells() or np.any(shifts[1:])):
@@ -147,10 +152,12 @@ def open_stage(
         raise CertificateError("a price must be positive, and is for quarter waves only")
     positions, forms = reference.positions(), reference.forms()
     if kept is None:
-        tube = first_tube(problem, positions, reference.stray(ceiling))
+        tube = first_tube(problem, fold, positions, reference.stray(ceiling))
     else:
         tube = widened(kept, fold, cells // kept.cells)
     loss = _loss(reference, tube, positions, forms, ceiling)
+    if with_pulses and fold.open_ends:
+        loss = reference.with_open_ends(loss, 2 * reference.path_limit(ceiling, loss))
     limit = reference.path_limit(ceiling, loss)
     fastest = 2 * max(map(abs, rung_range(problem))) + float(np.abs(np.diff(positions, axis=0)).max())
     price = reference.in_units(pricing.price) if pricing else 0.0
@@ -159,7 +166,8 @@ def open_stage(
     scale = math.ldexp(1.0, math.frexp(room)[1] - 1)
     price = max(math.ceil(price * scale), 1) if pricing else 0  # the kernel takes 0 to mean that it counts
     limit = math.floor(limit * scale) + price * problem.angle_count
-    return Stage(reference, ceiling, with_pulses, wide, positions, forms, loss, scale, limit, pricing, price), tube
+    stage = Stage(reference, ceiling, with_pulses, wide, positions, forms, loss, scale, limit, pricing, price)
+    return stage, tube
 
 
 def _index_of(nodes: Ints, cells: int) -> Ints:
@@ -197,7 +205,7 @@ def lattice_of(stage: Stage, tube: Tube) -> Lattice:
 
 def work_of(stage: Stage, lattice: Lattice) -> float:
     """What a pass is charged before it starts."""
-    runs = 1 + stage.reference.problem.half_wave + stage.timed
+    runs = 1 + stage.reference.closed + stage.timed
     return runs * (float(lattice.sizes.sum()) * (1 + stage.wide) + _NODE_WORK * len(lattice.sizes))
 
 
@@ -215,8 +223,11 @@ class Pass:
         if stage.timed and self._starts[-1] * (1 + stage.wide) > MOST_TIMED_STATES:
             raise BudgetError("the tube is too large to follow the pulses")
         budget.spend(work_of(stage, lattice))
-        if problem.half_wave:
-            self._ends = ends.cycle_ends(problem, lattice, tube.seam, stage.limit)
+        if stage.reference.fold.open_ends:
+            self._cycle = Cycle(problem, lattice, tube, stage.scale, stage.limit)
+            self._ends = self._cycle.costs()
+        elif problem.half_wave:
+            self._ends = closed_ends(problem, lattice, tube, stage.limit)
         else:
             self._ends = (ends.priced_ends if stage.pricing else ends.seam_ends)(problem, lattice)
         if stage.timed:
@@ -226,6 +237,7 @@ class Pass:
             self.least = int(
                 self._run_timed(timed.run_timed, 1, self._blank_survey())[:, timed.COST].min(initial=WIDE_CAP)
             )
+            self._last_values = self._store[self._starts[-2] :]
             return
         first, self._checkpoints = ends.first_values(lattice, 1, self._ends[0]), []
         if self._starts[-1] <= _WHOLE_STATES:
@@ -236,6 +248,7 @@ class Pass:
             self._block = int(np.clip(math.sqrt(self._starts[-1] * float(lattice.sizes.max())), *_BLOCK_STATES))
             self._checkpoints = self._forward(0, tube.cells, first, through=True)
             last = self._checkpoints[-1][1]
+        self._last_values = last
         self.least = int((last[-len(self._ends[1]) :] + self._ends[1]).min())
 
     @property
@@ -244,12 +257,14 @@ class Pass:
 
     def _run_timed(self, run: Callable[..., tuple[Ints, int]], way: int, survey: Survey) -> Ints:
         """The labels at the far end, from `timed.run_timed` or a function like it."""
-        timing = ends.timing_of(self.stage.reference.problem, self.stage.reference.pulse_cells(), self.tube.seam)
+        reference = self.stage.reference
+        timing = ends.timing_of(reference.problem, reference.fold, reference.pulse_cells(), self.tube.seam)
         most, space = int(self._budget.left / _LABEL_WORK), timed.workspace_for(self.lattice)
         labels, work = run(self.lattice, timing, way, self._ends, self._store, self._starts, survey, space, most)
         self._budget.spend(min(work, most) * _LABEL_WORK)
         if work > most:
             raise BudgetError("following the pulses needs more labels than the budget allows")
+        self._first_values = space.values
         return labels
 
     def _survey_timed(self, survey: Survey) -> None:
@@ -308,10 +323,15 @@ class Pass:
                 self._backward(self._checkpoints, cells + 1, store, scratch, survey)
             else:
                 self._survey_block(cells + 1, 0, self._store, self._starts, scratch, survey)
+            self._first_values = scratch[0]
         if self.stage.pricing:
             survey.boxes[:, COUNT] = self.tube.boxes[:, COUNT]
         masked = np.flatnonzero(survey.mask_index >= 0)
         seam, rungs = self.tube.seam.copy(), survey.boxes[0, RUNG:COUNT]
         seam[:3, LOW], seam[:3, HIGH] = np.maximum(seam[:3], rungs)[:, LOW], np.minimum(seam[:3], rungs)[:, HIGH]
-        kept = Tube(survey.boxes, masked, self.tube.boxes[masked, :RUNG, LOW], survey.masks, seam)
+        potential = None
+        if self.stage.reference.fold.open_ends:
+            potential = self._cycle.next_potential(self._last_values, self._first_values)
+        corners = self.tube.boxes[masked, :RUNG, LOW]
+        kept = Tube(survey.boxes, masked, corners, survey.masks, seam, self.tube.starts, potential)
         return kept if kept.empty else cropped(kept)

@@ -12,7 +12,7 @@ from flint import acb, arb, fmpq
 
 from opptable.trusted.certificate import CertificateError
 from opptable.trusted.jit import compiled
-from opptable.trusted.lattice.fold import fold_of, rung_range
+from opptable.trusted.lattice.fold import Fold, closed_fold, fold_of, rung_range
 from opptable.trusted.numeric import Complexes, Floats, Ints, above, below, rigorous
 from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import Problem
@@ -43,11 +43,19 @@ def sines(numerators: Ints, denominator: int) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """The flux of the voltage with phasors m + shifts[0] at order 1 and shifts[1:] at the limited orders."""
+    """The flux of the voltage with phasors m + shifts[0] at order 1 and shifts[1:] at the limited orders.
+
+    With `closed`, the error terms are those of a half wave's closed roundings.
+    """
 
     problem: Problem
     cells: int
     shifts: Complexes
+    closed: bool = False
+
+    @property
+    def fold(self) -> Fold:
+        return closed_fold(self.problem) if self.closed else fold_of(self.problem)
 
     def _voltages(self) -> list[tuple[int, complex]]:
         pairs = zip(self.problem.harmonics, self.shifts, strict=True)
@@ -146,6 +154,11 @@ class Reference:
         return 1 - arb(WIDTH_SLACK) * (self.problem.angle_count + 2)
 
     @rigorous
+    def with_open_ends(self, loss: float, most: float) -> float:
+        """Step "Cycles": the loss if the roundings that may break a pulse gain up to `most` from the potential."""
+        return above(loss + (1 - self._kept_share()) * most)
+
+    @rigorous
     def amplitude(self) -> float:
         """At least that of the fundamental."""
         return above(abs(acb(complex(self.shifts[0])) + self.problem.m))
@@ -198,7 +211,7 @@ class Reference:
         by_window = 2 * arb(largest_error) * BUMP_AREA * switchings
         bumps = arb(BUMP_SQUARE) * switchings * (high - low) * self._strongest()
         by_norm = 2 * self._distance(ceiling) * bumps.sqrt() + bumps
-        rounding = arb(fmpq(*fold_of(self.problem).variance.as_integer_ratio())) * self.cells * self._strongest()
+        rounding = arb(fmpq(*self.fold.variance.as_integer_ratio())) * self.cells * self._strongest()
         return above(rounding + by_window.min(by_norm))
 
     @rigorous

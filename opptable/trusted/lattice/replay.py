@@ -5,8 +5,11 @@ Each step is an integer with its arguments, and speaks of the patterns that the 
 - STOP: nothing more is claimed.
 - REFINE cells timed, with the reals ceiling and shifts: a pass on a new stage; one subtree follows.
 - REFINE_WIDE: the same with 64-bit values.
-- REFINE_PRICED cells timed wide cycle, with the reals ceiling, shifts and price: a pass with a pricing.
-- SPLIT node axis value: a pass on each half of the tube, on the same stage; two subtrees follow.
+- REFINE_PRICED cells timed wide cycle, with the reals ceiling, shifts and price: a quarter wave's pass with a pricing.
+- REFINE_OPEN cells timed wide, with the reals of REFINE: a half wave's pass over roundings with open ends. For a half
+  wave, REFINE and REFINE_WIDE stand for closed roundings. A certificate has only one of the two kinds.
+- SPLIT node axis value: a pass on each half of the tube, on the same stage; two subtrees follow. With open ends, a
+  REFINE_OPEN follows instead for each half that is not empty.
 - HAND_OVER: another method bounds the patterns in the kept tube; its data follow. The lattice alone refuses it.
 
 The one integer RESTS is a certificate too: it stands for the bound in closed form.
@@ -20,10 +23,10 @@ from opptable.trusted.certificate import Certificate, CertificateError, Reader
 from opptable.trusted.lattice.passes import MOST_CELLS, Budget, Pass, Pricing, Stage, open_stage
 from opptable.trusted.lattice.reference import Reference
 from opptable.trusted.lattice.rests import rest_bound
-from opptable.trusted.lattice.tube import FIRST_SWITCHING, RUNG, Tube, halves
+from opptable.trusted.lattice.tube import FIRST_POSITION, FIRST_SWITCHING, RUNG, Tube, halves
 from opptable.trusted.problem import Problem
 
-STOP, REFINE, SPLIT, REFINE_WIDE, HAND_OVER, RESTS, REFINE_PRICED = range(7)
+STOP, REFINE, SPLIT, REFINE_WIDE, HAND_OVER, RESTS, REFINE_PRICED, REFINE_OPEN = range(8)
 MOST_SHIFT = 1000.0
 MOST_DEPTH = 200
 MOST_PASSES = 20_000
@@ -36,32 +39,53 @@ class Replay:
         if not problem.is_local:
             raise CertificateError("the lattice does not cover weights or unequal levels")
         self.problem, self.reader, self.budget = problem, reader, Budget(work)
-        self.passes, self.amplitude = 0, 0.0
+        self.passes, self.amplitude, self._open_ends = 0, 0.0, False
 
     def hand_over(self, kept: Tube) -> float:
         """The bound on the patterns that `kept` stands for."""
         raise CertificateError("it hands over to another method")
 
     def bound(self) -> float:
-        step = self.reader.integer(REFINE, REFINE_PRICED)
+        step = self.reader.integer(REFINE, REFINE_OPEN)
+        self._open_ends = self.problem.half_wave and step == REFINE_OPEN
         bound = self.refine(None, 0, step)
         self.reader.finish()
         return bound
 
+    def _allowed_passes(self) -> tuple[int, ...]:
+        if self._open_ends:
+            return (REFINE_OPEN,)
+        return (REFINE, REFINE_WIDE) if self.problem.half_wave else (REFINE, REFINE_WIDE, REFINE_PRICED)
+
     def refine(self, kept: Tube | None, depth: int, step: int) -> float:
-        if step not in (REFINE, REFINE_WIDE, REFINE_PRICED):
-            raise CertificateError("a pass is missing")
-        reader, count, priced = self.reader, len(self.problem.orders), step == REFINE_PRICED
+        if step not in self._allowed_passes():
+            raise CertificateError("a pass is missing, or is of another kind than the problem or the passes before it")
+        reader, count = self.reader, len(self.problem.orders)
         cells, timed = reader.integer(1, MOST_CELLS), bool(reader.integer(0, 1))
-        wide = bool(reader.integer(0, 1)) if priced else step == REFINE_WIDE
-        cycle = reader.integer(1, self.problem.angle_count + 1) if priced else 0
+        wide, cycle = step == REFINE_WIDE, 0
+        if step in (REFINE_PRICED, REFINE_OPEN):
+            wide = bool(reader.integer(0, 1))
+        if step == REFINE_PRICED:
+            cycle = reader.integer(1, self.problem.angle_count + 1)
         ceiling = float(reader.reals(1, 1.0)[0])
         shifts = reader.reals(count, MOST_SHIFT) + 1j * reader.reals(count, MOST_SHIFT)
         if ceiling <= 0 or (np.any(shifts.imag) and not self.problem.half_wave):
             raise CertificateError("a ceiling is not positive, or a shift breaks the symmetry")
         self.amplitude = max(self.amplitude, Reference(self.problem, cells, shifts).amplitude())
-        pricing = Pricing(float(reader.reals(1, 1.0)[0]), cycle) if priced else None
-        return self.follow(*open_stage(self.problem, kept, cells, shifts, ceiling, timed, wide, pricing), depth)
+        pricing = Pricing(float(reader.reals(1, 1.0)[0]), cycle) if cycle else None
+        closed = self.problem.half_wave and not self._open_ends
+        return self.follow(*open_stage(self.problem, kept, cells, shifts, ceiling, timed, wide, pricing, closed), depth)
+
+    def _split_axes(self, stage: Stage) -> int:
+        if self._open_ends:
+            return FIRST_POSITION + 3
+        return FIRST_SWITCHING + 3 * stage.timed if self.problem.half_wave else RUNG
+
+    def _half(self, stage: Stage, half: Tube, depth: int) -> float:
+        if not self._open_ends:
+            return self.follow(stage, half, depth)
+        # A new potential needs all roundings, and only a new stage brings them back.
+        return math.inf if half.empty else self.refine(half, depth, self.reader.integer(STOP, REFINE_OPEN))
 
     def follow(self, stage: Stage, tube: Tube, depth: int) -> float:
         """The bound from a pass over `tube` and the subtree below it."""
@@ -69,7 +93,7 @@ class Replay:
         if depth > MOST_DEPTH or self.passes > MOST_PASSES:
             raise CertificateError("it has too many passes")
         run = Pass(stage, tube, self.budget)
-        bound, step = run.bound, self.reader.integer(STOP, REFINE_PRICED)
+        bound, step = run.bound, self.reader.integer(STOP, REFINE_OPEN)
         if step == STOP:
             return bound
         kept = run.narrow() if run.least <= stage.limit else None
@@ -82,10 +106,9 @@ class Replay:
             deeper = self.refine(kept, depth + 1, step)
         else:
             node = self.reader.integer(0, kept.cells)
-            axes = FIRST_SWITCHING + 3 * stage.timed if self.problem.half_wave else RUNG
-            axis = self.reader.integer(0, axes - 1)
+            axis = self.reader.integer(0, self._split_axes(stage) - 1)
             parts = halves(kept, node, axis, self.reader.integer(-(2**31), 2**31))
-            deeper = min(self.follow(stage, part, depth + 1) for part in parts)
+            deeper = min(self._half(stage, part, depth + 1) for part in parts)
         return max(bound, min(stage.ceiling, deeper))
 
 

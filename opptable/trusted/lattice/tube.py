@@ -1,12 +1,13 @@
 """The set of states that a pass looks at, and how it is widened and split (steps "Tubes" and "Splits")."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from opptable.trusted.certificate import BudgetError
-from opptable.trusted.lattice.fold import Fold, fold_of, rung_range
+from opptable.trusted.lattice.fold import Fold, rung_range
+from opptable.trusted.lattice.potential import Potential
 from opptable.trusted.numeric import Bools, Floats, Ints
 from opptable.trusted.problem import Problem
 
@@ -14,6 +15,8 @@ X, Z, RUNG, COUNT = 0, 1, 2, 5
 """Axes of a state: position, the rungs of three tracks from RUNG on, and the switchings so far."""
 FIRST_SWITCHING = 5
 """A split has no count axis. From here on it has the node of each track's first switching, NEVER without one."""
+FIRST_POSITION = 8
+"""With open ends, a split's axes from here on are the pattern's own X, Z and X - Z at node 0."""
 NEVER = 2**31
 LOW, HIGH = 0, 1
 MOST_MASK_BYTES = 2**26
@@ -25,6 +28,9 @@ class Tube:
 
     At the nodes `masked` [m], `masks` [m, z, x] narrows the positions further; its first entry is the position
     `corners` [m, 2]. `seam` [6, 2] holds the ranges of the rungs exactly at node 0, and of the first switchings.
+
+    With open ends, `starts` [3, 2] holds the ranges of the pattern's own X, Z and X - Z at node 0, and `potential` is
+    what the pass that kept the tube hands on.
     """
 
     boxes: Ints
@@ -32,6 +38,8 @@ class Tube:
     corners: Ints
     masks: Bools
     seam: Ints
+    starts: Ints = field(default_factory=lambda: np.tile([-NEVER, NEVER], (3, 1)))
+    potential: Potential | None = None
 
     @property
     def cells(self) -> int:
@@ -39,14 +47,11 @@ class Tube:
 
     @property
     def empty(self) -> bool:
-        return bool(
-            np.any(self.boxes[..., LOW] > self.boxes[..., HIGH]) or np.any(self.seam[:, LOW] > self.seam[:, HIGH])
-        )
+        return any(np.any(ranges[..., LOW] > ranges[..., HIGH]) for ranges in (self.boxes, self.seam, self.starts))
 
 
-def first_tube(problem: Problem, reference: Floats, stray: float) -> Tube:
+def first_tube(problem: Problem, fold: Fold, reference: Floats, stray: float) -> Tube:
     """Every state within `stray` of the `reference` [cells + 1, 2], plus the reach of a rounding."""
-    fold = fold_of(problem)
     boxes = np.zeros((len(reference), 6, 2), np.int64)
     for axis, reach in enumerate(fold.reach):
         if reach:
@@ -92,18 +97,24 @@ def widened(kept: Tube, fold: Fold, ratio: int) -> Tube:
     boxes[:, :RUNG, LOW] = np.maximum(low[left] + since * slowest, low[right] - until * fastest)
     boxes[:, :RUNG, HIGH] = np.minimum(high[left] + since * fastest, high[right] - until * slowest)
     masks = _spread(_spread(kept.masks, 2, ratio, fold.reach[X]), 1, ratio, fold.reach[Z])
-    seam = np.concatenate([kept.seam[:3], np.clip((kept.seam[3:] + [-1, 1]) * ratio, 0, NEVER)])
-    return Tube(boxes, kept.masked * ratio, (kept.corners - fold.reach) * ratio, masks, seam)
+    # With open ends the ranges are of the pattern's own cells, and otherwise of a rounding's nodes.
+    firsts = kept.seam[3:] * ratio + ([0, ratio - 1] if fold.open_ends else [-ratio, ratio])
+    seam = np.concatenate([kept.seam[:3], np.clip(firsts, 0, NEVER)])
+    corners = (kept.corners - fold.reach) * ratio
+    return Tube(boxes, kept.masked * ratio, corners, masks, seam, kept.starts * ratio, kept.potential)
 
 
 def halves(tube: Tube, node: int, axis: int, value: int) -> tuple[Tube, Tube]:
-    """The paths whose `axis` is at most `value` at `node`, and the rest. Only a position axis uses `node`."""
-    parts = []
-    for end, bound, pick in ((HIGH, value, min), (LOW, value + 1, max)):
-        boxes, seam = tube.boxes.copy(), tube.seam.copy()
-        span = boxes[node, axis] if axis < RUNG else seam[axis - RUNG]
+    """The paths whose `axis` is at most `value` at `node`, and the rest. Only the axes X and Z use `node`.
+
+    A pattern's own position is not a whole number, so there both halves include `value`.
+    """
+    parts, above = [], value if axis >= FIRST_POSITION else value + 1
+    for end, bound, pick in ((HIGH, value, min), (LOW, above, max)):
+        boxes, seam, starts = tube.boxes.copy(), tube.seam.copy(), tube.starts.copy()
+        span = [*boxes[node, :RUNG], *seam, *starts][axis]
         span[end] = pick(span[end], bound)
-        parts.append(replace(tube, boxes=boxes, seam=seam))
+        parts.append(replace(tube, boxes=boxes, seam=seam, starts=starts))
     return parts[0], parts[1]
 
 

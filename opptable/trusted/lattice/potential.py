@@ -1,0 +1,33 @@
+"""A half wave's potential, as one pass leaves it to the next (step "Cycles").
+
+Any potential gives a bound, so no claim rests on these numbers. But a replay has to find the same ones: they come
+from IEEE operations on single elements.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from opptable.trusted.numeric import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Potential:
+    """`values` [three rungs, z, x] at node 0 of a grid of `cells`, in its lattice units, from the state `corner` on."""
+
+    cells: int
+    corner: Ints
+    values: Floats
+
+    def on_grid(self, cells: int, corner: Ints, shape: tuple[int, ...]) -> Floats:
+        """The values for other states, on a grid that is as fine or finer: linear between ours, and flat beyond."""
+        ratio, values = cells // self.cells, self.values
+        for axis, length in enumerate(shape):
+            steps = 1 if axis < 3 else ratio
+            last = values.shape[axis] - 1
+            places = np.clip(corner[axis] + np.arange(length) - steps * self.corner[axis], 0, steps * last)
+            lower, rest = np.divmod(places, steps)
+            below, above = values.take(lower, axis), values.take(np.minimum(lower + 1, last), axis)
+            shares = (rest / steps).reshape(-1, *[1] * (len(shape) - 1 - axis))
+            values = below + shares * (above - below)
+        return values * ratio**3
