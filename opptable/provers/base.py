@@ -53,7 +53,7 @@ class Prover(ABC):
 
     A `graded` prover has a result for each k and p of a row; any other has one. One that `finds_patterns` adds to
     the row's pool as it goes. One that is `always_stored` has its fields even in tables that do not use it. `claims`
-    names the fields that a certificate proves; the first is NaN where a graded prover has no result.
+    names the fields that a certificate proves.
     """
 
     name: str
@@ -93,6 +93,10 @@ class Prover(ABC):
     def unavailable(self, settings: Settings) -> str:
         """What this installation lacks for it; empty if nothing."""
         return ""
+
+    def claimed(self, values: Values) -> Claims:
+        """What one result asks its certificate to prove: nothing where it was not run. An older table lacks some."""
+        return {name: float(values[name]) for name in self.claims if name in values}
 
     def bound(self, problem: Problem, values: Values) -> float:
         """The bound on the objective that follows from one result."""

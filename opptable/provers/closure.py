@@ -11,6 +11,7 @@ from opptable.provers.taylor import TaylorProver, bound_from_value, result_of
 from opptable.settings import Settings
 from opptable.trusted.certificate import Certificate
 from opptable.trusted.problem import Problem
+from opptable.trusted.relaxation import taylor
 
 if TYPE_CHECKING:
     from opptable.search.closure.levels import Level
@@ -29,21 +30,28 @@ def _outcome(level: "Level") -> Outcome:
     return Outcome.TOO_WIDE if level.has_boxes else Outcome.NO_BOX
 
 
+def _own_values(level: "Level") -> Values:
+    return {CLOSURE_BOUND: max(level.proved.bound, 0.0), "outcome": int(_outcome(level))}
+
+
 class ClosureProver(TaylorProver):
-    """Its certificate proves a bound on J whatever k is, and the bound on J_k* that follows from that."""
+    """Its certificate proves a bound on the objective whatever k is, and the bound on J_k* that follows from that.
+
+    Half waves and salient machines have no J_k*, so their results hold the first bound alone.
+    """
 
     name, claims = "sage", ("value", CLOSURE_BOUND)
 
     def why_not(self, problem: Problem, settings: Settings) -> str:
-        if problem.half_wave or not problem.is_plain or LatticeProver().why_not(problem, settings):
-            return "sage covers only quarter-wave symmetry and J, with up to 11 equal levels"
+        if LatticeProver().why_not(problem, settings):
+            return "sage covers only J and salient machines, with up to 11 equal levels"
         return ""
 
     def leads(self, problem: Problem, settings: Settings) -> bool:
         return True
 
     def fields(self, problem: Problem) -> list[Field]:
-        meaning = "the bound on J that the closure proves, whatever k is; 0 where none was tried"
+        meaning = "the bound on the objective that the closure proves, whatever k is; 0 where none was tried"
         own = Field(CLOSURE_BOUND, f"{self.name}/{CLOSURE_BOUND}", "1", meaning, absent=0.0, optional=True)
         return [*super().fields(problem), own]
 
@@ -57,6 +65,9 @@ class ClosureProver(TaylorProver):
             levels = [closing.level(p) for p in settings.p]
             price = max(level.proved.price for level in levels)
             for k in settings.k:
+                if not taylor.is_defined(pool.problem):
+                    results += [Result(_own_values(level), level.certificate) for level in levels]
+                    continue
                 order = k or sufficient_order(pool.problem, pool.value, settings.gap, price)
                 results += self._at_order(turn, order, levels)
         if LatticeProver.name not in settings.methods:
@@ -75,17 +86,19 @@ class ClosureProver(TaylorProver):
             minimiser = solve_taylor(problem, k, minimiser).pattern
         for level in levels:
             result = result_of(problem, k, minimiser, taylor_value(problem, k, level.proved), level.certificate)
-            own = {CLOSURE_BOUND: max(level.proved.bound, 0.0), "outcome": int(_outcome(level))}
-            results.append(Result({**result.values, **own}, level.certificate))
+            results.append(Result({**result.values, **_own_values(level)}, level.certificate))
         return results
 
     def replay(self, problem: Problem, values: Values, certificate: Certificate, work: float) -> Claims:
         from opptable.trusted.closure.replay import replay, taylor_value  # loads Numba
 
         proved = replay(problem, certificate, work)
+        if not taylor.is_defined(problem):
+            return {CLOSURE_BOUND: proved.bound}
         return {"value": taylor_value(problem, int(values["order"]), proved), CLOSURE_BOUND: proved.bound}
 
     def bound(self, problem: Problem, values: Values) -> float:
-        if math.isnan(values["value"]):
-            return 0.0
-        return max(bound_from_value(problem, values), float(values.get(CLOSURE_BOUND, 0.0)))
+        own = float(values.get(CLOSURE_BOUND, 0.0))
+        if not taylor.is_defined(problem):
+            return own
+        return 0.0 if math.isnan(values["value"]) else max(bound_from_value(problem, values), own)

@@ -63,6 +63,8 @@ class SageProver(TaylorProver):
         """Whether the closure takes the row."""
         if self._closure.why_not(problem, settings):
             return False
+        if not taylor.is_defined(problem):
+            return True
         if not problem.three_phase:
             return settings.gap < _SIMPLEX_GAP
         alone = LatticeProver.name not in settings.methods and settings.gap >= _SIMPLEX_GAP
@@ -84,6 +86,8 @@ class SageProver(TaylorProver):
         if not self.leads(turn.pool.problem, turn.settings):
             return self._simplices.prove(turn)
         found, count, best = self._closure.prove(turn), len(turn.settings.p), []
+        if not taylor.is_defined(turn.pool.problem):
+            return found
         for first in range(0, len(found[self.name]), count):
             closures = found[self.name][first : first + count]
             cells = self._cells(turn, closures[0].values)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from opptable.errors import UnsoundBoundError
-from opptable.provers.base import Field, Prover, Result, Values, picked
+from opptable.provers.base import Claims, Field, Prover, Result, Values, picked
 from opptable.provers.outcome import Outcome
 from opptable.settings import AUTO, Settings
 from opptable.trusted import exact
@@ -78,6 +78,12 @@ class TaylorProver(Prover):
             Field("m_e", f"{name}/m_e", "half the DC-link voltage", "true fundamental of that minimiser"),
         ]
 
+    def claimed(self, values: Values) -> Claims:
+        claims = super().claimed(values)
+        if math.isnan(claims["value"]):
+            return {name: bound for name, bound in claims.items() if name != "value" and bound != 0}
+        return claims
+
     def bound(self, problem: Problem, values: Values) -> float:
         return bound_from_value(problem, values)
 
@@ -87,8 +93,14 @@ class TaylorProver(Prover):
         minimiser = minimiser_of(problem, result)
         if math.isnan(result["value"]):
             numbers = [*result["angles"], result["m_e"], bound]
-            if order or not np.isnan(numbers).all() or any(result.get(name, 0) for name in self.claims[1:]):
+            closed = taylor.is_defined(problem) and any(result.get(name, 0) for name in self.claims[1:])
+            if order or not np.isnan(numbers).all() or closed:
                 yield "it has results but no value"
+            if result.get("outcome", 0) not in list(Outcome):
+                yield "its outcome is unknown"
+            return
+        if not taylor.is_defined(problem):
+            yield "it has a value, but the problem has no Taylor problem"
             return
         if not 1 <= order <= taylor.MOST_ORDER or settings.k[index[0]] not in (AUTO, order):
             yield f"it was run at k = {order}"
@@ -108,7 +120,7 @@ class TaylorProver(Prover):
 
     def refutation(self, problem: Problem, values: Values, pattern: Pattern) -> str:
         order = int(values["order"])
-        if not 1 <= order <= taylor.MOST_ORDER or exact.form_fault(problem, pattern):
+        if not (taylor.is_defined(problem) and 1 <= order <= taylor.MOST_ORDER) or exact.form_fault(problem, pattern):
             return ""
         square = exact.flux_square(problem, pattern)
         if values["value"] <= square + _STEEPEST * _ROUNDING:

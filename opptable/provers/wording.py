@@ -84,6 +84,10 @@ class TaylorWording(Wording):
         return f"{self.name} at k = {settings.k[index[0]] or 'auto'}, p = {settings.p[index[1]]}"
 
     def facts(self, problem: Problem, settings: Settings, row: Values) -> Iterator[tuple[str, str]]:
+        if not taylor.is_defined(problem) and "outcome" in row:
+            for p, number, bound in zip(settings.p, row["outcome"][-1], row.get(CLOSURE_BOUND, [[]])[-1], strict=False):
+                if outcome := _outcome(number):
+                    yield f"{self.name} p={p}", f"{outcome.words}; the objective is at least {bound:.9e}"
         for k, p in np.argwhere(~np.isnan(row["value"])):
             result = picked(row, (k, p))
             turns = " ".join(f"{angle / math.tau:.4f}" for angle in result["angles"])

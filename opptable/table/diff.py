@@ -9,7 +9,7 @@ import numpy as np
 from opptable.config.requirements import Requirement
 from opptable.config.schema import REQUIREMENTS, Sweep
 from opptable.provers import PROVERS
-from opptable.table.data import Block, Status, TableData
+from opptable.table.data import Block, Status, TableData, results_at
 from opptable.table.findings import Finding
 from opptable.table.lookup import largest_hole
 from opptable.trusted.interpolation import MOST_ERROR
@@ -70,7 +70,7 @@ def _setup(old: TableData, new: TableData) -> Iterator[Difference]:
 
 
 def _has_result(block: Block, name: str, row: int) -> bool:
-    return name in block.proofs and not np.isnan(block.proofs[name].values[PROVERS[name].claims[0]][row]).all()
+    return name in block.proofs and any(PROVERS[name].claimed(values) for _, values in results_at(block, name, row))
 
 
 def _row(

@@ -49,11 +49,6 @@ class _Claim:
     values: Values
     name: str
 
-    @property
-    def claimed(self) -> Claims:
-        """An older table lacks some."""
-        return {name: float(self.values[name]) for name in self.prover.claims if name in self.values}
-
     def fault(self, message: str) -> Fault:
         return Fault(f"{self.name}: {message}", **self.coordinates)
 
@@ -71,7 +66,7 @@ def _claims(table: TableData, faults: list[Fault]) -> Iterator[_Claim]:
                         d, where, prover, (row, *index), values, WORDING[prover.name].label(sweep.settings, index)
                     )
                     faults += map(claim.fault, prover.faults(problem, sweep.settings, stored, index))
-                    if not (prover.graded and np.isnan(values[prover.claims[0]])):
+                    if prover.claimed(values):
                         yield claim
             best = best_bound(problem, block, row)
             if not _supports(best, bound := float(block.bound[row])):
@@ -110,7 +105,7 @@ def _claim_fault(claim: _Claim, proved: Failure | str | Claims) -> Iterator[Faul
     elif isinstance(proved, str):
         yield claim.fault(f"the certificate is not valid: {proved}")
     else:
-        for name, value in claim.claimed.items():
+        for name, value in claim.prover.claimed(claim.values).items():
             if not _supports(proved[name], value):
                 yield claim.fault(
                     f"the table claims a {name} of {value!r}, but the certificate proves {proved[name]!r}"

@@ -16,16 +16,18 @@ from scripts.mutants.sample import ROOT, TRUSTED, Mutant
 _TEST_SECONDS, _COMPILING_SECONDS, _BYTES = 40, 150, 8 * 2**30
 """A mutant is stopped, and counts as caught, if one test needs more CPU time or memory: several times the usual."""
 _KERNELS = ["lattice_enumerated"]
-_PASSES = [*_KERNELS, "lattice_timed", "lattice_paths"]
+_PASSES = [*_KERNELS, "lattice_timed", "lattice_cycles", "lattice_paths"]
 _TESTS = {
     "": ["patterns", "objective", "reach", "lattice_terms"],
     "boxes": ["separation", "roots", "boxes"],
     "boxes/separation.py": ["separation"],
-    "closure": ["closure"],
+    "closure": ["closure", "closure_half_waves"],
     "lattice": ["lattice_terms", "lattice_tubes", *_PASSES],
+    "lattice/cycles.py": ["lattice_cycles", *_KERNELS, "lattice_paths"],
     "lattice/ends.py": _PASSES,
     "lattice/kernel.py": _KERNELS,
-    "lattice/reference.py": ["lattice_terms"],
+    "lattice/potential.py": ["lattice_cycles"],
+    "lattice/reference.py": ["lattice_terms", "lattice_cycles"],
     "lattice/replay.py": ["lattice_replay"],
     "lattice/rests.py": ["rests"],
     "lattice/timed.py": _KERNELS,

@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 
 from opptable.trusted.certificate import Certificate, CertificateError, Reader
 from opptable.trusted.closure import cubic, replay, sage, windows
-from opptable.trusted.closure.cubic import Cubic, Offsets
+from opptable.trusted.closure.offsets import Cubic, Offsets
 from opptable.trusted.closure.sage import Proved
 from opptable.trusted.closure.windows import Box
 from opptable.trusted.lattice.replay import HAND_OVER, REFINE, SPLIT, STOP
@@ -310,8 +310,9 @@ def test_a_replay_proves_the_weakest_of_all_boxes_of_all_its_tubes(monkeypatch, 
 @pytest.mark.parametrize(
     "problem",
     [
-        Problem(0.9, 2, half_wave=True),
-        *(Problem(0.9, 2, objective=each) for each in (Weighted(((5, 1.0),)), Salient(2, 30))),
+        Problem(0.9, 2, 5, voltages=(1.0, 3.0)),
+        Problem(0.9, 2, objective=Weighted(((5, 1.0),))),
+        Problem(0.9, 2, three_phase=False, objective=Salient(2, 30)),
     ],
 )
 def test_a_problem_that_the_cubic_does_not_cover_is_refused(problem):

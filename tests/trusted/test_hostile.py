@@ -17,7 +17,7 @@ from opptable.provers import PROVERS
 from opptable.settings import Settings
 from opptable.sweep.retries import search
 from opptable.trusted.certificate import Certificate, CertificateError
-from opptable.trusted.lattice.replay import REFINE, REFINE_PRICED, REFINE_WIDE, SPLIT, STOP
+from opptable.trusted.lattice.replay import REFINE, REFINE_OPEN, REFINE_PRICED, REFINE_WIDE, SPLIT, STOP
 from opptable.trusted.objective import Weighted
 from opptable.trusted.problem import Pattern, Problem
 from opptable.trusted.relaxation.pieces import BARE, BISECT
@@ -33,6 +33,8 @@ CASES = {
     "half-wave": ("lattice", Problem(0.62, 2, half_wave=True), {"gap": 0.2}),
     "salient": ("lattice", Problem(0.9, 1, 2, half_wave=True, objective=Salient(2, 130)), {"gap": 0.05}),
     "closure": ("sage", Problem(0.9, 3), {"gap": 1e-8}),
+    "half-wave closure": ("sage", Problem(0.9, 2, half_wave=True, min_pulse=0.05), {"gap": 1e-8}),
+    "salient closure": ("sage", Problem(0.9, 1, 2, half_wave=True, objective=Salient(2, 130)), {"gap": 1e-8}),
     "closure at a low k": ("sage", Problem(0.5, 4, 2), {"k": (4,)}),
     "closure and cells": ("sage", Problem(0.55, 1), {"k": (3,), "methods": ("lattice", "sage")}),
     "chain": ("sage", SINGLE_PHASE, {"k": (5,)}),
@@ -53,6 +55,7 @@ def honest(name):
     assert abs(oracles.fourier(problem, best, [1])[0] - problem.m) < 1e-12
     cost = oracles.objective_of(problem, best)
     truth = dict.fromkeys(("bound", "closure_bound"), cost * (1 + 1e-6))
+    truth["value"] = 0.0  # where there is no Taylor problem
     if "value" in result.values:
         minimiser = Pattern(np.array(result.values["angles"]), np.array(result.values["levels"])).trimmed()
         miss, slack = oracles.taylor_miss(problem, result.values["order"], minimiser)
@@ -68,7 +71,9 @@ def accepted(name, certificates, work=WORK):
     for certificate in certificates:
         for solutions in {result.values.get("solutions", -1), -1}:
             try:
-                claims = PROVERS[method].replay(problem, {**result.values, "solutions": solutions}, certificate, work)
+                claims = PROVERS[method].replay(
+                    problem, {"order": 5, **result.values, "solutions": solutions}, certificate, work
+                )
             except CertificateError as error:
                 # A cover that is finished without an objective counts the solutions, and has to get them right.
                 miscounted = "solutions" in str(error) and solutions >= 0 and certificate.integers[:1].tolist() == [0]
@@ -109,14 +114,17 @@ def test_no_altered_certificate_proves_more_than_is_true(name):
     assert 3 <= accepted(name, [raised, *trials]) < len(trials)
 
 
-def invented_passes(problem, cost, rng, cells=None, depth=0):
+def invented_passes(problem, cost, rng, cells=None, depth=0, open_ends=False):
     """A random tree of passes. Some shifts cancel the fundamental, or most of it."""
+    open_ends = open_ends or (cells is None and problem.half_wave and rng.random() < 0.7)
     cells = int(rng.integers(2, 14)) if cells is None else cells * int(rng.integers(1, 4))
     count, timed = len(problem.orders), int(problem.min_pulse > 0 and rng.random() < 0.6)
     shifts = rng.normal(0, rng.choice([0, 0.003, 0.1]), 2 * count) * np.repeat([1, problem.half_wave], count)
     shifts[0] -= problem.m * rng.choice([0, 0, 0, 0, 0.5, 1])
     reals = [cost * rng.choice([1.01, 1.5, 10]), *shifts]
     step = Certificate.of([rng.choice([REFINE, REFINE_WIDE]), cells, timed], reals)
+    if open_ends:
+        step = Certificate.of([REFINE_OPEN, cells, timed, rng.integers(2)], reals)
     if not problem.half_wave and rng.random() < 0.3:
         step = Certificate.of([REFINE_PRICED, cells, timed, 0, rng.integers(1, 3)], [*reals, cost * rng.random()])
 
@@ -124,8 +132,11 @@ def invented_passes(problem, cost, rng, cells=None, depth=0):
         if depth > 2 or rng.random() < 0.2:
             return Certificate.of([STOP])
         if rng.random() < 0.7:
-            return invented_passes(problem, cost, rng, cells, depth + 1)
+            return invented_passes(problem, cost, rng, cells, depth + 1, open_ends)
         place = [rng.integers(cells + 1), rng.integers(5 if problem.half_wave else 2), rng.integers(-3 * cells, cells)]
+        if open_ends:
+            halves = [invented_passes(problem, cost, rng, cells, depth + 2, True) for _ in range(2)]
+            return Certificate.join([Certificate.of([SPLIT, 0, rng.integers(8, 11), place[2]]), *halves])
         return Certificate.join([Certificate.of([SPLIT, *place]), below(depth + 2), below(depth + 2)])
 
     return Certificate.join([step, below(depth)])
@@ -168,7 +179,7 @@ def invented(name, rng):
     if method == "lattice":
         return invented_passes(problem, cost, rng)
     closure = Certificate.join([Certificate.of([CLOSURE]), invented_passes(problem, cost, rng)])
-    if problem.levels != 3 or problem.d > 2:
+    if problem.levels != 3 or problem.d > 2 or problem.half_wave:
         return closure
     pieces = invented_relaxation(problem, rng)
     both = Certificate.join([Certificate.of([BOTH, len(pieces.integers), len(pieces.reals)]), pieces, closure])
@@ -184,5 +195,5 @@ def test_no_invented_certificate_proves_more_than_is_true(name):
 @every_case
 def test_no_certificate_of_another_problem_or_of_noise_proves_more_than_is_true(name):
     rng = np.random.default_rng(2)
-    noise = [Certificate.of(rng.integers(7, size=rng.integers(12)), rng.random(rng.integers(8))) for _ in range(100)]
+    noise = [Certificate.of(rng.integers(8, size=rng.integers(12)), rng.random(rng.integers(8))) for _ in range(100)]
     assert accepted(name, [*(honest(other)[0].certificate for other in CASES), *noise]) >= 1

@@ -5,15 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from opptable.search.cost import form_of
+from opptable.search.lattice.shifts import weighed
 from opptable.search.polish import solve_locally
 from opptable.search.pool import Pool
-from opptable.search.program import Program
+from opptable.search.program import WIDTH_MARGIN, Program
 from opptable.trusted.certificate import Certificate
-from opptable.trusted.closure.cubic import Offsets, lagrangian
+from opptable.trusted.closure.cubic import lagrangian
+from opptable.trusted.closure.offsets import Offsets
 from opptable.trusted.closure.sage import factor_of
 from opptable.trusted.closure.windows import Box
-from opptable.trusted.numeric import Floats, rigorous
-from opptable.trusted.problem import FLUX_SQUARE_PER_COST, Problem
+from opptable.trusted.numeric import Complexes, Floats, Ints, rigorous
+from opptable.trusted.problem import FLUX_SQUARE_PER_COST, Pattern, Problem
 
 Factor = tuple[int, int]
 """As in `opptable.trusted.closure.sage`."""
@@ -69,42 +72,73 @@ Term = Pair | Squares
 
 @dataclass(frozen=True, eq=False)
 class Minimum:
-    """A local minimum of J on a box, and the `prices` of its constrained orders in the Lagrangian.
+    """A local minimum of the objective on a box, and the `prices` of its constrained orders in the Lagrangian.
 
     `held` are the terms that cancel its slope against faces and pulses. `quadratic` is the Lagrangian's there, and
-    `normals` [orders, n] are the amplitudes' gradients.
+    `normals` [orders, n] are the phasors' gradients.
     """
 
     centre: Floats
-    prices: Floats
+    prices: Complexes
     held: list[Pair]
     quadratic: Floats
-    normals: Floats
+    normals: Complexes
+
+
+def _start_in(pool: Pool, levels: Ints, lows: Floats, highs: Floats) -> Floats:
+    """The angles of the best known pattern in the box, or else its middle."""
+    for candidate in pool.candidates:
+        pattern = _counted_from(candidate.pattern, lows[0]) if pool.problem.half_wave else candidate.pattern
+        if np.array_equal(pattern.levels, levels) and np.all((lows <= pattern.angles) & (pattern.angles <= highs)):
+            return pattern.angles
+    return (lows + highs) / 2
+
+
+def _counted_from(pattern: Pattern, start: float) -> Pattern:
+    """A half wave's edges in the half period from `start` on."""
+    passed = int(np.searchsorted(pattern.angles, start))
+    angles = np.concatenate([pattern.angles[passed:], pattern.angles[:passed] + math.pi])
+    return Pattern(angles, np.concatenate([pattern.levels[passed:], -pattern.levels[1 : passed + 1]]))
+
+
+def _confine(program: Program, lows: Floats, highs: Floats) -> list[Factor]:
+    """Give the programme the box's pulses and faces as its spacing. Returns the factor of each."""
+    problem, count = program.problem, len(lows)
+    margin = WIDTH_MARGIN if problem.min_pulse else 0.0
+    width, indices = problem.min_pulse + margin, range(1, count + 1)
+    least: dict[Factor, float] = {(-i, i + 1): width for i in indices[:-1]}
+    if problem.half_wave and count > 1:
+        least[-count, 1] = width - math.pi
+    least |= {(i, 0): lows[i - 1] + margin for i in indices}
+    least |= {(-i, 0): margin - highs[i - 1] for i in indices}
+    program.spacing, program.least_spacing = np.zeros((len(least), count)), np.array(list(least.values()))
+    for row, factor in zip(program.spacing, least, strict=True):
+        for index in filter(None, factor):
+            row[abs(index) - 1] = np.sign(index)
+    return list(least)
 
 
 def _box_minimum(pool: Pool, box: Box) -> Minimum | None:
-    program, count = Program(pool.problem, box.levels), len(box.lows)
+    problem, program = pool.problem, Program(pool.problem, box.levels)
     lows, highs = (np.array([float(end) for end in ends]) for ends in (box.lows, box.highs))
-    # The faces stand for the first and the last row of the spacing, and keep the same margin.
-    margin = program.least_spacing[1] - pool.problem.min_pulse if count > 1 else 0.0
-    program.spacing = np.vstack([program.spacing[1:-1], np.eye(count), -np.eye(count)])
-    program.least_spacing = np.concatenate([program.least_spacing[1:-1], lows + margin, margin - highs])
-    alike = (each.pattern.angles for each in pool.candidates if np.array_equal(each.pattern.levels, box.levels))
-    start = next((x for x in alike if np.all((lows <= x) & (x <= highs))), (lows + highs) / 2)
-    if (solved := solve_locally(program, start)) is None:
+    factors = _confine(program, lows, highs)
+    if program.equalities > len(lows):
         return None
-    indices, held = range(1, count + 1), []
-    factors = [*((-i, i + 1) for i in indices[:-1]), *((i, 0) for i in indices), *((-i, 0) for i in indices)]
-    for factor, multiplier in zip(factors, solved[1][-len(factors) :].tolist(), strict=True):
-        if multiplier > 0:
-            held.append(Pair(factor, ONE, multiplier * FLUX_SQUARE_PER_COST))
-    prices = program.prices(*solved).real * FLUX_SQUARE_PER_COST
-    prices[0] += pool.problem.m
-    normals = (
-        np.sin(np.outer(pool.problem.orders, solved[0])) * np.diff(box.levels) * (-4 / math.pi / pool.problem.highest)
-    )
-    hessian = program.lagrangian_hessian(*solved) * FLUX_SQUARE_PER_COST + np.outer(normals[0], normals[0])
-    return Minimum(solved[0], prices, held, hessian / 2, normals)
+    if (solved := solve_locally(program, _start_in(pool, box.levels, lows, highs))) is None:
+        return None
+    centre, multipliers = solved
+    pressures = zip(factors, multipliers[-len(factors) :].tolist(), strict=True)
+    held = [Pair(factor, ONE, pressure * FLUX_SQUARE_PER_COST) for factor, pressure in pressures if pressure > 0]
+    # The cubic keeps the fundamental's own square, which the objective is without.
+    mean, swing = form_of(problem)
+    prices = program.prices(centre, multipliers) * FLUX_SQUARE_PER_COST
+    prices[0] += weighed(problem, problem.m)
+    normals = -2j / problem.span * problem.steps(box.levels) * np.exp(-1j * np.outer(problem.orders, centre))
+    if not problem.half_wave:
+        prices, normals = prices.real + 0j, normals.real + 0j
+    hessian = program.lagrangian_hessian(centre, multipliers) * FLUX_SQUARE_PER_COST
+    hessian += np.outer(normals[0], mean * normals[0].conj() - swing * normals[0]).real
+    return Minimum(centre, prices, held, hessian / 2, normals)
 
 
 def opposite(factor: Factor) -> Factor:
@@ -160,7 +194,8 @@ class Model:
         for term in terms:
             if isinstance(term, Squares):
                 by_factor.setdefault(term.factor, []).append(term.forms)
-        parts = [Certificate.of([len(pairs)], [*self.centre, *self.prices, *self.penalties])]
+        imaginary = self.prices.imag if self.problem.half_wave else np.zeros(0)
+        parts = [Certificate.of([len(pairs)], [*self.centre, *self.prices.real, *self.penalties, *imaginary])]
         parts += [Certificate.of([*pair.one, *pair.other], [pair.weight]) for pair in pairs]
         parts.append(Certificate.of([len(by_factor)]))
         for factor, stack in by_factor.items():

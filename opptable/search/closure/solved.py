@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from opptable.search.closure.model import ONE, Model, Pair, Polynomial, Squares, Term, opposite
+from opptable.search.closure.segments import segment_terms
 from opptable.search.closure.weights import (
     Closure,
     checked,
@@ -15,7 +16,6 @@ from opptable.search.closure.weights import (
     penalty_choices,
     remainder,
     row_terms,
-    segment_terms,
 )
 from opptable.search.relaxation import conic
 from opptable.search.relaxation.entropy import SageProgramme

@@ -5,46 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opptable.search.closure.model import ONE, Factor, Model, Pair, Polynomial, Squares, Term, opposite
+from opptable.search.closure.model import ONE, Model, Pair, Polynomial, Squares, Term, opposite
+from opptable.search.closure.segments import segment_terms
 from opptable.trusted.certificate import Certificate, CertificateError, Reader
 from opptable.trusted.closure.replay import weakest
 from opptable.trusted.closure.sage import Proved, box_bound
 from opptable.trusted.closure.windows import Box
-from opptable.trusted.lattice.fold import fold_of
 from opptable.trusted.numeric import Floats
 from opptable.trusted.problem import FLUX_SQUARE_PER_COST
 
 _MARGIN = 2e-10
 """Each box gives up this share of J. A stored pattern misses m in its last digits, and may cost that much less."""
 _PENALTIES = (0.0, 3.0, 30.0)
-
-
-def segment_terms(model: Model) -> list[Term]:
-    """For each segment between two folded switchings: the growth of its length times its squared change of error.
-
-    A segment of length l, with the mean error e and the error's slope v, costs l q(e) + l^3 q(v) / 12. So these terms
-    have nearly the Lagrangian's cubic part.
-    """
-    problem, centre, levels = model.problem, model.centre, model.box.levels * model.problem.level_scale
-    fold, count = fold_of(problem), len(centre)
-    length, directions = math.pi / fold.parts, np.array(fold.directions)
-    origins = np.array(fold.origins) * length
-    tracks = np.array(fold.tracks_in_order)[np.clip(centre // length, 0, fold.tracks - 1).astype(int)]
-    times, signs = (centre - origins[tracks]) * directions[tracks], directions[tracks]
-    xx, xz, zz = fold.form_floats
-    root = np.linalg.cholesky([[xx, xz / 2], [xz / 2, zz]]).T @ fold.mix[:, : fold.tracks] * math.sqrt(2 / math.pi)
-    root = root[np.abs(root).max(axis=1) > 0]
-    order = np.argsort(times, kind="stable")
-    ends, moves = [0.0, *times[order], length], np.pad(np.eye(count)[order] * signs, ((1, 1), (0, 0)))
-    indices, terms = [0, *((order + 1) * signs[order]).tolist(), 0], list[Term]()
-    for j in range(count + 1):
-        angles = origins + directions * (ends[j] + ends[j + 1]) / 2
-        slopes = root @ (directions * (levels[np.searchsorted(centre, angles)] - model.prices[0] * np.sin(angles)))
-        error = root @ ((angles[:, None] < centre) * np.diff(levels)) + np.outer(slopes, moves[j] + moves[j + 1]) / 2
-        stretch = (moves[j + 1] - moves[j]) * math.sqrt(slopes @ slopes / 12)
-        factor: Factor = (-indices[j], indices[j + 1])
-        terms.append(Squares(factor, np.vstack([error, stretch])))
-    return terms
 
 
 def row_terms(rest: Polynomial, basis: Floats) -> list[Term]:
@@ -133,7 +105,7 @@ def in_closed_form(model: Model, cost: float) -> Closure | None:
     terms, minimum = [*segment_terms(model), *held_terms(model)], model.minimum
     taken = sum(model.polynomial(term).quadratic for term in terms)
     for penalties in penalty_choices(model):
-        estimate = minimum.quadratic + minimum.normals.T * penalties @ minimum.normals / 2 - taken
+        estimate = minimum.quadratic + (minimum.normals.T * penalties @ minimum.normals.conj()).real / 2 - taken
         if (basis := diagonal_basis(estimate)) is not None:
             model.penalties = penalties
             rest = remainder(model, model.lagrangian(), terms)

@@ -1,64 +1,14 @@
 """A cubic in the offsets from a centre that lies below the Lagrangian on a whole box (step "The cubic")."""
 
 import itertools
-import math
-from dataclasses import dataclass
 
 import numpy as np
-from flint import arb
+from flint import acb, arb
 
 from opptable.trusted.certificate import CertificateError
-from opptable.trusted.closure.windows import Box
-from opptable.trusted.numeric import Floats
-from opptable.trusted.problem import Problem
-
-Form = list[tuple[int, int]]
-"""A sum of offsets, as pairs of index and whole factor."""
-
-
-@dataclass(eq=False)
-class Cubic:
-    """constant + linear . x + x . quadratic . x + sum cubic[i, j, k] x_i x_j x_k, in arrays of balls."""
-
-    constant: arb
-    linear: np.ndarray
-    quadratic: np.ndarray
-    cubic: np.ndarray
-
-    @staticmethod
-    def zero(count: int) -> "Cubic":
-        return Cubic(arb(0), *(np.full((count,) * degree, arb(0)) for degree in (1, 2, 3)))
-
-    def add(self, form: Form, coefficients: list[arb]) -> None:
-        """Add sum_n coefficients[n] form^n."""
-        self.constant += coefficients[0]
-        for array, coefficient in zip((self.linear, self.quadratic, self.cubic), coefficients[1:], strict=True):
-            for pairs in itertools.product(form, repeat=array.ndim):
-                indices, factors = zip(*pairs, strict=True)
-                array[indices] += coefficient * math.prod(factors)
-
-
-class Offsets:
-    """The angles of a box, less `centre`. No offset is larger than its `reach`."""
-
-    def __init__(self, problem: Problem, box: Box, centre: Floats) -> None:
-        self.problem, self.centre = problem, [arb(angle) for angle in centre.tolist()]
-        self.first = arb(int(box.levels[0])) / problem.highest
-        self.steps = [arb(step) / problem.highest for step in np.diff(box.levels).tolist()]
-        self._lows = [low - angle for low, angle in zip(box.lows, self.centre, strict=True)]
-        self._highs = [high - angle for high, angle in zip(box.highs, self.centre, strict=True)]
-        self.reach = [abs(low).max(abs(high)).upper() for low, high in zip(self._lows, self._highs, strict=True)]
-
-    def least(self, form: Form) -> arb:
-        """The least value on the box; a pulse's width also keeps its minimum."""
-        least = sum((factor * (self._lows if factor > 0 else self._highs)[i] for i, factor in form), arb(0))
-        for i, _ in form:
-            if sorted(form) == [(i, -1), (i + 1, 1)]:
-                return least.max(self.problem.min_pulse - (self.centre[i + 1] - self.centre[i]))
-        return least
-
-    def most(self, form: Form) -> arb:
-        return -self.least([(i, -factor) for i, factor in form])
+from opptable.trusted.closure.coupling import add_coupling
+from opptable.trusted.closure.offsets import Cubic, Edge, Form, Offsets, negated
+from opptable.trusted.numeric import Complexes, Floats
 
 
 def _add_kernel(total: Cubic, offsets: Offsets, weight: arb, multiple: int, angle: arb, form: Form) -> None:
@@ -85,32 +35,40 @@ def _add_kernel(total: Cubic, offsets: Offsets, weight: arb, multiple: int, angl
     total.add(form, [coefficient * multiple**n for n, coefficient in enumerate(powers)])
 
 
-def _add_flux_square(total: Cubic, offsets: Offsets) -> None:
-    """(4/pi^2) sum_ij step_i step_j [K(a_i + a_j) + K(a_i - a_j)]; triplens are 1/81 of that at tripled angles."""
-    edges: list[tuple[arb, arb, Form]] = [
-        (s, a, [(i, 1)]) for i, (s, a) in enumerate(zip(offsets.steps, offsets.centre, strict=True))
-    ]
-    if offsets.problem.levels == 2:
-        edges.append((offsets.first, arb(0), []))
+def _add_flux_square(total: Cubic, offsets: Offsets, scale: arb) -> None:
+    """Add `scale` times the load's mean square flux. Triplens are 1/81 of the whole at tripled angles.
+
+    A half wave's is (2/pi^2) sum_ij step_i step_j K(a_i - a_j), and a quarter wave's has
+    (4/pi^2) [K(a_i + a_j) + K(a_i - a_j)] in that sum.
+    """
+    problem, edges = offsets.problem, offsets.moving_edges
+    if problem.levels == 2 and not problem.half_wave:
+        edges.append(Edge(offsets.first, arb(0), []))
+    unit = scale * (2 if problem.half_wave else 4) / arb.pi() ** 2
     for one, other in itertools.combinations_with_replacement(edges, 2):
-        weight = one[0] * other[0] * (4 if one is other else 8) / arb.pi() ** 2
-        difference = (arb(0), []) if one is other else (one[1] - other[1], one[2] + [(i, -1) for i, _ in other[2]])
-        for angle, form in ((one[1] + other[1], one[2] + other[2]), difference):
+        weight = one.step * other.step * unit * (1 if one is other else 2)
+        arguments = [(arb(0), []) if one is other else (one.angle - other.angle, one.form + negated(other.form))]
+        if not problem.half_wave:
+            arguments.append((one.angle + other.angle, one.form + other.form))
+        for angle, form in arguments:
             _add_kernel(total, offsets, weight, 1, angle, form)
-            if offsets.problem.three_phase:
+            if problem.three_phase:
                 _add_kernel(total, offsets, -weight / 81, 3, angle, form)
 
 
-def _add_harmonic(total: Cubic, offsets: Offsets, order: int, target: float, price: float, penalty: float) -> None:
-    """Add -price e + penalty e^2, where e is the order's amplitude less `target`.
+def _add_harmonic(
+    total: Cubic, offsets: Offsets, order: int, target: float, price: float, penalty: float, of_cosine: bool = False
+) -> None:
+    """Add -price e + penalty e^2, where e is the amplitude of the order's sine, or of its cosine, less `target`.
 
     With e = miss + slopes . x + rest, e^2 >= (slopes . x)^2 / 2 - 2 miss^2 - 2 rest^2. The rest is at most
     sum bends x^2, so its square is at most that times sum bends reach^2.
     """
-    sizes = [step * 4 / arb.pi() / order for step in offsets.steps]
-    waves = [(order * angle).sin_cos() for angle in offsets.centre]
-    miss = sum((size * cos for size, (_, cos) in zip(sizes, waves, strict=True)), offsets.first * 4 / arb.pi() / order)
-    miss -= target
+    unit = (2 if offsets.problem.half_wave else 4) / arb.pi() / order
+    sizes = [step * unit for step in offsets.steps]
+    waves = [(order * angle + of_cosine * arb.pi() / 2).sin_cos() for angle in offsets.centre]
+    at_zero = arb(0) if offsets.problem.half_wave else offsets.first * unit
+    miss = sum((size * cos for size, (_, cos) in zip(sizes, waves, strict=True)), at_zero) - target
     total.constant -= price * miss + 2 * arb(penalty) * miss * miss
     slopes = np.array([-size * order * sin for size, (sin, _) in zip(sizes, waves, strict=True)])
     bends = [abs(size) * order**2 / 2 for size in sizes]
@@ -125,15 +83,24 @@ def _add_harmonic(total: Cubic, offsets: Offsets, order: int, target: float, pri
         )
 
 
-def lagrangian(offsets: Offsets, prices: Floats, penalties: Floats) -> Cubic:
-    """Below V - m^2/2 - prices[0] e + penalties[0] e^2 wherever the harmonic limits hold.
+def lagrangian(offsets: Offsets, prices: Complexes, penalties: Floats) -> Cubic:
+    """Below 8/pi^2 times the objective, for each pattern in the box that has the fundamental m and keeps the limits.
 
-    V is the load's mean square flux, and e the fundamental less m. Both arrays follow `Problem.orders`.
+    Where only the limits hold, a quarter wave's for J is below V - m^2/2 - prices[0] e + penalties[0] e^2. V is the
+    load's mean square flux, and e the fundamental less m. Both arrays follow `Problem.orders`. A price's real part is
+    for the sine's amplitude, and its imaginary part for the cosine's.
     """
     problem, total = offsets.problem, Cubic.zero(len(offsets.centre))
-    _add_flux_square(total, offsets)
-    total.constant -= arb(problem.m) ** 2 / 2
+    form = problem.objective.form(problem.half_wave)
+    assert form is not None
+    mean, swing = form
+    _add_flux_square(total, offsets, mean)
+    total.constant -= (mean - swing.real) * arb(problem.m) ** 2 / 2
+    if not problem.is_plain:
+        add_coupling(total, offsets, swing)
     for harmonic, price, penalty in zip(problem.harmonics, prices.tolist(), penalties.tolist(), strict=True):
-        _add_harmonic(total, offsets, harmonic.order, harmonic.target, price, penalty)
-        total.constant -= (abs(price) + penalty * arb(harmonic.limit)) * harmonic.limit
+        _add_harmonic(total, offsets, harmonic.order, harmonic.target, price.real, penalty)
+        if problem.half_wave:
+            _add_harmonic(total, offsets, harmonic.order, 0.0, price.imag, penalty, of_cosine=True)
+        total.constant -= (abs(acb(price)) + penalty * arb(harmonic.limit)) * harmonic.limit
     return total

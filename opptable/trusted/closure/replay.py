@@ -44,6 +44,8 @@ def taylor_value(problem: Problem, k: int, proved: Proved) -> float:
 
     A pass never gives less than 0, so a bound of 0 says nothing of a pattern that misses m.
     """
+    if not taylor.is_defined(problem):
+        raise CertificateError("the problem has no Taylor problem")
     if not 1 <= k <= taylor.MOST_ORDER:
         raise CertificateError("the Taylor order is out of range")
     if not proved.bound > 0:
@@ -54,8 +56,8 @@ def taylor_value(problem: Problem, k: int, proved: Proved) -> float:
 
 
 def replay(problem: Problem, certificate: Certificate, work: float = math.inf) -> Proved:
-    """What the certificate proves within `work` state updates. Its `bound` is one on J."""
-    if problem.half_wave or not problem.is_plain:
+    """What the certificate proves within `work` state updates. Its `bound` is one on the objective."""
+    if not problem.is_local or not (problem.is_plain or problem.three_phase):
         raise CertificateError("the closure does not cover this problem")
     reader = Reader(certificate)
     reader.integer(CLOSURE, CLOSURE)

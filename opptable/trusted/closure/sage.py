@@ -3,20 +3,21 @@
 A *factor* is two signed indices, counted from 1 with 0 for none: that sum of offsets less its least value on the box.
 Two zeros stand for 1. So no factor is negative on the box. In order, with n angles:
 
-- reals: the centre [n], then a price and then a penalty for each constrained order;
+- reals: the centre [n], then a price and then a penalty for each constrained order; for a half wave, then each
+  price's imaginary part;
 - the number of pairs; for each, two factors and a real weight;
 - the number of squares' factors; for each, the factor, a number of linear forms, and those [n] as reals;
 - reals: the basis [n, n] and the AM-GM weights [n].
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 from flint import arb, arb_mat
 
 from opptable.trusted.certificate import CertificateError, Reader
-from opptable.trusted.closure.cubic import Cubic, Form, Offsets, lagrangian
+from opptable.trusted.closure.cubic import lagrangian
+from opptable.trusted.closure.offsets import Cubic, Form, Offsets
 from opptable.trusted.closure.windows import Box
 from opptable.trusted.numeric import below, rigorous
 from opptable.trusted.problem import Problem
@@ -28,7 +29,10 @@ _MOST_TERMS = 20
 
 @dataclass(frozen=True)
 class Proved:
-    """V >= m^2/2 + 8 bound/pi^2 - price |e| - penalty e^2, for the mean square flux V and the fundamental m + e."""
+    """The objective is at least `bound`. The other two serve the Taylor problem, and so a quarter wave's J alone:
+
+    V >= m^2/2 + 8 bound/pi^2 - price |e| - penalty e^2, for the mean square flux V and the fundamental m + e.
+    """
 
     bound: float
     price: float = 0.0
@@ -93,8 +97,10 @@ def box_bound(problem: Problem, box: Box, reader: Reader) -> Proved:
     count, orders = len(box.lows), len(problem.orders)
     if not count:
         raise CertificateError("a box has no angle")
-    offsets = Offsets(problem, box, reader.reals(count, math.pi))
-    prices, penalties = reader.reals(orders, LARGEST), np.abs(reader.reals(orders, LARGEST))
+    offsets = Offsets(problem, box, reader.reals(count, 2 * problem.span))
+    prices, penalties = reader.reals(orders, LARGEST) + 0j, np.abs(reader.reals(orders, LARGEST))
+    if problem.half_wave:
+        prices += 1j * reader.reals(orders, LARGEST)
     total = lagrangian(offsets, prices, penalties)
     _subtract_pairs(total, offsets, reader)
     _subtract_squares(total, offsets, reader)
@@ -109,4 +115,4 @@ def box_bound(problem: Problem, box: Box, reader: Reader) -> Proved:
     if not all(entry > 0 for entry in left):
         raise CertificateError("the squares do not cover the products")
     least = total.constant - sum(singles * singles / (4 * left))
-    return Proved(below(least * arb.pi() ** 2 / 8), abs(float(prices[0])), float(penalties[0]))
+    return Proved(below(least * arb.pi() ** 2 / 8), float(abs(prices[0])), float(penalties[0]))

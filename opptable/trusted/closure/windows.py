@@ -1,4 +1,4 @@
-"""From a kept tube to the boxes of angles that hold all its quarter-wave patterns (step "Boxes")."""
+"""From a kept tube to the boxes of angles that hold all its patterns (step "Boxes")."""
 
 import itertools
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from flint import arb
 
-from opptable.trusted.lattice.fold import fold_of
+from opptable.trusted.lattice.fold import fold_of, mirrored
 from opptable.trusted.lattice.tube import HIGH, LOW, RUNG, Tube
 from opptable.trusted.numeric import Ints, rigorous
 from opptable.trusted.problem import Problem
@@ -17,7 +17,10 @@ MOST_BOXES = 8
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """The patterns with the `levels` [n + 1] whose angles lie from `lows` [n] to `highs` [n]."""
+    """The patterns with the `levels` [n + 1] whose angles lie from `lows` [n] to `highs` [n].
+
+    A half wave's are those of any half period, so they may go past pi.
+    """
 
     levels: Ints
     lows: list[arb]
@@ -53,7 +56,7 @@ class _Window:
 
 
 def _cell_ranges(problem: Problem, kept: Tube) -> tuple[Ints, Ints]:
-    """The lowest and the highest rung that a pattern can have in each cell, along the quarter wave."""
+    """The lowest and the highest rung that a pattern can have in each cell, along the span."""
     fold, lows, highs = fold_of(problem), [], []
     for track in fold.tracks_in_order:
         rungs = kept.boxes[:: fold.directions[track], RUNG + track]
@@ -62,14 +65,32 @@ def _cell_ranges(problem: Problem, kept: Tube) -> tuple[Ints, Ints]:
     return np.concatenate(lows), np.concatenate(highs)
 
 
-def _windows(problem: Problem, lows: Ints, highs: Ints) -> list[_Window]:
+def _cut(problem: Problem, lows: Ints, highs: Ints) -> tuple[int, Ints, Ints] | None:
+    """Where to cut the period: a first cell, and the ranges from there on. None if there is no such place.
+
+    A half wave's edge may cross 0, unless it is unipolar. So it is cut in a cell of known rung, and ends in the image
+    of that cell.
+    """
+    if not problem.half_wave or problem.lowest == 0:
+        return 0, lows, highs
+    known = np.flatnonzero(lows == highs)
+    if not len(known):
+        return None
+    first = int(known[0])
+    later_lows, later_highs = mirrored(problem, highs[: first + 1]), mirrored(problem, lows[: first + 1])
+    return first, np.concatenate([lows[first:], later_lows]), np.concatenate([highs[first:], later_highs])
+
+
+def _windows(problem: Problem, first: int, lows: Ints, highs: Ints) -> list[_Window]:
     """The stretches between the cells of known rung. A switching lies in a cell that has both its rungs."""
+    at_start, at_end = 0 if problem.levels > 2 else None, 0 if problem.half_wave else None
     unknown = np.diff(lows < highs, prepend=False, append=False)
     found = []
     for start, end in np.flatnonzero(unknown).reshape(-1, 2).tolist():
-        before = int(lows[start - 1]) if start else 0 if problem.levels > 2 else None
-        after = int(lows[end]) if end < len(lows) else None
-        found.append(_Window(start, end, int(lows[start:end].min()), int(highs[start:end].max()), before, after))
+        before = int(lows[start - 1]) if start else at_start
+        after = int(lows[end]) if end < len(lows) else at_end
+        low, high = int(lows[start:end].min()), int(highs[start:end].max())
+        found.append(_Window(first + start, first + end, low, high, before, after))
     return found
 
 
@@ -77,6 +98,8 @@ def _box(problem: Problem, rungs: list[int], lows: list[arb], highs: list[arb]) 
     """Narrowed by the order of the angles and by the minimum pulse; None if that leaves nothing."""
     width = arb(problem.min_pulse)
     earliest, latest = width if problem.levels == 2 else width / 2, (arb.pi() - width) / 2
+    if problem.half_wave:
+        earliest, latest = arb(0), 2 * arb.pi()
     for i in range(len(lows)):
         lows[i], highs[-1 - i] = lows[i].max(earliest), highs[-1 - i].min(latest)
         earliest, latest = lows[i] + width, highs[-1 - i] - width
@@ -89,8 +112,11 @@ def _box(problem: Problem, rungs: list[int], lows: list[arb], highs: list[arb]) 
 def boxes_of(problem: Problem, kept: Tube) -> list[Box] | None:
     """None if the tube leaves more than MOST_BOXES ways to place the switchings."""
     lows, highs = _cell_ranges(problem, kept)
-    windows, cell = _windows(problem, lows, highs), arb.pi() / (2 * len(lows))
-    spare = problem.d - sum(window.fewest_steps for window in windows)
+    cell = arb.pi() / (fold_of(problem).parts * kept.cells)
+    if (cut := _cut(problem, lows, highs)) is None:
+        return None
+    windows = _windows(problem, *cut)
+    spare = problem.angle_count - sum(window.fewest_steps for window in windows)
     choices: list[tuple[int, list[list[int]]]] = [(0, [])]
     for window in windows:
         most = window.fewest_steps + spare

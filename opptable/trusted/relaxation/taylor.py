@@ -10,8 +10,12 @@ from opptable.trusted.problem import Pattern, Problem
 MOST_ORDER = 20
 
 
+def is_defined(problem: Problem) -> bool:
+    return problem.is_plain and not problem.half_wave
+
+
 def is_paper_converter(problem: Problem) -> bool:
-    return problem.levels == 3 and problem.unipolar and not problem.half_wave and problem.is_plain
+    return problem.levels == 3 and problem.unipolar and is_defined(problem)
 
 
 def cosine(k: int) -> arb_poly:
