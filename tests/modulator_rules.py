@@ -7,7 +7,7 @@ import numpy as np
 import oracles
 import pytest
 
-from scripts.firmware.host import TIMER_HZ
+from scripts.firmware.host import TIMER_HZ, commands
 
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror"]
 LIMITED, WAITING, CHANGED, ABOVE_BANDS, TOO_FAST, SIX_STEP, CARRIER = 1, 2, 4, 8, 16, 32, 64
@@ -105,3 +105,49 @@ def busiest_device(sweep, trace, hertz, period=PERIOD):
             own = ticks[steps == device]
             np.maximum.at(most, own // period, np.arange(1, len(own) + 1) - np.searchsorted(own, own - window, "right"))
     return most
+
+
+def drive_cycle(sweep, rng, count=6000):
+    """Commands whose speed and m ramp, at any rate, with steps and noise; and the turns made by each period's start."""
+
+    def course(low, high):
+        corners = np.sort(rng.uniform(0, count, rng.integers(2, 12)))
+        return np.interp(np.arange(count), corners, rng.uniform(low, high, len(corners)))
+
+    def steps(size):
+        return np.repeat(rng.normal(0, size, count), rng.integers(100, 2000))[:count] * rng.integers(2)
+
+    has_bands = sweep.max_switching_frequency is not None
+    low, high = (sweep.band(sweep.d[-1])[0] * 1.1, sweep.top_frequency(sweep.d[0])) if has_bands else (20, 90)
+    period = round(TIMER_HZ / high / rng.uniform(20, 160))
+    hertz = course(low + (high - low) * rng.choice([0, 0.7]), high) * rng.choice([-1, 1])
+    m = course(sweep.m[0], sweep.m[-1]) + steps(0.05) + rng.normal(0, 0.01, count) * rng.integers(2)
+    given = commands(m, hertz, period, 0 if has_bands else rng.choice(sweep.d), course(90, 170))
+    slips = steps(20) + rng.normal(0, 2, count) * rng.integers(2)
+    given[:, 1] = (given[:, 1] + slips * 2**32 / 360) % 2**32
+    return given, np.r_[0, np.cumsum(np.abs(hertz))] * period / TIMER_HZ
+
+
+def excess_turn_ons(sweep, trace, turns, period):
+    """For each period: the most by which a device's turn-ons, in ten turns that end in it, pass what is allowed.
+
+    That is 2 % over the limit, or one turn-on and 0.05 for rounding if that is more. With over three levels, the
+    count is the mean over half a leg.
+    """
+    starts, excess = np.arange(len(turns)) * period, np.full(len(trace.m), -np.inf)
+    for phase in range(3):
+        ticks, levels = phase_events(trace, phase, period)
+        before = np.r_[int(sweep.levels == 2), levels[:-1]]
+        devices, sharing = (10 * before + levels, 1) if sweep.levels <= 3 else (before + levels > 0, sweep.levels - 1)
+        for device in np.unique(devices):
+            own = ticks[devices == device]
+            ends = np.r_[own, starts[1:] - 1]
+            ends = ends[np.interp(ends, starts, turns) >= 10]
+            beginnings = np.interp(np.interp(ends, starts, turns) - 10, turns, starts)
+            counts = (np.searchsorted(own, ends, "right") - np.searchsorted(own, beginnings, "right")) / sharing
+            if sweep.max_switching_frequency:
+                limit = sweep.max_switching_frequency.value * (ends - beginnings) / TIMER_HZ
+            else:
+                limit = 10 * (4 * trace.d.max() + 2 * (sweep.levels == 2)) / (2 * (sweep.levels - 1))
+            np.maximum.at(excess, ends // period, counts - np.maximum(1.02 * limit, limit + 1.05))
+    return excess

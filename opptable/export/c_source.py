@@ -34,6 +34,7 @@ _MODULATOR_PARTS = (
     "choice",
     "plain",
     "smoothing",
+    "odometer",
     "meter",
     "account",
     "edges",

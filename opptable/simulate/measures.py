@@ -1,13 +1,15 @@
 """Figures of a run, taken from its currents and switchings alone."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from opptable.simulate.firmware import ABOVE_BANDS, TOO_FAST
+from opptable.simulate.firmware import TOO_FAST
 from opptable.simulate.run import Run
 from opptable.simulate.setup import Setup
-from opptable.trusted.numeric import Complexes, Floats
+from opptable.trusted.numeric import Bools, Complexes, Floats
 
 
 def _integral(times: Floats, values: Complexes) -> Complexes:
@@ -53,31 +55,54 @@ def _phase(run: Run, phase: int) -> tuple[Floats, Floats]:
     return times, levels
 
 
-def device_frequency(setup: Setup, run: Run) -> tuple[Floats, Floats]:
-    """At each time from ten turns on: the mean over them for the devices of the busiest phase."""
-    late = run.times[run.times >= 10 / run.hertz]
-    window = 10 / np.interp(late, run.times, run.hertz)
-    phases = [_phase(run, phase)[0] for phase in range(3)]
-    counts = [np.searchsorted(times, late) - np.searchsorted(times, late - window) for times in phases]
-    return late, np.max(counts, axis=0) / window / (2 * (setup.table.sweep.levels - 1))
+def _turns(run: Run) -> Floats:
+    """Made by each time, at the commanded speed."""
+    return np.r_[0, np.cumsum(np.diff(run.times) * run.hertz[:-1])]
 
 
-def frequency_excess(setup: Setup, run: Run) -> float:
-    """The most by which a phase's devices pass their limit, as a share, less the one switching that a window's ends
-    can catch.
+@dataclass(frozen=True, eq=False)
+class TurnOns:
+    """Over the ten turns up to each of the `times`: the `seconds` that they took, the `counts` of the busiest device,
+    and the `limits` of that count. `flagged` is where the modulator says that it switches too fast.
     """
-    times, hertz = device_frequency(setup, run)
-    speeds = np.interp(times, run.times, run.hertz)
-    one_switching = speeds / 10 / (2 * (setup.table.sweep.levels - 1))
-    # A pattern's own frequency goes with the speed, so on a ramp it is taken at the window's mean.
-    turned = np.interp(times, run.times, run.angles) - np.interp(times - 10 / speeds, run.times, run.angles)
-    mean_speeds = turned / math.tau * speeds / 10
-    limits = np.array([setup.switching_limit(int(run.d.max()), speed) for speed in mean_speeds])
-    return float(((hertz - one_switching) / limits).max(initial=0) - 1)
+
+    times: Floats
+    seconds: Floats
+    counts: Floats
+    limits: Floats
+    flagged: Bools
+
+    @property
+    def too_many(self) -> Bools:
+        """2 % over the limit, or one turn-on if that is more: a window can catch one at each of its ends."""
+        return self.counts > np.maximum(1.02 * self.limits, self.limits + 1.05)
 
 
-def is_flagged(run: Run) -> bool:
-    return bool(np.any(run.flags & (TOO_FAST | ABOVE_BANDS)))
+def _device_times(setup: Setup, run: Run) -> Iterator[tuple[Floats, int]]:
+    """When each device turns on, and 1. With over three levels: the same for each half of a leg, and its devices."""
+    level_count = setup.table.sweep.levels
+    for phase in range(3):
+        times, levels = _phase(run, phase)
+        before = np.r_[level_count == 2, levels[:-1]]
+        for in_half in (before + levels >= 0, before + levels < 0):
+            if level_count > 3:
+                yield times[in_half], level_count - 1
+            else:
+                yield times[in_half & (levels > before)], 1
+                yield times[in_half & (levels < before)], 1
+
+
+def turn_ons(setup: Setup, run: Run) -> TurnOns:
+    turns = _turns(run)
+    late = turns >= 10
+    ends, starts = run.times[late], np.interp(turns[late] - 10, turns, run.times)
+    counts = np.zeros(len(ends))
+    for times, devices in _device_times(setup, run):
+        counts = np.maximum(counts, (np.searchsorted(times, ends) - np.searchsorted(times, starts)) / devices)
+    seconds = ends - starts
+    d = int(run.d.max())
+    limits = np.array([setup.switching_limit(d, 10 / each) * each for each in seconds])
+    return TurnOns(ends, seconds, counts, limits, run.flags[late] & TOO_FAST > 0)
 
 
 def broken_rules(setup: Setup, run: Run) -> list[str]:
@@ -91,7 +116,7 @@ def broken_rules(setup: Setup, run: Run) -> list[str]:
             broken.add("a switching skips a level")
         widths, least = np.diff(times), pulse.value if pulse else 0.0
         if pulse and pulse.unit != "s":
-            turned = np.r_[0, np.cumsum(np.diff(run.times) * run.hertz[:-1])] * math.tau
+            turned = _turns(run) * math.tau
             widths, least = np.diff(np.interp(times, run.times, turned)), sweep.min_pulse_radians(sweep.d[0])
         # The commanded speed is that of the period before, which differs a little on a ramp or in a step.
         tolerance = 1e-9 if pulse and pulse.unit == "s" else 0.02

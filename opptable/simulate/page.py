@@ -25,7 +25,10 @@ def run_trials(source: Source, setup: Setup, announce: Callable[[str], None]) ->
 
 def verdict(results: Results) -> str:
     failed = [check.name.lower() for check in results.checks if not check.passed]
-    return f"Verdict: failed ({', '.join(failed)})." if failed else f"Verdict: passed all {len(results.checks)} checks."
+    words = f"failed ({', '.join(failed)})" if failed else f"passed all {len(results.checks)} checks"
+    if results.has_machine:
+        return f"Verdict: {words}."
+    return f"Verdict: {words}, on a guessed machine. Add `machine` to the config to judge your own."
 
 
 def write_page(source: Source, setup: Setup, results: Results, path: Path) -> None:

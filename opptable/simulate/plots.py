@@ -33,7 +33,7 @@ def steps(runs: dict[Supply, Run]) -> Figure:
         panel.plot(milliseconds, run.references.imag, "--", color=_MUTED, linewidth=0.8, label="references")
         panel.plot(milliseconds, run.references.real, "--", color=_MUTED, linewidth=0.8)
         panel.set(title=supply.value, ylabel="current (pu)")
-    panels[0].legend(frameon=False, ncols=3)
+    panels[0].legend(loc="lower left", ncols=3)
     panels[-1].set(xlabel="time (ms)")
     return figure
 
@@ -50,9 +50,13 @@ def ramps(setup: Setup, runs: dict[Supply, Run]) -> Figure:
     for panel in errors[1:]:
         panel.sharey(errors[0])
         panel.autoscale(axis="y")
-    switching.plot(*measures.device_frequency(setup, tracked), color=_INK, label="over the last ten periods")
-    limits = [setup.switching_limit(int(tracked.d.max()), hertz) for hertz in tracked.hertz]
-    switching.plot(tracked.times, limits, "--", color=_MUTED, label="limit")
-    switching.set(title="tracking: a device's switching frequency", xlabel="time (s)", ylabel="Hz")
-    switching.legend(frameon=False)
+    counted = measures.turn_ons(setup, tracked)
+    hertz = counted.counts / counted.seconds
+    switching.plot(counted.times, hertz, color=_INK, linewidth=0.6, label="over the last ten periods")
+    switching.plot(counted.times, counted.limits / counted.seconds, "--", color=_MUTED, label="limit")
+    if counted.flagged.any():
+        flagged = np.where(counted.flagged, hertz, np.nan)
+        switching.plot(counted.times, flagged, color=_ACCENT, linewidth=0.6, label="with OPP_TOO_FAST")
+    switching.set(title="tracking: the busiest device's switching frequency", xlabel="time (s)", ylabel="Hz")
+    switching.legend(loc="upper left")
     return figure

@@ -148,6 +148,8 @@ class _Drive:
         if self._conditions.dead_time and rises == (_signs(self._machine.current)[phase] > 0):
             self._delayed.append((tick + self._setup.dead_ticks, phase, level))
         else:
+            # A pulse that is shorter than the dead time never appears.
+            self._delayed = [each for each in self._delayed if each[1] != phase]
             self._levels[phase] = level
 
     def _run_period(

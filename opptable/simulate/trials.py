@@ -12,12 +12,13 @@ from opptable.simulate.run import Conditions, Course, Run, Supply, run_course
 from opptable.simulate.setup import Setup, usable_m
 
 MOST_RATIO = 1.2
-MOST_EXCESS = 0.02
 TRIP_MARGIN = 0.5
 """The drive trips this far, in per unit, above the highest current of its steady states."""
 SETTLED = 0.1
 STEP_LOADS = (0.0, 1.0, 0.0, -1.0, 0.0)
 _STEADY_LOAD = 0.5
+_RESERVE = 0.1
+"""The share of its voltage that a controller needs on top, to stop a current that is on the move."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Sheet:
 class Results:
     """`steady` holds, by d, rows of m and the TDD in open and in closed loop. `steps` and `ramps` are by supply."""
 
+    has_machine: bool
     checks: list[Check] = field(default_factory=list)
     sheets: list[Sheet] = field(default_factory=list)
     steady: dict[int, list[tuple[float, float, float]]] = field(default_factory=dict)
@@ -55,11 +57,12 @@ class Results:
 class Trials:
     def __init__(self, setup: Setup, firmware: Firmware) -> None:
         self._setup, self._firmware = setup, firmware
-        self._results = Results()
+        self.results = Results(has_machine=setup.table.sweep.machine is not None)
         self._tracked: list[Run] = []
         ms = usable_m(setup.table, setup.main_d)
-        # Leave the controller some voltage, and carrier PWM too.
-        self._main_m = min(ms, key=lambda m: abs(m - 1.0))
+        self._highest_m = ms[-1]
+        with_reserve = [m for m in ms if m * (1 + _RESERVE) <= ms[-1]] or ms[:1]
+        self._main_m = min(with_reserve, key=lambda m: abs(m - 1.0))  # carrier PWM needs a reserve too
 
     def _run(self, course: Course, conditions: Conditions) -> Run:
         run = run_course(self._setup, self._firmware, course, conditions)
@@ -91,7 +94,7 @@ class Trials:
     def steady(self) -> None:
         rows, ratios = [], []
         for d in self._setup.d:
-            found = self._results.steady[d] = []
+            found = self.results.steady[d] = []
             for m in self._steady_points(d):
                 opened = self._steady_tdd(d, m, Conditions(closed_loop=False))
                 closed = self._steady_tdd(d, m, Conditions())
@@ -102,10 +105,10 @@ class Trials:
                 rows.append([str(d), f"{self._setup.hertz_of(d):.4g}", f"{m:.4g}", *figures])
         header = ["d", "Hz", "m", "open loop (%)", "closed loop (%)", "carrier PWM (%)"]
         method = "The TDD at half load. Carrier PWM has the allowed switching frequency, and ends at m = 1.15."
-        self._results.sheets.append(Sheet("Steady state", method, header, rows))
+        self.results.sheets.append(Sheet("Steady state", method, header, rows))
         finding = f"at most {max(ratios):.3f} times the open loop's TDD, and {np.median(ratios):.3f} in the median"
         passed = max(ratios) <= MOST_RATIO and np.median(ratios) <= 1.03
-        self._results.checks.append(Check("Closed loop", bool(passed), finding))
+        self.results.checks.append(Check("Closed loop", bool(passed), finding))
 
     def noise(self) -> None:
         d, m, opened = self._setup.main_d, self._main_m, Conditions(closed_loop=False)
@@ -126,8 +129,8 @@ class Trials:
             f"The TDD in open loop at d = {d} and m = {m:.4g}, with white noise in each command. The limit is the root "
             "sum of squares of the pattern's TDD and that of an ideal converter with the same commands."
         )
-        self._results.sheets.append(Sheet("Noise", method, ["noise", "limit (%)", "tracking (%)", "without (%)"], rows))
-        self._results.checks.append(
+        self.results.sheets.append(Sheet("Noise", method, ["noise", "limit (%)", "tracking (%)", "without (%)"], rows))
+        self.results.checks.append(
             Check("Noise", max(ratios) <= MOST_RATIO, f"at most {max(ratios):.3f} of the limit")
         )
 
@@ -140,9 +143,9 @@ class Trials:
         method = f"The TDD in closed loop at d = {d} and m = {m:.4g}, with 1 % of noise in the measured current."
         header = ["no dead time (%)", "dead time (%)", "compensated (%)"]
         rows = [[f"{each:.3f}" for each in (none, raw, compensated)]]
-        self._results.sheets.append(Sheet("Dead time", method, header, rows))
+        self.results.sheets.append(Sheet("Dead time", method, header, rows))
         finding = f"compensated, {compensated / none:.3f} times the TDD without it"
-        self._results.checks.append(Check("Dead time", compensated / none <= MOST_RATIO, finding))
+        self.results.checks.append(Check("Dead time", compensated / none <= MOST_RATIO, finding))
 
     def steps(self) -> None:
         setup, m = self._setup, self._main_m
@@ -156,7 +159,7 @@ class Trials:
         for supply in (Supply.TRACKING, Supply.CARRIER) if m <= carrier.MOST_M else (Supply.TRACKING,):
             tracks = supply is Supply.TRACKING
             run = self._run(course, Conditions(supply, dead_time=True, compensated=tracks))
-            self._results.steps[supply] = run
+            self.results.steps[supply] = run
             peaks = [measures.peak(run, start, start + dwell) for start in starts[1:]]
             settling = [measures.settling_time(run, start, start + dwell, SETTLED) for start in starts[1:]]
             rows.append(
@@ -164,18 +167,28 @@ class Trials:
             )
             if tracks:
                 trip = TRIP_MARGIN + max(measures.peak(run, start + dwell / 2, start + dwell) for start in starts)
-                finding = (
-                    f"they settle in at most {1e3 * max(settling):.3g} ms; "
-                    f"the current reaches {max(peaks):.2f} pu, and the trip is at {trip:.2f} pu"
-                )
-                passed = max(peaks) <= trip and max(settling) <= 0.6 * dwell
-                self._results.checks.append(Check("Steps of torque", passed, finding))
+                self.results.checks.append(self._judge_steps(max(peaks), trip, max(settling), 0.6 * dwell))
         method = (
             f"At m = {m:.4g} and {hertz:.4g} Hz, with dead time: the time until the current's fundamental stays within "
             f"{SETTLED:g} pu of its reference, and the peak current."
         )
         header = ["", "none to rated", "rated to none", "none to braking", "braking to none"]
-        self._results.sheets.append(Sheet("Steps of torque", method, header, rows))
+        self.results.sheets.append(Sheet("Steps of torque", method, header, rows))
+
+    def _judge_steps(self, peak: float, trip: float, settling: float, longest: float) -> Check:
+        m, passed = self._main_m, peak <= trip and settling <= longest
+        side = "below" if peak <= trip else "ABOVE"
+        finding = f"at m = {m:.4g} the current reaches {peak:.2f} pu, {side} the trip at {trip:.2f} pu, and "
+        if settling <= longest:
+            finding += f"settles in at most {1e3 * settling:.3g} ms"
+        else:
+            finding += f"does NOT settle within {1e3 * longest:.3g} ms"
+        if not passed and m * (1 + _RESERVE) > self._highest_m:
+            finding += (
+                f". The patterns of d = {self._setup.main_d} end at m = {self._highest_m:.4g}, and the controller "
+                f"needs about {100 * _RESERVE:g} % more voltage for a step: sweep a wider range of m"
+            )
+        return Check("Steps of torque", passed, finding)
 
     def ramp(self) -> None:
         """Up when motoring and down when braking, at a constant flux, as far as the table's m and bands go."""
@@ -192,7 +205,7 @@ class Trials:
         course = Course(times, m, hertz, (0.5, 0.5, 0.5, -0.5, -0.5, -0.5), self._course_d(d))
         rows = []
         for supply in (Supply.TRACKING, Supply.CARRIER) if high <= carrier.MOST_M else (Supply.TRACKING,):
-            run = self._results.ramps[supply] = self._run(course, Conditions(supply))
+            run = self.results.ramps[supply] = self._run(course, Conditions(supply))
             errors = np.abs(run.currents - run.references)[run.times > times[1]]
             changes = np.count_nonzero(np.diff(run.flags & CHANGED) > 0)
             rows.append([supply.value, f"{measures.tdd(run, times[1]):.3f}", f"{errors.max():.3f}", str(changes)])
@@ -200,28 +213,41 @@ class Trials:
                 offsets = np.abs(measures.sliding_mean(run, run.currents - run.references, 1 / 3))
                 offset = offsets[(run.times > times[1]) & (run.times < times[-1] - turn)].max()
                 finding = f"through {changes} changes of pattern, the fundamental stays within {offset:.3f} pu"
-                self._results.checks.append(Check("Ramps", bool(offset <= TRIP_MARGIN), finding))
+                self.results.checks.append(Check("Ramps", bool(offset <= TRIP_MARGIN), finding))
         method = (
             f"From m = {m[0]:.3g} at {hertz[0]:.4g} Hz to m = {high:.3g} at {top:.4g} Hz in 20 turns at half load, "
             "and back when braking."
         )
         header = ["", "TDD (%)", "largest error (pu)", "changes of pattern"]
-        self._results.sheets.append(Sheet("Ramps", method, header, rows))
+        self.results.sheets.append(Sheet("Ramps", method, header, rows))
 
     def rules(self) -> None:
         """Over all the runs with tracking."""
         broken = sorted({rule for run in self._tracked for rule in measures.broken_rules(self._setup, run)})
         count = sum(len(run.switchings) for run in self._tracked)
         finding = "; ".join(broken) or f"all {count} switchings are single steps, and keep min_pulse"
-        self._results.checks.append(Check("Switchings", not broken, finding))
-        excesses = {run: measures.frequency_excess(self._setup, run) for run in self._tracked}
-        over = [run for run, excess in excesses.items() if excess > MOST_EXCESS]
-        transients = (self._results.steps[Supply.TRACKING], self._results.ramps[Supply.TRACKING])
-        excused = all(run in transients and measures.is_flagged(run) for run in over)
-        finding = f"over ten periods, at most {100 * (1 + max(excesses.values())):.1f} % of the limit"
-        if over:
-            finding += ", in steps or ramps, where the modulator flags it" if excused else ", steadily or with no flag"
-        self._results.checks.append(Check("Switching frequency", excused, finding))
+        self.results.checks.append(Check("Switchings", not broken, finding))
+        self.results.checks.append(self._switching_frequency())
+
+    def _switching_frequency(self) -> Check:
+        transients = (self.results.steps[Supply.TRACKING], self.results.ramps[Supply.TRACKING])
+        most, faults, is_over = 0.0, set(), False
+        for run in self._tracked:
+            counted = measures.turn_ons(self._setup, run)
+            most = max(most, float(np.max(counted.counts / counted.limits, initial=0)))
+            is_over |= bool(counted.too_many.any())
+            if np.any(counted.too_many & ~counted.flagged):
+                faults.add("with no flag")
+            if counted.too_many.any() and run not in transients:
+                faults.add("in steady state")
+        finding = f"over ten periods, the busiest device reaches {100 * most:.1f} % of its limit"
+        if faults:
+            finding += f", and passes it {' and '.join(sorted(faults))}"
+        elif is_over:
+            finding += ", but only in steps or ramps, and OPP_TOO_FAST says so"
+        elif most > 1:
+            finding += ", which is within 2 % or one turn-on"
+        return Check("Switching frequency", not faults, finding)
 
     def run_all(self, announce: Callable[[str], None]) -> Results:
         for name, trial in (
@@ -234,4 +260,4 @@ class Trials:
             announce(name)
             trial()
         self.rules()
-        return self._results
+        return self.results

@@ -12,6 +12,8 @@ from modulator_rules import (
     TOO_FAST,
     busiest_device,
     commanded_volt_seconds,
+    drive_cycle,
+    excess_turn_ons,
     fundamental,
     needs,
     volt_seconds,
@@ -92,6 +94,28 @@ def test_no_device_passes_its_limit_without_the_flag(built, kind, hertz):
     assert in_window.max() / 12 < 1.02 * limit  # the mean of the twelve devices needs no flag
     if kind == "noise at a jump":
         assert not flagged.any()
+
+
+@pytest.mark.parametrize("name", [DRIVE, REFERENCES / "quick.h5", "two-level", "five-level"])
+def test_the_flag_misses_no_breach_while_the_speed_changes_and_needs_a_cause(built, name):
+    (modulator, table), breaches = built(name), 0
+    for seed in range(25):
+        given, turns = drive_cycle(table.sweep, np.random.default_rng(seed), 4000)
+        trace = modulator.run(given, TRACK)
+        excess, flagged = excess_turn_ons(table.sweep, trace, turns, given[0, 3]), trace.flags & TOO_FAST > 0
+        assert flagged[excess > 0].all(), seed
+        assert not flagged[turns[1:] > 12].any() or excess.max() > -1.5, seed
+        breaches += excess.max() > 0
+    assert breaches >= 3
+
+
+@pytest.mark.parametrize("share", [0.97, 1, 1.03])
+def test_a_steady_pattern_at_its_limit_is_not_flagged_even_with_a_slip(built, share):
+    for name, d in ((DRIVE, 0), (REFERENCES / "quick.h5", 5)):
+        given = commands(0.82, np.full(6000, 50.0 if share == 1 else 49.9), PERIOD, d)
+        given[:, 2] = given[:, 2] * share
+        trace = built(name)[0].run(given, TRACK)
+        assert not np.any(trace.flags[4000:] & TOO_FAST)
 
 
 def test_without_tracking_the_same_noise_passes_the_limit(built):

@@ -11,8 +11,10 @@ from modulator_rules import needs
 from opptable.export.source import checked_source
 from opptable.simulate import measures, tools
 from opptable.simulate.firmware import Firmware
+from opptable.simulate.page import verdict
 from opptable.simulate.run import Conditions, Course, Supply, run_course
 from opptable.simulate.setup import Options, setup_of
+from opptable.simulate.trials import Trials
 
 DATA = Path(__file__).parent.parent / "data"
 
@@ -26,13 +28,16 @@ def test_a_simulated_machine_has_the_tables_tdd_and_the_checker_sees_faults(made
     run = run_course(setup, firmware, course, Conditions())
     stated = source.table.blocks[d].figures["tdd"][source.table.nearest_row(m, 130 if name == "salient" else None)]
     assert measures.tdd(run, 6 / hertz) == pytest.approx(stated, rel=0.02)
-    assert not measures.broken_rules(setup, run) and measures.frequency_excess(setup, run) < 0.005
+    counted = measures.turn_ons(setup, run)
+    assert not measures.broken_rules(setup, run) and np.all(counted.counts - 1 < 1.005 * counted.limits)
+    assert counted.counts.size and not counted.too_many.any() and not counted.flagged.any()
     hurried = replace(run, switchings=run.switchings * [0.001, 1, 1])
     assert measures.broken_rules(setup, hurried) == ["a pulse is shorter than min_pulse"]
     assert "a switching skips a level" in measures.broken_rules(setup, replace(run, switchings=run.switchings[::2]))
     noisy = Conditions(Supply.PLAIN, closed_loop=False, angle_noise=math.radians(4))
     if name == "bands":
-        assert measures.frequency_excess(setup, run_course(setup, firmware, course, noisy)) > 0.3
+        counted = measures.turn_ons(setup, run_course(setup, firmware, course, noisy))
+        assert counted.too_many.all() and np.any(counted.counts - 1 > 1.3 * counted.limits)
 
 
 def test_carrier_pwm_has_the_allowed_frequency_and_meets_the_reference(made, tmp_path):
@@ -41,8 +46,34 @@ def test_carrier_pwm_has_the_allowed_frequency_and_meets_the_reference(made, tmp
     setup = setup_of(source.table, Options())
     course = Course((0, 0.03), (0.92, 0.92), (600, 600), (0.5, 0.5), 0)
     run = run_course(setup, Firmware(source, tmp_path), course, Conditions(Supply.CARRIER))
-    assert measures.device_frequency(setup, run)[1][-1] == pytest.approx(6000, rel=0.02)
+    counted = measures.turn_ons(setup, run)
+    assert counted.counts[-1] / counted.seconds[-1] == pytest.approx(6000, rel=0.02)
     assert np.abs(measures.sliding_mean(run, run.currents - run.references, 1))[-200] < 0.03
+
+
+def test_a_pulse_that_is_shorter_than_the_dead_time_leaves_no_phase_stuck(root, tmp_path):
+    needs("cc")
+    source = checked_source(root / "configs/references/quick.h5")
+    setup = setup_of(source.table, Options(dead_time=20e-6))
+    course = Course((0, 0.4), (0.9, 0.9), (48.5, 48.5), (-1, -1), 5)
+    run = run_course(setup, Firmware(source, tmp_path), course, Conditions(Supply.CARRIER, dead_time=True))
+    assert np.diff(run.switchings[run.switchings[:, 1] == 0, 0]).min() < 20e-6
+    assert np.abs(run.currents - run.references).max() < 0.35
+
+
+def test_steps_leave_the_controller_a_reserve_or_say_that_the_table_has_none(root, sweep, tmp_path):
+    needs("cc")
+    assert sweep(m=0.9, d=2).exit_code == 0
+    found = []
+    for index, path in enumerate((root / "configs/references/quick.h5", tmp_path / "lut.h5")):
+        source = checked_source(path)
+        trials = Trials(setup_of(source.table, Options()), Firmware(source, tmp_path / str(index)))
+        trials.steps()
+        found.append(trials.results)
+    wide, narrow = found
+    assert verdict(wide).startswith("Verdict: passed all 1 checks, on a guessed machine.")
+    assert verdict(narrow).startswith("Verdict: failed (steps of torque), on a guessed machine.")
+    assert "ABOVE the trip" in narrow.checks[0].finding and "end at m = 0.9," in narrow.checks[0].finding
 
 
 def test_a_released_table_gets_a_page_with_plots_and_a_verdict(cli, tmp_path):

@@ -100,16 +100,34 @@ typedef struct {
     uint16_t stamps[OPP_LOG_LENGTH];
 } opp_log;
 
-/* Counts the switchings of the last ten periods. */
+/* The quarters of ten turns, and the one before them. */
+#define OPP_QUARTERS 41
+
+/* How far the fundamental has turned, and how long that took. A time is the travel at `top_speed`. */
 typedef struct {
-    uint32_t now;       /* in turns times 2^27: at `top_speed` if there are bands, or else as commanded */
-    uint32_t top_speed; /* of the lowest band */
-    uint32_t window;    /* in the unit of the stamps, which is 2^16 times that of `now` */
-    uint32_t allowed;   /* switchings in one log */
-    uint32_t fullest;   /* the most in any log in the last period */
-    uint32_t d;         /* without bands: the largest of the last ten periods */
+    uint32_t travel; /* in either sense, in turns times 2^27 */
+    int32_t sense;
+    int32_t back;          /* how far the angle is behind its furthest */
+    uint32_t expected;     /* the angle by the advances, with the last turn's mean lead */
+    int32_t lead;          /* of the angle over that: this turn's mean so far */
+    int32_t drifts[2];     /* the same of the two turns before, in the sense of rotation */
+    int32_t slip;          /* how much faster the angle runs than `advance` says, as a share of 2^32 */
+    uint32_t top_speed;    /* of the lowest band */
+    uint32_t running_time; /* of the quarter turn under way */
+    uint32_t total_time;   /* of the forty before it, over 2^12 */
+    uint32_t spare;        /* the entry of `times` that is not among those */
+    uint16_t times[OPP_QUARTERS];
+} opp_odometer;
+
+/* Counts the switchings of the last ten turns. */
+typedef struct {
+    uint32_t allowed; /* switchings in one log */
+    uint32_t fullest; /* the most in any log in the last period */
+    uint32_t d;       /* without bands: the largest of the last ten turns */
     uint32_t d_age;
-    uint32_t calm; /* the turns since a log was too full, times 2^27 */
+    uint32_t calm;     /* the turns since a log was too full, times 2^27 */
+    uint32_t next_log; /* to be cleared of old switchings */
+    opp_odometer odometer;
     opp_log logs[3 * OPP_HALVES];
 } opp_meter;
 

@@ -50,14 +50,14 @@ static void close_account(int32_t account[3])
 }
 
 /* Carrier PWM pays nothing back. So the account fades, and what is left in it passes to the current controller. */
-static void book_carrier(opp_modulator *modulator, const int32_t levels[3], uint32_t period, const opp_output *output)
+static void book_carrier(opp_modulator *modulator, uint32_t period, const opp_output *output)
 {
     uint32_t phase;
     uint32_t i;
 
     for (phase = 0u; phase < 3u; phase++) {
         const opp_switchings *list = &output->phases[phase];
-        int32_t before = levels[phase];
+        int32_t before = output->first_levels[phase];
         modulator->tracker.account[phase] -= modulator->tracker.last_account[phase] / 64;
         for (i = 0u; i < list->count; i++) {
             book_switching(modulator, phase, before, list->levels[i], list->ticks[i], period);

@@ -1,96 +1,59 @@
-/* ---- Tracking: the count of each device's switchings over the last ten periods.
+/* ---- Tracking: the count of each device's switchings over the last ten turns.
  * A log holds the switchings of one half of a leg. With two or three levels these turn on its two devices in turn.
+ * Each is stamped with the odometer's travel, over 2^16.
  */
 
-#define OPP_TURN UINT32_C(0x08000000) /* in the unit of the meter's time, and of ages */
-#define OPP_TEN_TURNS (10u * OPP_TURN)
+/* Ten turns, and two degrees by which the odometer may be off. */
+#define OPP_WINDOW ((OPP_TEN_TURNS >> 16) + 12u)
 
 static const uint32_t opp_log_length = OPP_LOG_LENGTH;
+static const uint32_t opp_logs = 3 * OPP_HALVES;
 
 static uint32_t aged(uint32_t age, uint32_t advance)
 {
     return smaller(age + (advance / 32u), OPP_TEN_TURNS);
 }
 
-/* Of a whole leg in a turn. */
-static uint32_t switchings_of(uint32_t d)
-{
-    return (4u * d) + ((OPP_TWO_LEVELS != 0) ? 2u : 0u);
-}
-
-/* The speed at the top of the lowest band: opp_band_edges[1] * 2^22 / timer_hz, by long division. */
-static uint32_t top_speed_of(uint32_t timer_hz)
-{
-    uint32_t speed = 0u;
-#if OPP_BANDS > 0
-    uint64_t rest = (uint64_t)opp_band_edges[1] << 22;
-    uint64_t part = (uint64_t)timer_hz << 30;
-    uint32_t bit;
-
-    for (bit = 0u; bit < 30u; bit++) {
-        part /= 2u;
-        speed *= 2u;
-        if (rest >= part) {
-            rest -= part;
-            speed++;
-        }
-    }
-#else
-    (void)timer_hz;
-#endif
-    return speed;
-}
-
 static void start_meter(opp_meter *meter, uint32_t timer_hz)
 {
     uint32_t i;
 
-    meter->now = 0u;
-    meter->top_speed = top_speed_of(timer_hz);
-    meter->window = 0u;
-    meter->allowed = UINT32_C(65536);
+    start_odometer(&meter->odometer, timer_hz);
+    meter->allowed = opp_log_length - 1u;
     meter->fullest = 0u;
     meter->d = 0u;
     meter->d_age = 0u;
     meter->calm = OPP_TURN;
-    for (i = 0u; i < (3u * (uint32_t)OPP_HALVES); i++) {
+    meter->next_log = 0u;
+    for (i = 0u; i < opp_logs; i++) {
         meter->logs[i].first = 0u;
         meter->logs[i].count = 0u;
     }
 }
 
-/* Sets the window, and the switchings that a log may hold in it. Far down in the lowest band, ten periods would
- * not fit into the logs. The window then stays shorter, and the pattern has over a tenth to spare anyway. */
-static void set_allowance(opp_meter *meter, uint32_t d, const opp_course *course)
+/* The switchings that a log may hold. Far down in the lowest band the limit allows more than fit into it. */
+static uint32_t allowance(opp_meter *meter, uint32_t d, uint32_t travel)
 {
     const uint32_t devices = (OPP_TWO_LEVELS != 0) ? 2u : (4u * (uint32_t)OPP_HIGHEST_LEVEL);
-    uint32_t window = OPP_TEN_TURNS >> 16;
     uint32_t turn_ons; /* of one device at the limit, times 256 */
     uint32_t allowed;
 
 #if OPP_BANDS > 0
-    uint32_t top_speed = meter->top_speed;
-    uint32_t speed = larger(course->band_speed, top_speed - (top_speed / 8u));
-
     (void)d;
-    while (speed >= UINT32_C(0x20000)) {
-        speed /= 2u;
-        top_speed /= 2u;
-    }
-    window = (window * top_speed) / larger(speed, 1u);
-    meter->d = (uint32_t)OPP_MAX_D;
+    (void)travel;
+    turn_ons = ((time_of_ten_turns(&meter->odometer) / 4u) * switchings_of(OPP_MAX_D)) / (32u * devices);
 #else
-    meter->d_age = aged(meter->d_age, course->pace);
+    meter->d_age = smaller(meter->d_age + travel, OPP_TEN_TURNS);
     if ((d >= meter->d) || (meter->d_age == OPP_TEN_TURNS)) {
         meter->d = d;
         meter->d_age = 0u;
     }
+    turn_ons = (2560u * switchings_of(meter->d)) / devices;
 #endif
-    turn_ons = (window * switchings_of(meter->d)) / (8u * devices);
-    /* 2 % more, but at least one: a window can always catch an edge at both of its ends. */
-    allowed = larger(turn_ons + (turn_ons / 50u), turn_ons + 288u) / 256u;
-    meter->window = window + 4u; /* rounding must not hide a switching at its end */
-    meter->allowed = allowed * (devices / (uint32_t)OPP_HALVES);
+    /* 2 % more, but at least one: a window can always catch an edge at both of its ends. A further 1/32 keeps rounding
+     * from taking that one away at the very top of a band. */
+    allowed = larger(turn_ons + (turn_ons / 51u), turn_ons + 264u) / 256u;
+    return smaller(allowed * (devices / (uint32_t)OPP_HALVES), opp_log_length - 1u);
 }
 
 static void drop_oldest(opp_log *log)
@@ -104,9 +67,9 @@ static void drop_oldest(opp_log *log)
     log->count--;
 }
 
-static void drop_expired(opp_log *log, uint32_t stamp, uint32_t window)
+static void drop_expired(opp_log *log, uint32_t stamp)
 {
-    while ((log->count > 0u) && (((stamp - log->stamps[log->first]) & 0xFFFFu) >= window)) {
+    while ((log->count > 0u) && (((stamp - log->stamps[log->first]) & 0xFFFFu) >= OPP_WINDOW)) {
         drop_oldest(log);
     }
 }
@@ -115,7 +78,7 @@ static void log_switching(opp_meter *meter, opp_log *log, uint32_t stamp)
 {
     uint32_t slot;
 
-    drop_expired(log, stamp, meter->window);
+    drop_expired(log, stamp);
     if (log->count == opp_log_length) {
         drop_oldest(log);
     }
@@ -125,39 +88,53 @@ static void log_switching(opp_meter *meter, opp_log *log, uint32_t stamp)
     meter->fullest = larger(meter->fullest, log->count);
 }
 
-/* The meter's time for so many ticks, up to sixteen turns: the stamps would wrap round after 32. */
-static uint32_t meter_time(uint32_t speed, uint32_t ticks)
+/* Logs a period's switchings, in which the odometer will go `travel` further at `speed`. */
+static void log_period(opp_meter *meter, uint32_t speed, uint32_t travel, const opp_output *output)
 {
-    uint64_t time = ((uint64_t)speed * ticks) >> 11;
-
-    return (time < OPP_HALF) ? (uint32_t)time : OPP_HALF;
-}
-
-/* Logs a period's switchings. `levels` are those at its start. */
-static void count_switchings(opp_meter *meter, const opp_course *course, uint32_t period, const int32_t levels[3],
-                             const opp_output *output)
-{
-    uint32_t speed = (OPP_BANDS > 0) ? meter->top_speed : magnitude(course->speed);
     uint32_t phase;
     uint32_t i;
 
-    meter->fullest = 0u;
     for (phase = 0u; phase < 3u; phase++) {
         const opp_switchings *list = &output->phases[phase];
-        int32_t before = levels[phase];
+        int32_t before = output->first_levels[phase];
         for (i = 0u; i < list->count; i++) {
             uint32_t half = ((before + list->levels[i]) < 0) ? (uint32_t)1u : (uint32_t)0u;
-            uint32_t stamp = (meter->now + meter_time(speed, list->ticks[i])) >> 16;
+            uint32_t stamp = (meter->odometer.travel + smaller(travel_in(speed, list->ticks[i]), travel)) >> 16;
             log_switching(meter, &meter->logs[(phase * (uint32_t)OPP_HALVES) + half], stamp);
             before = list->levels[i];
         }
     }
-    meter->now += meter_time(speed, period);
-    for (i = 0u; i < (3u * (uint32_t)OPP_HALVES); i++) {
-        drop_expired(&meter->logs[i], meter->now >> 16, meter->window);
+}
+
+/* `d` is that of the pattern in use, or 0. */
+static void count_switchings(opp_meter *meter, const opp_command *command, int32_t commanded_speed, uint32_t d,
+                             const opp_output *output)
+{
+    opp_odometer *odometer = &meter->odometer;
+    uint32_t travel = travel_of(odometer, command->advance);
+    uint32_t speed = magnitude(commanded_speed);
+    uint32_t allowed_before = meter->allowed;
+    uint32_t i;
+
+    if ((OPP_BANDS > 0) && (d == 0u)) {
+        /* Ten slow turns of carrier PWM would not fit into the logs, so it is counted as if the speed were higher. */
+        speed = larger(speed, odometer->top_speed);
+        travel = smaller(travel_in(speed, command->period), OPP_QUARTER_TURN);
+    }
+    meter->fullest = 0u;
+    log_period(meter, speed, travel, output);
+    move_odometer(odometer, command, travel);
+    /* One log a period is enough: until then its count can only be too high. */
+    drop_expired(&meter->logs[meter->next_log], odometer->travel >> 16);
+    meter->next_log = ((meter->next_log + 1u) < opp_logs) ? (meter->next_log + 1u) : 0u;
+    for (i = 0u; i < opp_logs; i++) {
         meter->fullest = larger(meter->fullest, meter->logs[i].count);
     }
-    meter->calm = (meter->fullest > meter->allowed) ? 0u : aged(meter->calm, course->pace);
+    meter->allowed = allowance(meter, d, travel);
+    meter->calm = smaller(meter->calm + travel, OPP_TURN);
+    if (meter->fullest > smaller(allowed_before, meter->allowed)) {
+        meter->calm = 0u;
+    }
 }
 
 /* A device's count swings within each turn, so this holds for one. */

@@ -28,8 +28,7 @@ typedef struct {
     uint32_t angle; /* at the start of the period */
     uint32_t step;  /* of that angle over the period, in the sense of rotation */
     uint32_t pace;  /* the same at `speed` */
-    uint32_t band_speed; /* without its sign, and without a small trim */
-    uint32_t band_pace;
+    uint32_t band_pace; /* the same without a small trim */
     uint32_t has_leapt; /* the angle has made a step too large to catch up with */
     int32_t m;
     uint32_t voltage_angle;
@@ -143,7 +142,7 @@ static void smooth_speed(opp_smoothing *smoothing, int32_t commanded, uint32_t p
     int32_t speed;
     int32_t trim = whole_part(smoothing->trim);
     int32_t turning;
-    int32_t for_band;
+    uint32_t for_band;
 
     quick = whole_part(smoothing->quick_speed);
     smoothing->quick_speed = nudged(smoothing->quick_speed, commanded - quick, gains->quick_speed);
@@ -159,9 +158,8 @@ static void smooth_speed(opp_smoothing *smoothing, int32_t commanded, uint32_t p
     turning = (speed < 0) ? -(quick + trim) : (quick + trim);
     course->step = (turning > 0) ? advance_at((uint32_t)turning, period) : 0u;
     /* Neither rounding nor the stir that a step leaves in the trim may push a speed at a band's top out of it. */
-    for_band = course->speed - clipped(trim, (int32_t)magnitude(speed / 128));
-    course->band_speed = magnitude(for_band);
-    course->band_pace = advance_at(course->band_speed - (course->band_speed / 1024u), period);
+    for_band = magnitude(course->speed - clipped(trim, (int32_t)magnitude(speed / 128)));
+    course->band_pace = advance_at(for_band - (for_band / 1024u), period);
 }
 
 /* The angle may stand still or run at three times its speed, but never runs back, so no edge comes twice. After a large

@@ -206,7 +206,6 @@ opp_status opp_run_tracking(opp_modulator *modulator, const opp_clock *clock, co
     opp_tracker *tracker = &modulator->tracker;
     int32_t m = between(0, command->m, OPP_MOST_M);
     uint32_t was_reversed = modulator->reversed;
-    int32_t levels[3];
     opp_course course;
     opp_request request;
     opp_place wanted;
@@ -216,7 +215,6 @@ opp_status opp_run_tracking(opp_modulator *modulator, const opp_clock *clock, co
     tracker->last_speed = speed_of(command->advance, command->period);
     for (phase = 0u; phase < 3u; phase++) {
         tracker->last_account[phase] = tracker->account[phase];
-        levels[phase] = modulator->phases[phase].level;
     }
     smooth(&tracker->smoothing, command, m, tracker->last_speed, is_spent(tracker), &course);
     if (course.speed != 0) {
@@ -237,21 +235,20 @@ opp_status opp_run_tracking(opp_modulator *modulator, const opp_clock *clock, co
     } else if ((status == OPP_BELOW_BANDS) && (carrier != NULL)) {
         book_period(modulator, command, m);
         pass_carrier(modulator, clock, carrier, output);
-        book_carrier(modulator, levels, clock->period, output);
+        book_carrier(modulator, clock->period, output);
     } else {
         for (phase = 0u; phase < 3u; phase++) {
             tracker->account[phase] = 0; /* what drives the phases now is not known */
         }
     }
     close_account(tracker->account);
-    set_allowance(&tracker->meter, modulator->place.d, &course);
-    count_switchings(&tracker->meter, &course, clock->period, levels, output);
-    if (is_too_fast(&tracker->meter) != 0u) {
-        output->flags |= OPP_TOO_FAST;
-    }
     if (status != OPP_OK) {
         modulator->place.d = 0u; /* so the next pattern is joined afresh */
         tracker->age = OPP_TEN_TURNS;
+    }
+    count_switchings(&tracker->meter, command, tracker->last_speed, modulator->place.d, output);
+    if (is_too_fast(&tracker->meter) != 0u) {
+        output->flags |= OPP_TOO_FAST;
     }
     return status;
 }
