@@ -130,9 +130,7 @@ class Trials:
             "sum of squares of the pattern's TDD and that of an ideal converter with the same commands."
         )
         self.results.sheets.append(Sheet("Noise", method, ["noise", "limit (%)", "tracking (%)", "without (%)"], rows))
-        self.results.checks.append(
-            Check("Noise", max(ratios) <= MOST_RATIO, f"at most {max(ratios):.3f} of the limit")
-        )
+        self.results.checks.append(Check("Noise", max(ratios) <= MOST_RATIO, f"at most {max(ratios):.3f} of the limit"))
 
     def dead_time(self) -> None:
         d, m, noisy = self._setup.main_d, self._main_m, Conditions(current_noise=0.01)

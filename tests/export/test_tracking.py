@@ -173,6 +173,13 @@ def test_noise_and_a_controller_add_little_distortion(drives, path, point):
         assert drive.steady(point, TRACKING, bandwidth=bandwidth)[0] < 1.03 * clean
 
 
+@pytest.mark.parametrize(("hertz", "m", "most"), [(35, 1.175, 1.7), (35, 1.135, 1.2), (49.5, 1.25, 1.2)])
+def test_ripple_of_the_link_at_a_high_m(drives, hertz, m, most):
+    """The first point is the worst of the table. Without the push along the voltage it has 2.0."""
+    drive, point = drives[DRIVE], Point(m, hertz, 10_000)
+    assert drive.steady(point, TRACKING, Noise(link=0.02))[0] < most * drive.steady(point, PLAIN, turns=5)[0]
+
+
 def test_without_tracking_they_add_much(drives):
     drive, point = drives[DRIVE], Point(1.0, 49.5, 10_000)
     clean = drive.steady(point, PLAIN)[0]

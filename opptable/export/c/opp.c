@@ -333,7 +333,7 @@ void opp_fetch(const opp_place *place, opp_pattern *pattern)
     const int_least8_t *levels = &block->levels[place->lower * (block->width + 1u)];
     uint32_t count = (uint32_t)block->counts[place->lower];
     uint32_t up = place->up;
-    uint32_t across = place->across;
+    uint32_t across = (OPP_SALIENT != 0) ? place->across : 0u;
     uint32_t i;
 
     pattern->m = place->m;

@@ -144,6 +144,7 @@ typedef struct {
     int32_t last_speed;      /* as commanded for that period */
     opp_cursor cursors[3];
     int32_t fluxes[OPP_MAX_EDGES / 2]; /* the wave's integral at each of its angles */
+    int32_t middle_flux;               /* what that is too high by */
     uint32_t unrest;                   /* grows with each change of pattern, and falls with time */
     uint32_t age;                      /* of the pattern in use, in turns times 2^27 */
     uint32_t former_d;                 /* the pattern before it */

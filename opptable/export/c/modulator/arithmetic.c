@@ -62,7 +62,15 @@ static inline int32_t times(int32_t one, int32_t other, uint32_t bits)
     return with_sign((uint32_t)(rounded >> bits));
 }
 
-/* The same for a result that may not fit: it is clipped to 2^28. */
+/* The product over 2^32, rounded down: one instruction on most processors. */
+static inline int32_t high_product(int32_t one, int32_t other)
+{
+    int64_t product = (int64_t)one * other;
+
+    return with_sign((uint32_t)((uint64_t)product >> 32));
+}
+
+/* A product over 2^bits that may not fit: it is clipped to 2^28. */
 static inline int32_t times_clipped(int32_t one, int32_t other, uint32_t bits)
 {
     uint64_t size = ((uint64_t)magnitude(one) * magnitude(other)) >> bits;
@@ -76,11 +84,11 @@ static int32_t unit_wave(uint32_t angle)
 {
     uint32_t folded = ((angle + OPP_QUARTER) < OPP_HALF) ? angle : (OPP_HALF - angle);
     int32_t x = with_sign(folded);
-    int32_t square = times(x, x, 30u);
-    int32_t sum = INT32_C(85291978) - times(square, INT32_C(4652626), 30u);
+    int32_t square = 4 * high_product(x, x);
+    int32_t sum = INT32_C(85291978) - (4 * high_product(square, INT32_C(4652626)));
 
-    sum = times(square, sum, 30u) - INT32_C(693522166);
-    sum = times(square, sum, 30u) + INT32_C(1686624005);
+    sum = (4 * high_product(square, sum)) - INT32_C(693522166);
+    sum = (4 * high_product(square, sum)) + INT32_C(1686624005);
     return times(x, sum, 30u);
 }
 

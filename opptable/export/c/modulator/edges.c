@@ -7,6 +7,10 @@
 #define OPP_OUT_OF_STEP (-15 * OPP_DEGREE)  /* an edge that is 60 degrees overdue is given up */
 #define OPP_NEVER INT32_C(0x7FFFFFFF)
 
+/* From this m on, over the next 1/16, the debt along the voltage gets a push: see push_of(). */
+#define OPP_PUSH_FROM (OPP_M_ONE + (OPP_M_ONE / 10))
+#define OPP_MOST_PUSH INT32_C(15000000) /* three times 0.03 in the unit of opp_flux */
+
 /* One period of the smoothed course. */
 typedef struct {
     opp_clock clock;        /* with the smoothed advance */
@@ -15,7 +19,10 @@ typedef struct {
     int32_t span;           /* the distance that it covers */
     uint32_t dead;          /* the distance of the dead time */
     uint32_t spare;         /* the devices are near their limit, after a change or a leap */
-    int32_t cosines[3];     /* at its end, over 2 pi */
+    int32_t cosines[3];     /* at its end, times 2^32 / (2 pi) */
+    int32_t sines[3];       /* at its end, times 2^30; only with a push */
+    int32_t push_share;     /* of 2^30 */
+    int32_t m_lag;          /* the command less the smoothed m */
     int32_t owed[3];        /* at its end, if the phases switch no more */
     int32_t distances[3];   /* to each phase's next edge in the wave */
     int32_t targets[3];     /* the level after that edge */
@@ -23,28 +30,30 @@ typedef struct {
     int32_t leads[3];       /* for the dead time */
 } opp_plan;
 
-/* The wave's integral at each edge. Over half a period it goes from some value to minus that value. */
-static void integrate_wave(const opp_wave *wave, int32_t fluxes[])
+static int32_t flux_over(int32_t level, int32_t distance)
 {
+#if OPP_HIGHEST_LEVEL == 1
+    return level * distance;
+#else
+    return times(output_of(level), distance, 30u);
+#endif
+}
+
+/* The wave's integral from 0 to each edge. Returns half of that over half a period: less it, the mean is zero. */
+static int32_t integrate_wave(const opp_wave *wave, int32_t fluxes[])
+{
+    const uint32_t count = wave->count;
     uint32_t start = 0u;
     int32_t sum = 0;
     uint32_t i;
 
-    for (i = 0u; i < wave->count; i++) {
-        uint32_t width = (wave->angles[i] - start) / 4u;
-#if OPP_HIGHEST_LEVEL == 1
-        sum += wave->levels[i] * (int32_t)width;
-#else
-        sum += times(output_of(wave->levels[i]), (int32_t)width, 30u);
-#endif
+    for (i = 0u; i < count; i++) {
+        uint32_t end = wave->angles[i] / 4u;
+        sum += flux_over(wave->levels[i], (int32_t)end - (int32_t)start);
         fluxes[i] = sum;
-        start = wave->angles[i];
+        start = end;
     }
-    start = (OPP_HALF - start) / 4u;
-    sum += times(output_of(wave->levels[wave->count]), (int32_t)start, 30u);
-    for (i = 0u; i < wave->count; i++) {
-        fluxes[i] -= sum / 2;
-    }
+    return (sum + flux_over(wave->levels[count], INT32_C(0x20000000) - (int32_t)start)) / 2;
 }
 
 static opp_cursor cursor_after(const opp_wave *wave, opp_cursor cursor)
@@ -119,11 +128,23 @@ static opp_cursor join_wave(const opp_wave *wave, uint32_t position, int32_t lev
 /* The ripple less the account. Both grow with the period's advance, so only their difference may be clipped. */
 static int32_t debt_of(int32_t ripple, int32_t account, int32_t speed)
 {
-    const int64_t most = INT64_C(0x14000000);
-    uint64_t size = ((uint64_t)magnitude(account) * (uint32_t)speed) >> 12;
-    int64_t debt = (account < 0) ? (ripple + (int64_t)size) : (ripple - (int64_t)size);
+    const int32_t most = INT32_C(0x14000000);
+    const uint64_t range = (uint64_t)most << 13;
+    int64_t debt = ((int64_t)ripple * 4096) - ((int64_t)account * speed);
+    uint64_t raised = (uint64_t)debt + (range / 2u);
+    uint32_t within = (uint32_t)(raised >> 12);
 
-    return (int32_t)((debt > most) ? most : ((debt < -most) ? -most : debt));
+    return (raised < range) ? ((int32_t)within - most) : ((debt < 0) ? -most : most);
+}
+
+/* In the unit of m over 2^16. */
+static int32_t half_step(int32_t from, int32_t to)
+{
+#if OPP_HIGHEST_LEVEL == 1
+    return (to - from) * (OPP_M_ONE / INT32_C(0x20000));
+#else
+    return (output_of(to) / INT32_C(0x20000)) - (output_of(from) / INT32_C(0x20000));
+#endif
 }
 
 /* Looks at a phase's next edge, and at what it owes: the pattern's ripple less the account. The pattern's flux is
@@ -134,58 +155,79 @@ static void look_ahead(const opp_modulator *modulator, opp_plan *plan, uint32_t 
     const opp_tracker *tracker = &modulator->tracker;
     opp_cursor cursor = tracker->cursors[phase];
     int32_t level = modulator->phases[phase].level;
-    int32_t ripple = times(modulator->place.m, plan->cosines[phase], 30u);
+    int32_t on_wave = level_before(wave, cursor);
+    int32_t ripple = high_product(modulator->place.m, plan->cosines[phase]);
     int32_t distance = OPP_NEVER;
     int32_t target = 0;
 
     if (wave->count > 0u) {
         distance = distance_to(wave, cursor, plan->positions[phase]);
         target = cursor.sign * wave->levels[cursor.index + 1u];
-        ripple += cursor.sign * tracker->fluxes[cursor.index];
-        ripple -= times(output_of(level_before(wave, cursor)), distance - plan->span, 30u);
+        ripple += cursor.sign * (tracker->fluxes[cursor.index] - tracker->middle_flux);
+        ripple -= flux_over(on_wave, distance - plan->span);
     }
     plan->owed[phase] = debt_of(ripple, tracker->account[phase], plan->speed);
-    plan->distances[phase] = distance;
-    plan->targets[phase] = target;
-    plan->half_steps[phase] = (output_of(target) / INT32_C(0x20000)) - (output_of(level) / INT32_C(0x20000));
-    plan->leads[phase] = (int32_t)delay_of(plan->dead, modulator->current_signs[phase], level, target);
-    if (level != level_before(wave, cursor)) {
+    if (level == on_wave) {
+        plan->distances[phase] = distance;
+        plan->targets[phase] = target;
+        plan->half_steps[phase] = half_step(level, target);
+        plan->leads[phase] = 0;
+        if (plan->dead != 0u) {
+            plan->leads[phase] = (int32_t)delay_of(plan->dead, modulator->current_signs[phase], level, target);
+        }
+    } else {
         /* It is off the wave, and has to get there first. */
-        plan->targets[phase] = level_before(wave, cursor);
-        plan->half_steps[phase] = 0;
         plan->distances[phase] = 0;
+        plan->targets[phase] = on_wave;
+        plan->half_steps[phase] = 0;
     }
 }
 
-/* Three times what is owed along a phase's axis. */
-static int32_t owed_along(const opp_plan *plan, uint32_t phase)
+/* At a high m the edges stand near their phase's zero crossings, where they can hardly change the voltage's length.
+ * So the debt along the voltage counts twice, and what m will add to it in the next 20 degrees counts now. More than
+ * twice would make an edge at the crest overshoot by more than it pays. The result is three times that extra debt. */
+static int32_t push_of(const opp_plan *plan)
 {
-    return (3 * plan->owed[phase]) - (plan->owed[0] + plan->owed[1] + plan->owed[2]);
+    int32_t along = 0;
+    uint32_t phase;
+
+    for (phase = 0u; phase < 3u; phase++) {
+        along += high_product(plan->owed[phase], plan->sines[phase]);
+    }
+    along = clipped(along, OPP_MOST_PUSH);
+    return times(clipped((8 * along) + (plan->m_lag / 6), OPP_MOST_PUSH), plan->push_share, 30u);
 }
 
-/* The distance at which a phase should switch next. An edge of the height h that comes s earlier pays 2 h s / 3. */
-static int32_t due_at(const opp_plan *plan, uint32_t phase)
+/* The distance at which each phase should switch next. An edge of the height h that comes s earlier pays 2 h s / 3. */
+static void find_dues(const opp_plan *plan, int32_t dues[3])
 {
-    int32_t due = plan->distances[phase];
+    int32_t total = plan->owed[0] + plan->owed[1] + plan->owed[2];
+    int32_t push = (plan->push_share != 0) ? push_of(plan) : 0;
+    uint32_t phase;
 
-    if (plan->half_steps[phase] != 0) {
-        int32_t owed = clipped(owed_along(plan, phase), INT32_C(0x0FFFFFFF));
-        int32_t shift = clipped((owed * 8) / plan->half_steps[phase], OPP_MOST_SHIFT / 512) * 512;
-        due -= shift + plan->leads[phase];
+    for (phase = 0u; phase < 3u; phase++) {
+        int32_t due = plan->distances[phase];
+        if (plan->half_steps[phase] != 0) {
+            int32_t owed = (3 * plan->owed[phase]) - total; /* three times what is owed along the phase's axis */
+            if (push != 0) {
+                owed += high_product(4 * push, plan->sines[phase]);
+            }
+            owed = clipped(owed, INT32_C(0x0FFFFFFF));
+            due -= (clipped((owed * 8) / plan->half_steps[phase], OPP_MOST_SHIFT / 512) * 512) + plan->leads[phase];
+        }
+        dues[phase] = due;
     }
-    return due;
 }
 
 /* Whether a phase's next edge begins a pulse that is over by the time that it is due. */
-static uint32_t is_pulse_over(const opp_modulator *modulator, const opp_plan *plan, uint32_t phase)
+static uint32_t is_pulse_over(const opp_modulator *modulator, const opp_plan *plan, uint32_t phase, int32_t due)
 {
     const opp_wave *wave = &modulator->wave;
-    int32_t due = between(0, due_at(plan, phase), plan->span);
     opp_cursor end = cursor_after(wave, modulator->tracker.cursors[phase]);
     int32_t level_after = end.sign * wave->levels[end.index + 1u];
 
     return ((plan->half_steps[phase] != 0) && (level_after == modulator->phases[phase].level)
-            && (distance_to(wave, end, plan->positions[phase]) <= due)) ? 1u : 0u;
+            && (distance_to(wave, end, plan->positions[phase]) <= between(0, due, plan->span))) ? 1u : 0u;
 }
 
 /* Makes the edges that are due from tick `from` to before `until`, the earliest first: each changes what is owed. */
@@ -199,12 +241,14 @@ static void make_edges(opp_modulator *modulator, const opp_clock *clock, opp_pla
         uint32_t earliest = until;
         uint32_t first = 0u;
         uint32_t phase;
+        int32_t dues[3];
         int32_t before;
         opp_phase *leg;
         opp_cursor *cursor;
 
+        find_dues(plan, dues);
         for (phase = 0u; phase < 3u; phase++) {
-            int32_t due = due_at(plan, phase);
+            int32_t due = dues[phase];
             if ((due <= plan->span) && (output->phases[phase].count < clock->room)) {
                 uint32_t wanted = (due > 0) ? tick_at(&plan->clock, 4u * (uint32_t)due) : 0u;
                 uint32_t tick = ready_at(clock, &modulator->phases[phase], larger(wanted, now));
@@ -221,7 +265,8 @@ static void make_edges(opp_modulator *modulator, const opp_clock *clock, opp_pla
         leg = &modulator->phases[first];
         cursor = &modulator->tracker.cursors[first];
         before = leg->level;
-        if (((plan->spare != 0u) || (modulator->max_edges != 0u)) && (is_pulse_over(modulator, plan, first) != 0u)) {
+        if (((plan->spare != 0u) || (modulator->max_edges != 0u))
+            && (is_pulse_over(modulator, plan, first, dues[first]) != 0u)) {
             /* It would only be a pulse that nothing asks for: of the minimum width, or under a cap of a whole period. */
             *cursor = cursor_after(&modulator->wave, cursor_after(&modulator->wave, *cursor));
         } else {
@@ -238,13 +283,14 @@ static void make_edges(opp_modulator *modulator, const opp_clock *clock, opp_pla
 /* Writes off what is owed beyond the cap, so that the current controller sees it. Returns whether there was any. */
 static uint32_t write_off(opp_tracker *tracker, const opp_plan *plan)
 {
+    int32_t mean = (plan->owed[0] + plan->owed[1] + plan->owed[2]) / 3;
     uint32_t any = 0u;
     uint32_t phase;
 
     for (phase = 0u; phase < 3u; phase++) {
-        int32_t owed = owed_along(plan, phase) / 3;
-        int32_t beyond = owed - clipped(owed, OPP_MOST_OWED);
-        if (beyond != 0) {
+        int32_t owed = plan->owed[phase] - mean;
+        if ((owed > OPP_MOST_OWED) || (owed < -OPP_MOST_OWED)) {
+            int32_t beyond = owed - clipped(owed, OPP_MOST_OWED);
             tracker->account[phase] += clipped(beyond / ((plan->speed / 4096) + 1), OPP_MOST_ACCOUNT);
             any = 1u;
         }
@@ -252,9 +298,25 @@ static uint32_t write_off(opp_tracker *tracker, const opp_plan *plan)
     return any;
 }
 
+/* A phase's sine is the difference of the other two cosines, over the root of 3. */
+static void start_push(const opp_modulator *modulator, int32_t m, opp_plan *plan)
+{
+    const int32_t size = INT32_C(973776119); /* 2^30 pi / (2 sqrt(3)) */
+    int32_t scale = (modulator->reversed != 0u) ? -size : size;
+
+    plan->push_share = 0;
+    if (m > OPP_PUSH_FROM) {
+        plan->push_share = 16 * between(0, m - OPP_PUSH_FROM, OPP_M_ONE / 16);
+        plan->m_lag = modulator->tracker.smoothing.m.lag;
+        plan->sines[0] = times(plan->cosines[1] - plan->cosines[2], scale, 30u);
+        plan->sines[1] = times(plan->cosines[2] - plan->cosines[0], scale, 30u);
+        plan->sines[2] = -plan->sines[0] - plan->sines[1];
+    }
+}
+
 static void start_plan(const opp_modulator *modulator, const opp_clock *clock, const opp_course *course, opp_plan *plan)
 {
-    const int32_t per_radian = INT32_C(170891319); /* 2^30 / (2 pi) */
+    const int32_t per_radian = INT32_C(683565276); /* 2^32 / (2 pi) */
     uint32_t span = course->step / 4u;
     uint32_t phase;
 
@@ -270,6 +332,7 @@ static void start_plan(const opp_modulator *modulator, const opp_clock *clock, c
         plan->cosines[phase] = times(unit_wave(plan->positions[phase] + course->step + OPP_QUARTER), per_radian, 30u);
     }
     plan->cosines[2] = -plan->cosines[0] - plan->cosines[1];
+    start_push(modulator, course->m, plan);
 }
 
 /* Runs the pattern in use from the angle `first` of the period to `last`. With `join`, it is a new one. */

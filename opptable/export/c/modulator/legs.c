@@ -15,12 +15,11 @@ typedef struct {
 
 static void set_advance(opp_clock *clock, uint32_t advance)
 {
-    uint32_t shift = 0u;
-    uint32_t bits;
+    uint32_t shift = (advance >= (OPP_WHOLE * 128u)) ? (uint32_t)8u : (uint32_t)0u;
 
-    for (bits = 8u; bits > 0u; bits /= 2u) {
-        shift += (((advance >> shift) >> bits) >= (OPP_WHOLE / 2u)) ? bits : 0u;
-    }
+    shift += ((advance >> shift) >= (OPP_WHOLE * 8u)) ? (uint32_t)4u : (uint32_t)0u;
+    shift += ((advance >> shift) >= (OPP_WHOLE * 2u)) ? (uint32_t)2u : (uint32_t)0u;
+    shift += ((advance >> shift) >= OPP_WHOLE) ? (uint32_t)1u : (uint32_t)0u;
     clock->advance = advance;
     clock->shift = shift;
 }

@@ -116,7 +116,7 @@ static opp_place carried_place(const opp_modulator *modulator, const opp_request
 static void take_tracked(opp_modulator *modulator, const opp_place *place)
 {
     take(modulator, place);
-    integrate_wave(&modulator->wave, modulator->tracker.fluxes);
+    modulator->tracker.middle_flux = integrate_wave(&modulator->wave, modulator->tracker.fluxes);
 }
 
 /* Runs the pattern in use up to the change to `wanted`, and that one from there. */

@@ -39,12 +39,14 @@ static uint32_t position_of(const opp_modulator *modulator, uint32_t angle, uint
 
 static void build_wave(const opp_place *place, opp_wave *wave)
 {
+    const uint32_t lead = ((OPP_HALF_WAVE == 0) && (OPP_TWO_LEVELS != 0)) ? 1u : 0u; /* the switching at angle 0 */
     opp_pattern pattern;
-    uint32_t lead = ((OPP_HALF_WAVE == 0) && (OPP_TWO_LEVELS != 0)) ? 1u : 0u; /* the switching at angle 0 */
+    uint32_t count;
     uint32_t i;
 
     opp_fetch(place, &pattern);
-    wave->count = lead + (pattern.count * ((OPP_HALF_WAVE != 0) ? 1u : 2u));
+    count = lead + (pattern.count * ((OPP_HALF_WAVE != 0) ? 1u : 2u));
+    wave->count = count;
     wave->angles[0] = 0u;
     wave->levels[0] = (int_least8_t)(-pattern.levels[0]);
     wave->levels[lead] = pattern.levels[0];
@@ -52,8 +54,8 @@ static void build_wave(const opp_place *place, opp_wave *wave)
         wave->angles[lead + i] = pattern.angles[i];
         wave->levels[lead + i + 1u] = pattern.levels[i + 1u];
 #if !OPP_HALF_WAVE
-        wave->angles[wave->count - 1u - i] = OPP_HALF - pattern.angles[i];
-        wave->levels[wave->count - i] = pattern.levels[i];
+        wave->angles[count - 1u - i] = OPP_HALF - pattern.angles[i];
+        wave->levels[count - i] = pattern.levels[i];
 #endif
     }
 }
