@@ -1,6 +1,8 @@
-import functools
+import contextlib
 import json
+import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -100,16 +102,34 @@ def sweep(tmp_path):
     return run
 
 
+@contextlib.contextmanager
+def _locked(path):
+    """Windows has no fcntl, so nothing is shared there."""
+    with path.open("a") as file:
+        if sys.platform != "win32":
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX)
+        yield
+
+
 @pytest.fixture(scope="session")
 def made(tmp_path_factory):
-    """The path of the table of a name in CONFIGS, made once. Tests must not change it."""
+    """The path of the table of a name in CONFIGS, made once for all of xdist's workers. Tests must not change it."""
+    base = tmp_path_factory.getbasetemp()
+    is_shared = "PYTEST_XDIST_WORKER" in os.environ and sys.platform != "win32"
+    shared = (base.parent if is_shared else base) / "made"
 
-    @functools.cache
     def make(name):
-        folder = tmp_path_factory.mktemp(name)
-        (folder / "config.yaml").write_text(json.dumps(SALIENT if name == "salient" else CONFIGS[name]))
-        result = _run("sweep", folder / "config.yaml", "-o", folder / "lut.h5", "--jobs", 1)
-        assert result.exit_code == (name in ("pulses", "closed")) and "Failed" not in result.stdout, result.output
+        folder = shared / name
+        folder.mkdir(parents=True, exist_ok=True)
+        with _locked(shared / f"{name}.lock"):
+            if not (shared / f"{name}.done").exists():
+                (folder / "config.yaml").write_text(json.dumps(SALIENT if name == "salient" else CONFIGS[name]))
+                result = _run("sweep", folder / "config.yaml", "-o", folder / "lut.h5", "--jobs", 1)
+                assert result.exit_code == (name in ("pulses", "closed")), result.output
+                assert "Failed" not in result.stdout, result.output
+                (shared / f"{name}.done").touch()
         return folder / "lut.h5"
 
     return make

@@ -1,4 +1,4 @@
-/* Runs the modulator. The arguments are those of `Settings` in host.py, and each line of input is a command.
+/* Runs the modulator. The arguments are those of `Settings` in host.py, and each six numbers of input a command.
  * Prints the status, m, d, flags, flux and ripple, then "phase tick level" for each switching. The phases 3 to 5 are
  * the legs' gates. With RELEASED defined, it uses only what the first release had. */
 #include <stdio.h>

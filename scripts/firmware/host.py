@@ -75,13 +75,16 @@ class Modulator:
         subprocess.run([*find_compiler(), *self._options, "-I.", *sources, "-o", self._program], cwd=folder, check=True)
 
     def run(self, given: Ints, settings: Settings | None = None) -> Trace:
-        text = "\n".join(" ".join(map(str, command)) for command in given.tolist())
+        text = " ".join(map(str, given.ravel().tolist()))
         arguments = [str(int(each)) for each in (TIMER_HZ, *astuple(settings or Settings()))]
         printed = subprocess.check_output(
             [self._program, *arguments], input=text, text=True, env={"ASAN_OPTIONS": "detect_leaks=0"}
         )
-        lines = [list(map(int, line.split())) for line in printed.splitlines()]
-        status, m, d, flags, *vectors = np.array([line[:8] for line in lines]).T
-        events = [[index, *line[at : at + 3]] for index, line in enumerate(lines) for at in range(8, len(line), 3)]
+        numbers = np.fromstring(printed, np.int64, sep=" ")
+        lengths = np.array([line.count(" ") + 1 for line in printed.splitlines()])
+        heads = (np.cumsum(lengths) - lengths)[:, None] + np.arange(8)
+        status, m, d, flags, *vectors = numbers[heads].T
+        periods = np.repeat(np.arange(len(lengths)), (lengths - 8) // 3)
+        events = np.column_stack([periods, np.delete(numbers, heads.ravel()).reshape(-1, 3)])
         flux, ripple = (vectors[0] + 1j * vectors[1]) / M_ONE, (vectors[2] + 1j * vectors[3]) / M_ONE
-        return Trace(status, m / M_ONE, d, flags, flux, ripple, np.array(events, np.int64).reshape(-1, 4))
+        return Trace(status, m / M_ONE, d, flags, flux, ripple, events)

@@ -69,7 +69,8 @@ def phases_of(answer, period, problem):
 
 
 def test_events_rebuild_the_waveform(firmware, any_table):
-    table, ask, period = read_table(any_table), firmware(any_table), 300_007
+    table, ask = read_table(any_table), firmware(any_table)
+    period = 302_575  # no multiple of 2 or 3, but with factors small enough for a quick FFT
     python = open_table(any_table)
     for d, block in table.blocks.items():
         ms = [m for m, cost in zip(table.sweep.m, block.cost, strict=True) if not math.isnan(cost)][::2]

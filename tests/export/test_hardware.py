@@ -76,7 +76,7 @@ def test_the_gates_go_on_from_the_levels_that_the_carrier_left(built, tracking):
 def test_tracking_does_not_fall_behind_under_a_cap_that_binds(built):
     modulator, table = built("two-level")
     given = commands(1.2, np.full(2000, 400.0), PERIOD, 4)
-    assert abs(fundamental(table.sweep, modulator.run(given, Settings(True, max_edges=1)), 25) - 1.2) < 0.1
+    assert abs(fundamental(table.sweep, modulator.run(given, Settings(True, max_edges=1)), 25) - 1.2) < 0.03
 
 
 @both_modes

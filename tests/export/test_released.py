@@ -40,9 +40,11 @@ def released(tmp_path_factory):
     def build(path):
         if path not in found:
             folder = tmp_path_factory.mktemp("released")
-            found[path] = Modulator(path, folder, ["-DRELEASED"])
+            modulator = Modulator(path, folder, ["-DRELEASED"])
             shutil.copytree(RELEASED, folder, dirs_exist_ok=True)
-            found[path].build()
+            (folder / "opp_gates.c").unlink(missing_ok=True)  # the release had none
+            modulator.build()
+            found[path] = modulator  # only now, or a failed build would leave today's code to be compared with itself
         return found[path]
 
     return build

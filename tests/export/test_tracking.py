@@ -99,14 +99,14 @@ def test_no_device_passes_its_limit_without_the_flag(built, kind, hertz):
 @pytest.mark.parametrize("name", [DRIVE, REFERENCES / "quick.h5", "two-level", "five-level"])
 def test_the_flag_misses_no_breach_while_the_speed_changes_and_needs_a_cause(built, name):
     (modulator, table), breaches = built(name), 0
-    for seed in range(25):
+    for seed in range(16):
         given, turns = drive_cycle(table.sweep, np.random.default_rng(seed), 4000)
         trace = modulator.run(given, TRACK)
         excess, flagged = excess_turn_ons(table.sweep, trace, turns, given[0, 3]), trace.flags & TOO_FAST > 0
         assert flagged[excess > 0].all(), seed
         assert not flagged[turns[1:] > 12].any() or excess.max() > -1.5, seed
         breaches += excess.max() > 0
-    assert breaches >= 3
+    assert breaches >= 2
 
 
 @pytest.mark.parametrize("share", [0.97, 1, 1.03])

@@ -9,7 +9,7 @@ import pytest
 from modulator_rules import needs
 
 from opptable.export.source import checked_source
-from opptable.simulate import measures, tools
+from opptable.simulate import carrier, measures, tools
 from opptable.simulate.firmware import Firmware
 from opptable.simulate.page import verdict
 from opptable.simulate.run import Conditions, Course, Supply, run_course
@@ -51,19 +51,9 @@ def test_carrier_pwm_has_the_allowed_frequency_and_meets_the_reference(made, tmp
     assert np.abs(measures.sliding_mean(run, run.currents - run.references, 1))[-200] < 0.03
 
 
-def test_a_pulse_that_is_shorter_than_the_dead_time_leaves_no_phase_stuck(root, tmp_path):
-    needs("cc")
-    source = checked_source(root / "configs/references/quick.h5")
-    setup = setup_of(source.table, Options(dead_time=20e-6))
-    course = Course((0, 0.4), (0.9, 0.9), (48.5, 48.5), (-1, -1), 5)
-    run = run_course(setup, Firmware(source, tmp_path), course, Conditions(Supply.CARRIER, dead_time=True))
-    assert np.diff(run.switchings[run.switchings[:, 1] == 0, 0]).min() < 20e-6
-    assert np.abs(run.currents - run.references).max() < 0.35
-
-
 def test_steps_leave_the_controller_a_reserve_or_say_that_the_table_has_none(root, sweep, tmp_path):
     needs("cc")
-    assert sweep(m=0.9, d=2).exit_code == 0
+    assert sweep(m=1.25, d=2).exit_code == 0
     found = []
     for index, path in enumerate((root / "configs/references/quick.h5", tmp_path / "lut.h5")):
         source = checked_source(path)
@@ -71,16 +61,34 @@ def test_steps_leave_the_controller_a_reserve_or_say_that_the_table_has_none(roo
         trials.steps()
         found.append(trials.results)
     wide, narrow = found
-    assert verdict(wide).startswith("Verdict: passed all 1 checks, on a guessed machine.")
+    assert wide.passed and wide.checks[0].finding.startswith("at m = 0.8 ")
     assert verdict(narrow).startswith("Verdict: failed (steps of torque), on a guessed machine.")
-    assert "ABOVE the trip" in narrow.checks[0].finding and "end at m = 0.9," in narrow.checks[0].finding
+    assert "end at m = 1.25," in narrow.checks[0].finding
+
+
+def test_a_pulse_that_is_shorter_than_the_dead_time_leaves_no_phase_stuck(root, tmp_path, monkeypatch):
+    needs("cc")
+    source = checked_source(root / "configs/references/quick.h5")
+    setup = setup_of(source.table, Options(dead_time=20e-6))
+    planned = carrier.carrier_switchings
+
+    def with_a_needle(*arguments):
+        switchings = planned(*arguments)
+        level = next(level for _, phase, level in switchings if phase == 0)
+        return sorted([*switchings, (1, 0, 0 if level else 1), (2, 0, level)])
+
+    monkeypatch.setattr(carrier, "carrier_switchings", with_a_needle)
+    course = Course((0, 0.1), (0.9, 0.9), (50, 50), (1, 1), 5)
+    run = run_course(setup, Firmware(source, tmp_path), course, Conditions(Supply.CARRIER, dead_time=True))
+    assert np.abs(run.currents - run.references).max() < 0.35
 
 
 def test_a_released_table_gets_a_page_with_plots_and_a_verdict(cli, tmp_path):
     needs("cc")
     table = shutil.copy(DATA / "format2-salient.h5", tmp_path / "<script>.h5")
     result = cli("simulate", table, "-o", tmp_path / "page.html", "--control-period", 80)
-    assert result.exit_code == 0 and "Verdict: passed all 7 checks." in result.stdout, result.output
+    assert result.exit_code == 0, result.output
+    assert "Verdict: passed all 7 checks, on a guessed machine." in result.stdout
     assert "The control period is 80 us" in result.stderr
     text, tags = (tmp_path / "page.html").read_text("utf-8"), []
     parser = html.parser.HTMLParser()

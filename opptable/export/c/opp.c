@@ -333,7 +333,6 @@ void opp_fetch(const opp_place *place, opp_pattern *pattern)
     const int_least8_t *levels = &block->levels[place->lower * (block->width + 1u)];
     uint32_t count = (uint32_t)block->counts[place->lower];
     uint32_t up = place->up;
-    uint32_t across = (OPP_SALIENT != 0) ? place->across : 0u;
     uint32_t i;
 
     pattern->m = place->m;
@@ -341,11 +340,13 @@ void opp_fetch(const opp_place *place, opp_pattern *pattern)
     pattern->levels[0] = levels[0];
     for (i = 0u; i < count; i++) {
         uint32_t angle = mixed(lower[i], upper[i], up);
-        if (across != 0u) {
+#if OPP_SALIENT
+        if (place->across != 0u) {
             uint32_t other_lower = block->angles[(place->other_lower * block->width) + i];
             uint32_t other_upper = block->angles[(place->other_upper * block->width) + i];
-            angle = mixed(angle, mixed(other_lower, other_upper, place->other_up), across);
+            angle = mixed(angle, mixed(other_lower, other_upper, place->other_up), place->across);
         }
+#endif
         pattern->angles[i] = angle;
         pattern->levels[i + 1u] = levels[i + 1u];
     }

@@ -219,15 +219,21 @@ static void find_dues(const opp_plan *plan, int32_t dues[3])
     }
 }
 
-/* Whether a phase's next edge begins a pulse that is over by the time that it is due. */
-static uint32_t is_pulse_over(const opp_modulator *modulator, const opp_plan *plan, uint32_t phase, int32_t due)
+/* Whether a phase's next edge, due at `due`, begins a pulse that is better left out, since it is over by then. After
+ * the last edge that a cap allows, the pulse would last to the end of the period: so it must need half of that. */
+static uint32_t is_pulse_over(const opp_modulator *modulator, const opp_plan *plan, uint32_t phase, int32_t due,
+                              uint32_t edges_made)
 {
     const opp_wave *wave = &modulator->wave;
     opp_cursor end = cursor_after(wave, modulator->tracker.cursors[phase]);
     int32_t level_after = end.sign * wave->levels[end.index + 1u];
+    int32_t least_end = between(0, due, plan->span);
 
+    if ((edges_made + 1u) == modulator->max_edges) {
+        least_end = (least_end + plan->span) / 2;
+    }
     return ((plan->half_steps[phase] != 0) && (level_after == modulator->phases[phase].level)
-            && (distance_to(wave, end, plan->positions[phase]) <= between(0, due, plan->span))) ? 1u : 0u;
+            && (distance_to(wave, end, plan->positions[phase]) <= least_end)) ? 1u : 0u;
 }
 
 /* Makes the edges that are due from tick `from` to before `until`, the earliest first: each changes what is owed. */
@@ -266,8 +272,7 @@ static void make_edges(opp_modulator *modulator, const opp_clock *clock, opp_pla
         cursor = &modulator->tracker.cursors[first];
         before = leg->level;
         if (((plan->spare != 0u) || (modulator->max_edges != 0u))
-            && (is_pulse_over(modulator, plan, first, dues[first]) != 0u)) {
-            /* It would only be a pulse that nothing asks for: of the minimum width, or under a cap of a whole period. */
+            && (is_pulse_over(modulator, plan, first, dues[first], output->phases[first].count) != 0u)) {
             *cursor = cursor_after(&modulator->wave, cursor_after(&modulator->wave, *cursor));
         } else {
             steer(clock, leg, plan->targets[first], now, now + 1u, &output->phases[first]);

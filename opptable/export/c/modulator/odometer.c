@@ -88,7 +88,8 @@ static uint32_t travel_of(opp_odometer *odometer, int32_t advance)
         angle = -odometer->back;
         odometer->back = 0;
     }
-    return (uint32_t)(angle + times(angle, odometer->slip, 32u)) / 32u;
+    angle += high_product(angle, odometer->slip);
+    return (uint32_t)angle / 32u;
 }
 
 /* The one nearer to zero, or zero if their signs differ. */
