@@ -147,6 +147,7 @@ typedef struct {
     int32_t middle_flux;               /* what that is too high by */
     uint32_t unrest;                   /* grows with each change of pattern, and falls with time */
     uint32_t age;                      /* of the pattern in use, in turns times 2^27 */
+    uint32_t leap_age;                 /* the same of the last leap of the angle that added to `unrest` */
     uint32_t former_d;                 /* the pattern before it */
     uint32_t former_branch;
     uint32_t voltage_angle; /* that the pattern in use was last found for */

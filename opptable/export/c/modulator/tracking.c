@@ -11,6 +11,9 @@
 /* Each change of pattern and each leap of the angle adds so much unrest, which then falls by one in each turn. */
 #define OPP_STIR (2u * OPP_TURN)
 
+/* A step of the torque can swing the angle round several times. The leaps within this count as one. */
+#define OPP_ONE_STEP (OPP_TURN / 8u)
+
 static void stir(opp_tracker *tracker)
 {
     tracker->unrest = smaller(tracker->unrest + OPP_STIR, 2u * OPP_TEN_TURNS);
@@ -222,7 +225,9 @@ opp_status opp_run_tracking(opp_modulator *modulator, const opp_clock *clock, co
     }
     tracker->age = aged(tracker->age, course.pace);
     tracker->unrest = reduced(tracker->unrest, course.pace / 32u);
-    if (course.has_leapt != 0u) {
+    tracker->leap_age = aged(tracker->leap_age, course.pace);
+    if ((course.has_leapt != 0u) && (tracker->leap_age >= OPP_ONE_STEP)) {
+        tracker->leap_age = 0u;
         stir(tracker);
     }
     status = request_pattern(modulator, command, &course, &request, &wanted, &output->flags);
@@ -264,6 +269,7 @@ static void start_tracker(opp_tracker *tracker, uint32_t timer_hz)
     tracker->former_branch = 0u;
     tracker->voltage_angle = 0u;
     tracker->unrest = 0u;
+    tracker->leap_age = OPP_TEN_TURNS;
     tracker->relieved = 0u;
     tracker->smoothing.samples = 0u;
     for (phase = 0u; phase < 3u; phase++) {
