@@ -201,3 +201,13 @@ def test_steps_of_torque_settle_without_a_trip(drives, path, hertz, period, band
         records = drive.run(point, drive.commands_at(point, 61)[: 5 * dwell], references, TRACKING, bandwidth)
         errors = (records.current - references).reshape(5, dwell)[:, round(2 * point.turn) : round(3 * point.turn)]
         assert records.peak.max() < 1.5 and np.abs(errors.mean(axis=1)).max() < 0.02
+
+
+@pytest.mark.parametrize(("hertz", "m", "turns"), [(49.5, 0.6, 0.7), (49.5, 1.04, 1.3), (35.5, 0.92, 3.1)])
+def test_steps_that_keep_coming_are_followed_even_when_the_devices_pass_their_limit(drives, hertz, m, turns):
+    drive, point = drives[DRIVE], Point(m, hertz, 10_000, 90)
+    rated, given = drive.rated_degrees(point), drive.commands_at(point, 60)
+    cycle = [drive.current_at(point, each) for each in (90, rated, 90, 180 - rated)]
+    references = np.resize(np.repeat(cycle, round(turns * point.turn)), len(given))
+    records = drive.run(point, given, references, TRACKING, 200)
+    assert np.any(records.flags & TOO_FAST) and records.peak.max() < 2

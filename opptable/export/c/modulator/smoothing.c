@@ -163,19 +163,18 @@ static void smooth_speed(opp_smoothing *smoothing, int32_t commanded, uint32_t p
 }
 
 /* The angle may stand still or run at three times its speed, but never runs back, so no edge comes twice. After a large
- * step it leaps, and the phases join the pattern anew. While the devices are spent, it neither leaps nor gains much. */
-static void smooth_angle(opp_smoothing *smoothing, uint32_t commanded, uint32_t is_spent, const opp_gains *gains,
-                         opp_course *course)
+ * step it leaps, and the phases join the pattern anew. */
+static void smooth_angle(opp_smoothing *smoothing, uint32_t commanded, const opp_gains *gains, opp_course *course)
 {
     opp_follower *follower = &smoothing->angle;
     int32_t error = with_sign(commanded - (uint32_t)whole_part(follower->value));
     int32_t jump = follow_command(follower, error, OPP_ANGLE_PLAY, gains);
     int32_t drift = times(clipped(follower->lag, 3 * OPP_ANGLE_PLAY), (int32_t)magnitude(course->speed), 32u);
     int32_t step = (int32_t)course->step;
-    int32_t most = (is_spent != 0u) ? (step / 16) : (2 * clipped(step, INT32_C(0x08000000)));
+    int32_t most = 2 * clipped(step, INT32_C(0x08000000));
 
     smoothing->trim = nudged(smoothing->trim, drift, gains->trim);
-    course->has_leapt = ((magnitude(jump) > (uint32_t)OPP_LEAP) && (is_spent == 0u)) ? OPP_YES : OPP_NO;
+    course->has_leapt = (magnitude(jump) > (uint32_t)OPP_LEAP) ? OPP_YES : OPP_NO;
     if (course->has_leapt != 0u) {
         follower->value += with_fraction(error);
         follower->lag = 0;
@@ -188,8 +187,7 @@ static void smooth_angle(opp_smoothing *smoothing, uint32_t commanded, uint32_t 
 }
 
 /* `m` and `speed` are the command's, within their ranges. */
-static void smooth(opp_smoothing *smoothing, const opp_command *command, int32_t m, int32_t speed, uint32_t is_spent,
-                   opp_course *course)
+static void smooth(opp_smoothing *smoothing, const opp_command *command, int32_t m, int32_t speed, opp_course *course)
 {
     opp_gains gains;
 
@@ -199,7 +197,7 @@ static void smooth(opp_smoothing *smoothing, const opp_command *command, int32_t
     gains = gains_of(smoothing, command->period);
     smoothing->samples = smaller(smoothing->samples + 1u, OPP_MOST_SAMPLES);
     smooth_speed(smoothing, speed, command->period, &gains, course);
-    smooth_angle(smoothing, command->angle, is_spent, &gains, course);
+    smooth_angle(smoothing, command->angle, &gains, course);
     give_way(&smoothing->m, follow_command(&smoothing->m, m - whole_part(smoothing->m.value), OPP_M_PLAY, &gains));
     course->m = between(0, whole_part(smoothing->m.value), OPP_M_ONE + (OPP_M_ONE / 2));
     course->slow_gain = gains.slow;

@@ -19,15 +19,9 @@ static void stir(opp_tracker *tracker)
     tracker->unrest = smaller(tracker->unrest + OPP_STIR, 2u * OPP_TEN_TURNS);
 }
 
-/* One step of the torque makes a few changes and leaps, and must be followed whatever it costs: the current is at
- * stake. Only when they go on, and the devices pass their limit, is the pattern held back. */
-static uint32_t is_spent(const opp_tracker *tracker)
-{
-    return ((is_too_fast(&tracker->meter) != 0u) && (tracker->unrest > (8u * OPP_STIR))) ? 1u : 0u;
-}
-
 /* How long the pattern in use must have run before it gives way to `wanted`. Going back to the one before, or changing
- * with no switchings to spare, takes ten periods unless m is missed: this is what ends chatter. */
+ * with no switchings to spare, takes ten periods unless m is missed: this is what ends chatter. A miss is never made to
+ * wait for the devices' sake, since the current would run away. */
 static uint32_t least_age(const opp_modulator *modulator, const opp_place *wanted, uint32_t miss, uint32_t is_due)
 {
     const opp_tracker *tracker = &modulator->tracker;
@@ -38,9 +32,9 @@ static uint32_t least_age(const opp_modulator *modulator, const opp_place *wante
     if (is_due != 0u) {
         age = 0u;
     } else if (miss > (uint32_t)OPP_URGENT_MISS) {
-        age = (is_spent(tracker) != 0u) ? (2u * OPP_TURN) : (OPP_TURN / 24u);
+        age = OPP_TURN / 24u;
     } else if (miss > (uint32_t)OPP_SMALL_MISS) {
-        age = (is_spent(tracker) != 0u) ? OPP_TEN_TURNS : (OPP_TURN / 2u);
+        age = OPP_TURN / 2u;
     } else if ((goes_back != 0u) || (is_tight(&tracker->meter) != 0u) || (tracker->relieved != 0u)) {
         age = OPP_TEN_TURNS;
     } else {
@@ -219,7 +213,7 @@ opp_status opp_run_tracking(opp_modulator *modulator, const opp_clock *clock, co
     for (phase = 0u; phase < 3u; phase++) {
         tracker->last_account[phase] = tracker->account[phase];
     }
-    smooth(&tracker->smoothing, command, m, tracker->last_speed, is_spent(tracker), &course);
+    smooth(&tracker->smoothing, command, m, tracker->last_speed, &course);
     if (course.speed != 0) {
         modulator->reversed = (course.speed < 0) ? OPP_YES : OPP_NO;
     }
