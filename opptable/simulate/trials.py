@@ -17,8 +17,6 @@ TRIP_MARGIN = 0.5
 SETTLED = 0.1
 STEP_LOADS = (0.0, 1.0, 0.0, -1.0, 0.0)
 _STEADY_LOAD = 0.5
-_RESERVE = 0.1
-"""The share of its voltage that a controller needs on top, to stop a current that is on the move."""
 
 
 @dataclass(frozen=True)
@@ -54,15 +52,28 @@ class Results:
         return all(check.passed for check in self.checks)
 
 
+def _judge_steps(run: Run, starts: list[float], dwell: float) -> tuple[bool, str]:
+    """Whether the steps at `starts[1:]` pass, and the finding."""
+    peak = max(measures.peak(run, start, start + dwell) for start in starts[1:])
+    trip = TRIP_MARGIN + max(measures.peak(run, start + dwell / 2, start + dwell) for start in starts)
+    settling = max(measures.settling_time(run, start, start + dwell, SETTLED) for start in starts[1:])
+    longest = 0.6 * dwell
+    finding = f"the current reaches {peak:.2f} pu, {'below' if peak <= trip else 'ABOVE'} the trip at {trip:.2f} pu"
+    if settling <= longest:
+        finding += f", and settles in at most {1e3 * settling:.3g} ms"
+    else:
+        finding += f", and does NOT settle within {1e3 * longest:.3g} ms"
+    return peak <= trip and settling <= longest, finding
+
+
 class Trials:
     def __init__(self, setup: Setup, firmware: Firmware) -> None:
         self._setup, self._firmware = setup, firmware
         self.results = Results(has_machine=setup.table.sweep.machine is not None)
         self._tracked: list[Run] = []
         ms = usable_m(setup.table, setup.main_d)
-        self._highest_m = ms[-1]
-        with_reserve = [m for m in ms if m * (1 + _RESERVE) <= ms[-1]] or ms[:1]
-        self._main_m = min(with_reserve, key=lambda m: abs(m - 1.0))  # carrier PWM needs a reserve too
+        # Leave the controller some voltage, and carrier PWM too.
+        self._main_m = min(ms, key=lambda m: abs(m - 1.0))
 
     def _run(self, course: Course, conditions: Conditions) -> Run:
         run = run_course(self._setup, self._firmware, course, conditions)
@@ -163,30 +174,26 @@ class Trials:
             rows.append(
                 [supply.value, *(f"{1e3 * s:.3g} ms, {p:.2f} pu" for s, p in zip(settling, peaks, strict=True))]
             )
-            if tracks:
-                trip = TRIP_MARGIN + max(measures.peak(run, start + dwell / 2, start + dwell) for start in starts)
-                self.results.checks.append(self._judge_steps(max(peaks), trip, max(settling), 0.6 * dwell))
         method = (
             f"At m = {m:.4g} and {hertz:.4g} Hz, with dead time: the time until the current's fundamental stays within "
             f"{SETTLED:g} pu of its reference, and the peak current."
         )
         header = ["", "none to rated", "rated to none", "none to braking", "braking to none"]
         self.results.sheets.append(Sheet("Steps of torque", method, header, rows))
+        passed, finding = _judge_steps(self.results.steps[Supply.TRACKING], starts, dwell)
+        if not passed:
+            finding += self._cause_of_failed_steps(course, starts, dwell)
+        self.results.checks.append(Check("Steps of torque", passed, f"at m = {m:.4g} {finding}"))
 
-    def _judge_steps(self, peak: float, trip: float, settling: float, longest: float) -> Check:
-        m, passed = self._main_m, peak <= trip and settling <= longest
-        side = "below" if peak <= trip else "ABOVE"
-        finding = f"at m = {m:.4g} the current reaches {peak:.2f} pu, {side} the trip at {trip:.2f} pu, and "
-        if settling <= longest:
-            finding += f"settles in at most {1e3 * settling:.3g} ms"
-        else:
-            finding += f"does NOT settle within {1e3 * longest:.3g} ms"
-        if not passed and m * (1 + _RESERVE) > self._highest_m:
-            finding += (
-                f". The patterns of d = {self._setup.main_d} end at m = {self._highest_m:.4g}, and the controller "
-                f"needs about {100 * _RESERVE:g} % more voltage for a step: sweep a wider range of m"
-            )
-        return Check("Steps of torque", passed, finding)
+    def _cause_of_failed_steps(self, course: Course, starts: list[float], dwell: float) -> str:
+        if not _judge_steps(self._run(course, Conditions(Supply.IDEAL)), starts, dwell)[0]:
+            return ". An ideal converter fails too, so the table is not the cause: try another --bandwidth"
+        ms = usable_m(self._setup.table, self._setup.main_d)
+        return (
+            ". An ideal converter passes, so the patterns cannot follow the controller. Those of d = "
+            f"{self._setup.main_d} cover m = {ms[0]:.4g} to {ms[-1]:.4g}: try a wider range, a larger d, or a lower "
+            "--bandwidth"
+        )
 
     def ramp(self) -> None:
         """Up when motoring and down when braking, at a constant flux, as far as the table's m and bands go."""

@@ -9,12 +9,11 @@ import pytest
 from modulator_rules import needs
 
 from opptable.export.source import checked_source
-from opptable.simulate import carrier, measures, tools
+from opptable.simulate import carrier, measures, tools, trials
 from opptable.simulate.firmware import Firmware
 from opptable.simulate.page import verdict
 from opptable.simulate.run import Conditions, Course, Supply, run_course
 from opptable.simulate.setup import Options, setup_of
-from opptable.simulate.trials import Trials
 
 DATA = Path(__file__).parent.parent / "data"
 
@@ -51,19 +50,21 @@ def test_carrier_pwm_has_the_allowed_frequency_and_meets_the_reference(made, tmp
     assert np.abs(measures.sliding_mean(run, run.currents - run.references, 1))[-200] < 0.03
 
 
-def test_steps_leave_the_controller_a_reserve_or_say_that_the_table_has_none(root, sweep, tmp_path):
+def test_steps_pass_at_the_top_of_a_narrow_table_and_a_failure_names_its_cause(root, tmp_path, monkeypatch):
     needs("cc")
-    assert sweep(m=1.25, d=2).exit_code == 0
-    found = []
-    for index, path in enumerate((root / "configs/references/quick.h5", tmp_path / "lut.h5")):
-        source = checked_source(path)
-        trials = Trials(setup_of(source.table, Options()), Firmware(source, tmp_path / str(index)))
-        trials.steps()
-        found.append(trials.results)
-    wide, narrow = found
-    assert wide.passed and wide.checks[0].finding.startswith("at m = 0.8 ")
-    assert verdict(narrow).startswith("Verdict: failed (steps of torque), on a guessed machine.")
-    assert "end at m = 1.25," in narrow.checks[0].finding
+    source = checked_source(root / "configs/references/quick.h5")
+    setup, firmware = setup_of(source.table, Options()), Firmware(source, tmp_path)
+
+    def steps_within(band):
+        monkeypatch.setattr(trials, "SETTLED", band)
+        made = trials.Trials(setup, firmware)
+        made.steps()
+        return made.results
+
+    assert steps_within(trials.SETTLED).passed
+    failed = steps_within(1e-9)
+    assert verdict(failed).startswith("Verdict: failed (steps of torque), on a guessed machine.")
+    assert "does NOT settle" in failed.checks[0].finding and "An ideal converter fails too" in failed.checks[0].finding
 
 
 def test_a_pulse_that_is_shorter_than_the_dead_time_leaves_no_phase_stuck(root, tmp_path, monkeypatch):
