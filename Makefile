@@ -77,8 +77,10 @@ paper: $(VENV)/.installed
 clean:
 	rm -rf build .mypy_cache .pytest_cache .ruff_cache
 
+# Debian's Python without python3-venv leaves a python with no pip, which the next run must not take for done.
 $(BIN)/python$(EXE):
-	$(PYTHON) -m venv $(VENV)
+	$(PYTHON) -m venv $(VENV) || { rm -f $@; \
+	    echo "This needs Python 3.11+ with venv (Debian and Ubuntu: apt install python3-venv). PYTHON=... names another." >&2; exit 1; }
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python$(EXE)
 	$(INSTALL) .
