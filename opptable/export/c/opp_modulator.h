@@ -29,7 +29,7 @@ extern "C" {
 #define OPP_WAITING 2u     /* another pattern is due, and its best angle has not come yet */
 #define OPP_CHANGED 4u     /* the pattern changes in this period */
 #define OPP_ABOVE_BANDS 8u /* every d that has a pattern here switches faster than max_switching_frequency */
-#define OPP_TOO_FAST 16u   /* with tracking: in the last ten periods a device has switched over 2 % too often */
+#define OPP_TOO_FAST 16u   /* with tracking: in the last ten turns a device has switched over 2 % too often */
 #define OPP_SIX_STEP 32u   /* m is above the table, and the pattern is on the way to six-step */
 #define OPP_CARRIER 64u    /* the switchings are those of the firmware's carrier PWM */
 
@@ -110,7 +110,8 @@ typedef struct {
     int32_t back;          /* how far the angle is behind its furthest */
     uint32_t expected;     /* the angle by the advances, with the last turn's mean lead */
     int32_t lead;          /* of the angle over that: this turn's mean so far */
-    int32_t drifts[2];     /* the same of the two turns before, in the sense of rotation */
+    int32_t drift;         /* the same of the last turn, in the sense of rotation */
+    uint32_t steady_turns; /* for which that has stayed the same */
     int32_t slip;          /* how much faster the angle runs than `advance` says, as a share of 2^32 */
     uint32_t top_speed;    /* of the lowest band */
     uint32_t running_time; /* of the quarter turn under way */

@@ -3,8 +3,8 @@
  * Each is stamped with the odometer's travel, over 2^16.
  */
 
-/* Ten turns, and two degrees by which the odometer may be off. */
-#define OPP_WINDOW ((OPP_TEN_TURNS >> 16) + 12u)
+/* Ten turns, and 0.7 degrees so that no rounding hides a switching at their start. */
+#define OPP_WINDOW ((OPP_TEN_TURNS >> 16) + 4u)
 
 static const uint32_t opp_log_length = OPP_LOG_LENGTH;
 static const uint32_t opp_logs = 3 * OPP_HALVES;

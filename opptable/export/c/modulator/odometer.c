@@ -51,8 +51,8 @@ static void start_odometer(opp_odometer *odometer, uint32_t timer_hz)
     odometer->back = 0;
     odometer->expected = 0u;
     odometer->lead = 0;
-    odometer->drifts[0] = 0;
-    odometer->drifts[1] = 0;
+    odometer->drift = 0;
+    odometer->steady_turns = 0u;
     odometer->slip = 0;
     odometer->top_speed = top_speed_of(timer_hz);
     odometer->running_time = 0u;
@@ -98,18 +98,21 @@ static int32_t common_part(int32_t one, int32_t other)
     return (other < 0) ? between(other, one, 0) : between(0, one, other);
 }
 
-/* Only a drift that three turns share, to a degree, is a slip: steps of the angle give uneven ones. */
+/* Only a drift that has kept on for six turns, to a degree, is a slip: steps of the angle give uneven ones. */
 static void judge_drift(opp_odometer *odometer, int32_t drift)
 {
-    uint32_t spread = larger(magnitude(drift - odometer->drifts[0]), magnitude(drift - odometer->drifts[1]));
-    int32_t share = drift + times(drift, drift, 32u); /* of the advance, and not of the turn */
+    int32_t lasting = common_part(drift, odometer->drift);
+    int32_t share = lasting + times(lasting, lasting, 32u); /* of the advance, and not of the turn */
 
-    if (spread > (uint32_t)OPP_DEGREE) {
+    if (magnitude(drift - odometer->drift) > (uint32_t)OPP_DEGREE) {
+        odometer->steady_turns = 0u;
+    }
+    odometer->steady_turns = smaller(odometer->steady_turns + 1u, 6u);
+    if (odometer->steady_turns < 6u) {
         share = common_part(share, odometer->slip);
     }
     odometer->slip = (magnitude(share) > ((uint32_t)OPP_DEGREE / 2u)) ? share : 0;
-    odometer->drifts[1] = odometer->drifts[0];
-    odometer->drifts[0] = drift;
+    odometer->drift = drift;
 }
 
 /* How far the angle drifts from the sum of the advances, by its mean lead in each turn. */
