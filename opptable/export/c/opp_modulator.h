@@ -101,7 +101,7 @@ typedef struct {
 } opp_log;
 
 /* The quarters of ten turns, and the one before them. */
-#define OPP_QUARTERS 41
+#define OPP_QUARTERS 41u
 
 /* How far the fundamental has turned, and how long that took. A time is the travel at `top_speed`. */
 typedef struct {

@@ -9,8 +9,6 @@
 /* An advance that goes back by less than this is noise, and not the other sense of rotation. */
 #define OPP_BACKLASH (20 * OPP_DEGREE)
 
-static const uint32_t opp_quarters = OPP_QUARTERS;
-
 /* Of a whole leg in a turn. */
 static uint32_t switchings_of(uint32_t d)
 {
@@ -56,9 +54,9 @@ static void start_odometer(opp_odometer *odometer, uint32_t timer_hz)
     odometer->slip = 0;
     odometer->top_speed = top_speed_of(timer_hz);
     odometer->running_time = 0u;
-    odometer->total_time = (opp_quarters - 1u) * time;
+    odometer->total_time = (OPP_QUARTERS - 1u) * time;
     odometer->spare = 0u;
-    for (i = 0u; i < opp_quarters; i++) {
+    for (i = 0u; i < OPP_QUARTERS; i++) {
         odometer->times[i] = (uint16_t)time;
     }
 }
@@ -134,7 +132,7 @@ static void measure_slip(opp_odometer *odometer, const opp_command *command, uin
 #if OPP_BANDS > 0
 static uint32_t quarter_after(uint32_t index)
 {
-    return ((index + 1u) < opp_quarters) ? (index + 1u) : 0u;
+    return ((index + 1u) < OPP_QUARTERS) ? (index + 1u) : 0u;
 }
 
 /* Shares a period's time out among the quarter turns that its travel touches. A quarter counts for at most two turns. */
