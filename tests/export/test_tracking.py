@@ -12,6 +12,8 @@ from modulator_rules import (
     TOO_FAST,
     busiest_device,
     commanded_volt_seconds,
+    drive_cycle,
+    excess_turn_ons,
     fundamental,
     needs,
     volt_seconds,
@@ -94,6 +96,28 @@ def test_no_device_passes_its_limit_without_the_flag(built, kind, hertz):
         assert not flagged.any()
 
 
+@pytest.mark.parametrize("name", [DRIVE, REFERENCES / "quick.h5", "two-level", "five-level"])
+def test_the_flag_misses_no_breach_while_the_speed_changes_and_needs_a_cause(built, name):
+    (modulator, table), breaches = built(name), 0
+    for seed in range(16):
+        given, turns = drive_cycle(table.sweep, np.random.default_rng(seed), 4000)
+        trace = modulator.run(given, TRACK)
+        excess, flagged = excess_turn_ons(table.sweep, trace, turns, given[0, 3]), trace.flags & TOO_FAST > 0
+        assert flagged[excess > 0].all(), seed
+        assert not flagged[turns[1:] > 12].any() or excess.max() > -1.5, seed
+        breaches += excess.max() > 0
+    assert breaches >= 2
+
+
+@pytest.mark.parametrize("share", [0.97, 1, 1.03])
+def test_a_steady_pattern_at_its_limit_is_not_flagged_even_with_a_slip(built, share):
+    for name, d in ((DRIVE, 0), (REFERENCES / "quick.h5", 5)):
+        given = commands(0.82, np.full(6000, 50.0 if share == 1 else 49.9), PERIOD, d)
+        given[:, 2] = given[:, 2] * share
+        trace = built(name)[0].run(given, TRACK)
+        assert not np.any(trace.flags[4000:] & TOO_FAST)
+
+
 def test_without_tracking_the_same_noise_passes_the_limit(built):
     modulator, table = built(DRIVE)
     assert busiest_device(table.sweep, modulator.run(hard_commands("noise at a jump", 49.5, 4000)), 49.5).max() > 70
@@ -149,6 +173,13 @@ def test_noise_and_a_controller_add_little_distortion(drives, path, point):
         assert drive.steady(point, TRACKING, bandwidth=bandwidth)[0] < 1.03 * clean
 
 
+@pytest.mark.parametrize(("hertz", "m", "most"), [(35, 1.175, 1.7), (35, 1.135, 1.2), (49.5, 1.25, 1.2)])
+def test_ripple_of_the_link_at_a_high_m(drives, hertz, m, most):
+    """The first point is the worst of the table. Without the push along the voltage it has 2.0."""
+    drive, point = drives[DRIVE], Point(m, hertz, 10_000)
+    assert drive.steady(point, TRACKING, Noise(link=0.02))[0] < most * drive.steady(point, PLAIN, turns=5)[0]
+
+
 def test_without_tracking_they_add_much(drives):
     drive, point = drives[DRIVE], Point(1.0, 49.5, 10_000)
     clean = drive.steady(point, PLAIN)[0]
@@ -170,3 +201,13 @@ def test_steps_of_torque_settle_without_a_trip(drives, path, hertz, period, band
         records = drive.run(point, drive.commands_at(point, 61)[: 5 * dwell], references, TRACKING, bandwidth)
         errors = (records.current - references).reshape(5, dwell)[:, round(2 * point.turn) : round(3 * point.turn)]
         assert records.peak.max() < 1.5 and np.abs(errors.mean(axis=1)).max() < 0.02
+
+
+@pytest.mark.parametrize(("hertz", "m", "turns"), [(49.5, 0.6, 0.7), (49.5, 1.04, 1.3), (35.5, 0.92, 3.1)])
+def test_steps_that_keep_coming_are_followed_even_when_the_devices_pass_their_limit(drives, hertz, m, turns):
+    drive, point = drives[DRIVE], Point(m, hertz, 10_000, 90)
+    rated, given = drive.rated_degrees(point), drive.commands_at(point, 60)
+    cycle = [drive.current_at(point, each) for each in (90, rated, 90, 180 - rated)]
+    references = np.resize(np.repeat(cycle, round(turns * point.turn)), len(given))
+    records = drive.run(point, given, references, TRACKING, 200)
+    assert np.any(records.flags & TOO_FAST) and records.peak.max() < 2

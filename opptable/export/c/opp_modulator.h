@@ -29,7 +29,7 @@ extern "C" {
 #define OPP_WAITING 2u     /* another pattern is due, and its best angle has not come yet */
 #define OPP_CHANGED 4u     /* the pattern changes in this period */
 #define OPP_ABOVE_BANDS 8u /* every d that has a pattern here switches faster than max_switching_frequency */
-#define OPP_TOO_FAST 16u   /* with tracking: in the last ten periods a device has switched over 2 % too often */
+#define OPP_TOO_FAST 16u   /* with tracking: in the last ten turns a device has switched over 2 % too often */
 #define OPP_SIX_STEP 32u   /* m is above the table, and the pattern is on the way to six-step */
 #define OPP_CARRIER 64u    /* the switchings are those of the firmware's carrier PWM */
 
@@ -100,16 +100,35 @@ typedef struct {
     uint16_t stamps[OPP_LOG_LENGTH];
 } opp_log;
 
-/* Counts the switchings of the last ten periods. */
+/* The quarters of ten turns, and the one before them. */
+#define OPP_QUARTERS 41u
+
+/* How far the fundamental has turned, and how long that took. A time is the travel at `top_speed`. */
 typedef struct {
-    uint32_t now;       /* in turns times 2^27: at `top_speed` if there are bands, or else as commanded */
-    uint32_t top_speed; /* of the lowest band */
-    uint32_t window;    /* in the unit of the stamps, which is 2^16 times that of `now` */
-    uint32_t allowed;   /* switchings in one log */
-    uint32_t fullest;   /* the most in any log in the last period */
-    uint32_t d;         /* without bands: the largest of the last ten periods */
+    uint32_t travel; /* in either sense, in turns times 2^27 */
+    int32_t sense;
+    int32_t back;          /* how far the angle is behind its furthest */
+    uint32_t expected;     /* the angle by the advances, with the last turn's mean lead */
+    int32_t lead;          /* of the angle over that: this turn's mean so far */
+    int32_t drift;         /* the same of the last turn, in the sense of rotation */
+    uint32_t steady_turns; /* for which that has stayed the same */
+    int32_t slip;          /* how much faster the angle runs than `advance` says, as a share of 2^32 */
+    uint32_t top_speed;    /* of the lowest band */
+    uint32_t running_time; /* of the quarter turn under way */
+    uint32_t total_time;   /* of the forty before it, over 2^12 */
+    uint32_t spare;        /* the entry of `times` that is not among those */
+    uint16_t times[OPP_QUARTERS];
+} opp_odometer;
+
+/* Counts the switchings of the last ten turns. */
+typedef struct {
+    uint32_t allowed; /* switchings in one log */
+    uint32_t fullest; /* the most in any log in the last period */
+    uint32_t d;       /* without bands: the largest of the last ten turns */
     uint32_t d_age;
-    uint32_t calm; /* the turns since a log was too full, times 2^27 */
+    uint32_t calm;     /* the turns since a log was too full, times 2^27 */
+    uint32_t next_log; /* to be cleared of old switchings */
+    opp_odometer odometer;
     opp_log logs[3 * OPP_HALVES];
 } opp_meter;
 
@@ -126,8 +145,10 @@ typedef struct {
     int32_t last_speed;      /* as commanded for that period */
     opp_cursor cursors[3];
     int32_t fluxes[OPP_MAX_EDGES / 2]; /* the wave's integral at each of its angles */
+    int32_t middle_flux;               /* what that is too high by */
     uint32_t unrest;                   /* grows with each change of pattern, and falls with time */
     uint32_t age;                      /* of the pattern in use, in turns times 2^27 */
+    uint32_t leap_age;                 /* the same of the last leap of the angle that added to `unrest` */
     uint32_t former_d;                 /* the pattern before it */
     uint32_t former_branch;
     uint32_t voltage_angle; /* that the pattern in use was last found for */

@@ -11,20 +11,17 @@
 /* Each change of pattern and each leap of the angle adds so much unrest, which then falls by one in each turn. */
 #define OPP_STIR (2u * OPP_TURN)
 
+/* A step of the torque can swing the angle round several times. The leaps within this count as one. */
+#define OPP_ONE_STEP (OPP_TURN / 8u)
+
 static void stir(opp_tracker *tracker)
 {
     tracker->unrest = smaller(tracker->unrest + OPP_STIR, 2u * OPP_TEN_TURNS);
 }
 
-/* One step of the torque makes a few changes and leaps, and must be followed whatever it costs: the current is at
- * stake. Only when they go on, and the devices pass their limit, is the pattern held back. */
-static uint32_t is_spent(const opp_tracker *tracker)
-{
-    return ((is_too_fast(&tracker->meter) != 0u) && (tracker->unrest > (8u * OPP_STIR))) ? 1u : 0u;
-}
-
 /* How long the pattern in use must have run before it gives way to `wanted`. Going back to the one before, or changing
- * with no switchings to spare, takes ten periods unless m is missed: this is what ends chatter. */
+ * with no switchings to spare, takes ten periods unless m is missed: this is what ends chatter. A miss is never made to
+ * wait for the devices' sake, since the current would run away. */
 static uint32_t least_age(const opp_modulator *modulator, const opp_place *wanted, uint32_t miss, uint32_t is_due)
 {
     const opp_tracker *tracker = &modulator->tracker;
@@ -35,9 +32,9 @@ static uint32_t least_age(const opp_modulator *modulator, const opp_place *wante
     if (is_due != 0u) {
         age = 0u;
     } else if (miss > (uint32_t)OPP_URGENT_MISS) {
-        age = (is_spent(tracker) != 0u) ? (2u * OPP_TURN) : (OPP_TURN / 24u);
+        age = OPP_TURN / 24u;
     } else if (miss > (uint32_t)OPP_SMALL_MISS) {
-        age = (is_spent(tracker) != 0u) ? OPP_TEN_TURNS : (OPP_TURN / 2u);
+        age = OPP_TURN / 2u;
     } else if ((goes_back != 0u) || (is_tight(&tracker->meter) != 0u) || (tracker->relieved != 0u)) {
         age = OPP_TEN_TURNS;
     } else {
@@ -116,7 +113,7 @@ static opp_place carried_place(const opp_modulator *modulator, const opp_request
 static void take_tracked(opp_modulator *modulator, const opp_place *place)
 {
     take(modulator, place);
-    integrate_wave(&modulator->wave, modulator->tracker.fluxes);
+    modulator->tracker.middle_flux = integrate_wave(&modulator->wave, modulator->tracker.fluxes);
 }
 
 /* Runs the pattern in use up to the change to `wanted`, and that one from there. */
@@ -206,7 +203,6 @@ opp_status opp_run_tracking(opp_modulator *modulator, const opp_clock *clock, co
     opp_tracker *tracker = &modulator->tracker;
     int32_t m = between(0, command->m, OPP_MOST_M);
     uint32_t was_reversed = modulator->reversed;
-    int32_t levels[3];
     opp_course course;
     opp_request request;
     opp_place wanted;
@@ -216,15 +212,16 @@ opp_status opp_run_tracking(opp_modulator *modulator, const opp_clock *clock, co
     tracker->last_speed = speed_of(command->advance, command->period);
     for (phase = 0u; phase < 3u; phase++) {
         tracker->last_account[phase] = tracker->account[phase];
-        levels[phase] = modulator->phases[phase].level;
     }
-    smooth(&tracker->smoothing, command, m, tracker->last_speed, is_spent(tracker), &course);
+    smooth(&tracker->smoothing, command, m, tracker->last_speed, &course);
     if (course.speed != 0) {
         modulator->reversed = (course.speed < 0) ? OPP_YES : OPP_NO;
     }
     tracker->age = aged(tracker->age, course.pace);
     tracker->unrest = reduced(tracker->unrest, course.pace / 32u);
-    if (course.has_leapt != 0u) {
+    tracker->leap_age = aged(tracker->leap_age, course.pace);
+    if ((course.has_leapt != 0u) && (tracker->leap_age >= OPP_ONE_STEP)) {
+        tracker->leap_age = 0u;
         stir(tracker);
     }
     status = request_pattern(modulator, command, &course, &request, &wanted, &output->flags);
@@ -237,21 +234,20 @@ opp_status opp_run_tracking(opp_modulator *modulator, const opp_clock *clock, co
     } else if ((status == OPP_BELOW_BANDS) && (carrier != NULL)) {
         book_period(modulator, command, m);
         pass_carrier(modulator, clock, carrier, output);
-        book_carrier(modulator, levels, clock->period, output);
+        book_carrier(modulator, clock->period, output);
     } else {
         for (phase = 0u; phase < 3u; phase++) {
             tracker->account[phase] = 0; /* what drives the phases now is not known */
         }
     }
     close_account(tracker->account);
-    set_allowance(&tracker->meter, modulator->place.d, &course);
-    count_switchings(&tracker->meter, &course, clock->period, levels, output);
-    if (is_too_fast(&tracker->meter) != 0u) {
-        output->flags |= OPP_TOO_FAST;
-    }
     if (status != OPP_OK) {
         modulator->place.d = 0u; /* so the next pattern is joined afresh */
         tracker->age = OPP_TEN_TURNS;
+    }
+    count_switchings(&tracker->meter, command, tracker->last_speed, modulator->place.d, output);
+    if (is_too_fast(&tracker->meter) != 0u) {
+        output->flags |= OPP_TOO_FAST;
     }
     return status;
 }
@@ -267,6 +263,7 @@ static void start_tracker(opp_tracker *tracker, uint32_t timer_hz)
     tracker->former_branch = 0u;
     tracker->voltage_angle = 0u;
     tracker->unrest = 0u;
+    tracker->leap_age = OPP_TEN_TURNS;
     tracker->relieved = 0u;
     tracker->smoothing.samples = 0u;
     for (phase = 0u; phase < 3u; phase++) {
