@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
+from heat_simulation import COOLED, DRIVE
 
 from opptable.cli import main
 
@@ -77,6 +78,21 @@ SALIENT = {
     },
 }
 """It has two axes, so it is not among the tables that every test takes."""
+HEAT = DRIVE | {
+    "m": [0.88, 0.9, 0.92],
+    "d": 3,
+    "symmetry": "half-wave",
+    "devices": COOLED,
+    "current_angle_tolerance": 3,
+    "max_loss": {"switch": "2700 W", "diode": "2 kW"},
+    "max_junction_temperature": {"switch": "64.5 C"},
+    "coolant_temperature": 40,
+    "methods": "lattice",
+    "gap": 0.5,
+    "budget": 1e7,
+    "starts": 2,
+}
+OTHERS = {"salient": SALIENT, "heat": HEAT}
 
 
 def _run(*arguments):
@@ -107,7 +123,7 @@ def made(tmp_path_factory):
     @functools.cache
     def make(name):
         folder = tmp_path_factory.mktemp(name)
-        (folder / "config.yaml").write_text(json.dumps(SALIENT if name == "salient" else CONFIGS[name]))
+        (folder / "config.yaml").write_text(json.dumps((CONFIGS | OTHERS)[name]))
         result = _run("sweep", folder / "config.yaml", "-o", folder / "lut.h5", "--jobs", 1)
         assert result.exit_code == (name in ("pulses", "closed")) and "Failed" not in result.stdout, result.output
         return folder / "lut.h5"

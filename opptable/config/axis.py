@@ -26,6 +26,11 @@ class SecondAxis(ABC):
     meaning: ClassVar[str]
     period: ClassVar[float]
 
+    @property
+    def overhang(self) -> float:
+        """How many degrees beyond an end of the axis its row still serves."""
+        return _ROUNDING
+
     @abstractmethod
     def at(self, problem: Problem, degrees: float) -> Problem:
         """The problem of a row at this angle."""
@@ -45,8 +50,8 @@ class SecondAxis(ABC):
             raise InputError(f"The table needs a {self.words} too. Give one from {first:g} to {last:g} deg.")
         if first <= degrees <= last:
             return degrees
-        moved = (degrees - first + _ROUNDING) % self.period + first - _ROUNDING
-        if not moved <= last + _ROUNDING:
+        moved = (degrees - first + self.overhang) % self.period + first - self.overhang
+        if not moved <= last + self.overhang:
             raise InputError(f"A {self.words} of {degrees:g} deg is outside the table. Use {first:g} to {last:g} deg.")
         return min(max(moved, first), last)
 
@@ -66,3 +71,25 @@ class VoltageAngles(SecondAxis):
 
     def constants(self) -> dict[str, float]:
         return {"saliency": self.saliency}
+
+
+@dataclass(frozen=True)
+class CurrentAngles(SecondAxis):
+    """For the limits on heat, which hold within `tolerance` degrees of each (docs/heat.md)."""
+
+    tolerance: float
+    key = "current_angle"
+    words = "current angle"
+    meaning = "by which the fundamental current lags the voltage"
+    period = 360
+
+    @property
+    def overhang(self) -> float:
+        return self.tolerance + _ROUNDING
+
+    def at(self, problem: Problem, degrees: float) -> Problem:
+        """The angle is in its limits already."""
+        return problem
+
+    def constants(self) -> dict[str, float]:
+        return {}

@@ -6,18 +6,57 @@ from dataclasses import dataclass
 from opptable.config.harmonics import Lcl
 from opptable.config.machine import Machine
 from opptable.config.values import Quantity
+from opptable.trusted.heat.devices import Leg
 from opptable.trusted.objective import Objective
 
 
 @dataclass(frozen=True)
+class Operation:
+    """Where a row runs: at `frequency` in Hz, with an rms `current` in A that lags by `degrees` +- `tolerance`."""
+
+    frequency: float
+    current: float
+    degrees: float
+    tolerance: float
+
+    @property
+    def lag(self) -> float:
+        return math.radians(self.degrees)
+
+    @property
+    def lags(self) -> tuple[float, float]:
+        return math.radians(self.degrees - self.tolerance), math.radians(self.degrees + self.tolerance)
+
+
+@dataclass(frozen=True)
 class Circuit:
-    """`frequency` is the one at which the filter is meant. The currents need a `machine`."""
+    """`frequency` is the one at which the filter is meant. The currents need a `machine`.
+
+    With a current angle it has an `operation`, and with devices a `leg`. The `coolant` is in degrees Celsius.
+    """
 
     three_phase: bool
     objective: Objective
     machine: Machine | None
     lcl: Lcl | None
     frequency: Quantity | None
+    operation: Operation | None = None
+    leg: Leg | None = None
+    coolant: float | None = None
+
+    @property
+    def twins(self) -> int:
+        """The converter's devices at each place of a leg. A single-phase converter is one leg."""
+        return 6 if self.three_phase else 2
+
+    @property
+    def ripple_amperes(self) -> float:
+        """The converter's current for a flux ripple of 1. A filter's capacitor is taken to short the ripple."""
+        assert self.machine and self.operation
+        henries = self.machine.henries(
+            self.lcl.converter_inductance if self.lcl else self.machine.leakage, self.three_phase
+        )
+        return self.machine.dc_volts(self.three_phase) / 2 / (math.tau * self.operation.frequency * henries)
 
     @property
     def tdd_per_root_cost(self) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 
 from opptable.config.contradictions import contradictions, leakage_ratio
 from opptable.config.harmonics import parse_lcl, parse_weights
+from opptable.config.heat import with_devices
 from opptable.config.keys import MOST_SALIENCY, parse_voltages
 from opptable.config.machine import machine_frequency, machine_saliency, parse_machine
 from opptable.config.nodes import Node
@@ -128,6 +129,7 @@ def completed(sweep: Sweep, nodes: dict[str, Node], factor: float, stored: bool)
     sweep = _with_levels(sweep, nodes, 0.0 if stored else _EQUAL_STEPS)
     sweep = _with_load(sweep, nodes)
     sweep = _with_saliency(sweep, nodes)
+    sweep = with_devices(sweep, nodes)
     sweep = _with_requirements(sweep, nodes, factor)
     _check_speeds(sweep, nodes)
     if not stored:

@@ -40,10 +40,10 @@ def _without_degree_sign(node: Node) -> Node:
     return replace(node, text=text, items=tuple(map(_without_degree_sign, node.items)))
 
 
-def _voltage_angle(node: Node) -> tuple[float, ...]:
+def _angles(node: Node, hint: str) -> tuple[float, ...]:
     is_one_number = len(node.items) == 2 and bool(re.match(r"\d(?!\d)", node.items[1].text))  # as [2,5] may be
     refuse_decimal_commas(node, may_be_tight=not is_one_number)
-    return values.grid(_without_degree_sign(node), -180, 360, " It is in degrees, and repeats every 180.")
+    return values.grid(_without_degree_sign(node), -180, 360, hint)
 
 
 def parse_voltages(node: Node) -> tuple[float, ...]:
@@ -91,7 +91,11 @@ PLAIN_KEYS: dict[str, Callable[[Node], Any]] = {
     "max_switching_frequency": parse_frequency,
     "min_frequency": parse_frequency,
     "saliency": lambda node: values.real(node, 1 / MOST_SALIENCY, MOST_SALIENCY, " It is L_q/L_d."),
-    "voltage_angle": _voltage_angle,
+    "voltage_angle": lambda node: _angles(node, " It is in degrees, and repeats every 180."),
+    "current": lambda node: values.quantity(node, ["A"], "356 A", bare="A"),
+    "current_angle": lambda node: _angles(node, " It is in degrees, by which the current lags the voltage."),
+    "current_angle_tolerance": lambda node: values.real(_without_degree_sign(node), 0, 90, " It is in degrees."),
+    "coolant_temperature": values.celsius,
     "smooth": lambda node: values.real(node, 0, 1, " It is a share: 0.15 means 15 %."),
     "methods": _methods,
     "gap": lambda node: values.real(node, 1e-8, 0.5, " It is a share: 0.01 means 1 %."),
@@ -109,6 +113,10 @@ OPTIONAL_KEYS = (
     "min_frequency",
     "saliency",
     "voltage_angle",
+    "current",
+    "current_angle",
+    "coolant_temperature",
+    "devices",
     "level_voltages",
     *REQUIREMENTS,
     "weights",

@@ -31,10 +31,16 @@ class Machine:
         base = self._peak_voltage(three_phase) / self._peak_current()
         return inductance.value * {"pu": base, "H": 2 * math.pi * self.frequency.value, "ohm": 1}[inductance.unit]
 
+    def dc_volts(self, three_phase: bool) -> float:
+        volts_per_unit = self._peak_voltage(three_phase) if self.dc_link_voltage.unit == "pu" else 1
+        return self.dc_link_voltage.value * volts_per_unit
+
+    def henries(self, inductance: Quantity, three_phase: bool) -> float:
+        return self._ohms(inductance, three_phase) / (2 * math.pi * self.frequency.value)
+
     def tdd_per_root_cost(self, three_phase: bool) -> float:
         """The current TDD in per cent is this times sqrt(J)."""
-        volts_per_unit = self._peak_voltage(three_phase) if self.dc_link_voltage.unit == "pu" else 1
-        dc_volts = self.dc_link_voltage.value * volts_per_unit
+        dc_volts = self.dc_volts(three_phase)
         return 100 * dc_volts / 2 * 4 / math.pi / (self._ohms(self.leakage, three_phase) * self._peak_current())
 
     def leakage_over(self, inductance: Quantity, three_phase: bool) -> float | None:

@@ -14,12 +14,13 @@ from opptable.trusted.waveform import phasors
 
 
 class Reading(NamedTuple):
-    """A limited quantity of one pattern. `unit` follows each of the two numbers in a text."""
+    """A limited quantity of one pattern. `unit` follows both numbers in a text, and the value has `digits`."""
 
     name: str
     value: float
     limit: float
     unit: str = ""
+    digits: int = 3
 
 
 class Requirement(ABC):

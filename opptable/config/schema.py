@@ -7,25 +7,30 @@ from typing import Any
 
 import yaml
 
-from opptable.config.axis import SecondAxis, VoltageAngles
-from opptable.config.circuit import Circuit
+from opptable.config.axis import CurrentAngles, SecondAxis, VoltageAngles
+from opptable.config.circuit import Circuit, Operation
+from opptable.config.devices import Devices
 from opptable.config.grid_code import GridCode
 from opptable.config.harmonics import Harmonics, Lcl
+from opptable.config.heat_limits import MaxLoss, MaxTemperature
 from opptable.config.machine import Machine
 from opptable.config.requirements import CurrentLimits, Reading, Requirement, VoltageLimits, combined, lowest_by_order
 from opptable.config.values import Quantity
 from opptable.provers import PROVERS
 from opptable.provers.base import Prover
 from opptable.settings import AUTO, Settings
+from opptable.trusted.heat.devices import Leg
 from opptable.trusted.limits import Limit
 from opptable.trusted.objective import RIPPLE, Objective, Weighted
 from opptable.trusted.problem import Pattern, Problem
 from opptable.trusted.salient import Salient
 from opptable.words import place
 
-REQUIREMENTS: dict[str, type[Requirement]] = {kind.key: kind for kind in (VoltageLimits, CurrentLimits, GridCode)}
+REQUIREMENTS: dict[str, type[Requirement]] = {
+    kind.key: kind for kind in (VoltageLimits, CurrentLimits, GridCode, MaxLoss, MaxTemperature)
+}
 """Each has a field in `Sweep`, named as its key."""
-_LEFT_OUT_AT_DEFAULT = ("hand_over", "saliency")
+_LEFT_OUT_AT_DEFAULT = ("hand_over", "saliency", "current_angle_tolerance")
 """So that a config without them is stored as the first release stored it."""
 
 
@@ -57,6 +62,13 @@ class Sweep:
     machine: Machine | None = None
     saliency: float = 1.0
     voltage_angle: tuple[float, ...] = ()
+    current: Quantity | None = None
+    current_angle: tuple[float, ...] = ()
+    current_angle_tolerance: float = 0.0
+    devices: Devices | None = None
+    coolant_temperature: float | None = None
+    max_loss: MaxLoss | None = None
+    max_junction_temperature: MaxTemperature | None = None
     smooth: float = 0.0
     methods: tuple[str, ...] = Settings.methods
     hand_over: bool = Settings.hand_over
@@ -107,6 +119,8 @@ class Sweep:
     @cached_property
     def axis(self) -> SecondAxis | None:
         """The table's second axis, if it has one."""
+        if len(self.current_angle) > 1:
+            return CurrentAngles(self.current_angle, self.current_angle_tolerance)
         return VoltageAngles(self.voltage_angle, self.saliency) if self.voltage_angle else None
 
     @property
@@ -171,15 +185,42 @@ class Sweep:
 
     @cached_property
     def circuit(self) -> Circuit:
-        return Circuit(self.three_phase, self.objective, self.machine, self.lcl, self.frequency)
+        """Of the first row of the first d."""
+        return self.circuit_at(self.d[0])
+
+    def _current_angle_at(self, degrees: float | None) -> float:
+        return degrees if degrees is not None and len(self.current_angle) > 1 else self.current_angle[0]
+
+    def circuit_at(self, d: int, degrees: float | None = None) -> Circuit:
+        """At the top of the band of this d, and at these degrees of the second axis, or else at its first."""
+        circuit = Circuit(self.three_phase, self.objective, self.machine, self.lcl, self.frequency)
+        if not (self.devices and self.machine and (current := self.current or self.machine.rated_current)):
+            return circuit
+        frequency, blocked = self.top_frequency(d), self.machine.dc_volts(self.three_phase) / (self.levels - 1)
+        operation = Operation(frequency, current.value, self._current_angle_at(degrees), self.current_angle_tolerance)
+        switch, diode = self.devices.switch.device(blocked), self.devices.diode.device(blocked)
+        leg = Leg(self.levels, switch, diode, math.sqrt(2) * current.value, frequency)
+        return replace(circuit, operation=operation, leg=leg, coolant=self.coolant_temperature)
 
     @property
     def requirements(self) -> list[Requirement]:
         return [each for key in REQUIREMENTS if (each := getattr(self, key))]
 
     @cached_property
+    def _known_limits(self) -> dict[tuple[int, float] | None, tuple[Limit, ...]]:
+        return {}
+
+    def limits_at(self, d: int, degrees: float | None = None) -> tuple[Limit, ...]:
+        key = (d, self._current_angle_at(degrees)) if self.current_angle else None
+        if key not in self._known_limits:
+            circuit = self.circuit_at(d, degrees)
+            self._known_limits[key] = combined([limit for each in self.requirements for limit in each.limits(circuit)])
+        return self._known_limits[key]
+
+    @property
     def limits(self) -> tuple[Limit, ...]:
-        return combined([limit for each in self.requirements for limit in each.limits(self.circuit)])
+        """Of the first row of the first d."""
+        return self.limits_at(self.d[0])
 
     @property
     def current_mask(self) -> Harmonics:
@@ -209,11 +250,18 @@ class Sweep:
             self.three_phase,
             self.symmetry == "half-wave",
             self.min_pulse_radians(d),
-            self.limits,
+            self.limits_at(d, degrees),
             self.objective,
             self.level_voltages,
         )
         return self.axis.at(problem, degrees) if self.axis and degrees is not None else problem
+
+    def _operation_words(self) -> str:
+        if not (operation := self.circuit.operation):
+            return ""
+        angle = f"{operation.degrees:g} deg" if len(self.current_angle) == 1 else "each angle"
+        tolerance = f" +- {operation.tolerance:g} deg" if operation.tolerance else ""
+        return f"{operation.current:g} A lagging by {angle}{tolerance}"
 
     def describe(self) -> str:
         """The converter and its constraints, in one line."""
@@ -225,6 +273,7 @@ class Sweep:
         elif width := self.min_pulse_radians(self.d[0]):
             words.append(f"pulses of at least {math.degrees(width):.6g} deg")
         words += [requirement.words() for requirement in self.requirements]
+        words.append(self._operation_words())
         load = f"L_q/L_d = {self.saliency:.6g}" if self.is_salient else self.objective.words
         return ", ".join(filter(None, [*words, load]))
 
@@ -244,7 +293,7 @@ class Sweep:
 def _plain(value: object) -> object:
     if isinstance(value, Quantity):
         return str(value)
-    if isinstance(value, Requirement):
+    if isinstance(value, Requirement | Devices):
         return value.stored()
     if is_dataclass(value):
         present = ((field.name, getattr(value, field.name)) for field in fields(value))

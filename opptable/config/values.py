@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from opptable.config.nodes import COMMA_HINT, Node, suggestion
@@ -23,6 +23,10 @@ _SPELLINGS = {
     "F": ("f",),
     "ohm": ("ohm", "ohms", "ω"),
     "pu": ("pu", "p.u."),
+    "J": ("j", "ws"),
+    "W": ("w",),
+    "K/W": ("k/w", "°c/w", "c/w"),
+    "K/kW": ("k/kw", "°c/kw", "c/kw"),
 }
 
 
@@ -121,6 +125,13 @@ class Quantity:
 
     def __str__(self) -> str:
         return f"{self.value!r} {self.unit}"
+
+
+def celsius(node: Node) -> float:
+    text = re.sub(r"\s*([°º]\s*C|deg\s*C|℃|C)$", "", node.scalar("40 °C"), flags=re.IGNORECASE)
+    if decimal(text) is None:
+        node.fail(f"'{node.text[:40]}' is not a temperature in degrees Celsius. Write 40 °C, 40 C or 40.")
+    return real(replace(node, text=text), -100, 250, " It is in degrees Celsius.")
 
 
 def quantity(node: Node, units: Collection[str], examples: str, bare: str = "", zero: bool = False) -> Quantity:

@@ -31,7 +31,7 @@ def _continue_basins(lines: list[list[Pool]], smooth: float) -> None:
     for sweep in range(_MOST_SWEEPS):
         before, way = len(passed), 1 if sweep % 2 == 0 else -1
         for source, target in (pair for line in lines for pair in itertools.pairwise(line[::way])):
-            if source.problem.half_wave:
+            if source.problem.half_wave and source.problem.suits_mirror_image:
                 for candidate in source.within(smooth):
                     source.add(accept(source.problem, tidied(source.problem, mirror_image(candidate.pattern))))
             for candidate in source.within(smooth):
@@ -52,7 +52,10 @@ def link(problem: Problem, one: Pattern, m: float, other: Pattern) -> float:
 
 
 def _link(lower: Pool, one: Candidate | None, upper: Pool, other: Candidate | None) -> float:
-    return link(lower.problem, one.pattern, upper.problem.m, other.pattern) if one and other else math.nan
+    """A mix of rows whose limits differ, as they do at two current angles, need keep neither."""
+    if not (one and other) or lower.problem.limits != upper.problem.limits:
+        return math.nan
+    return link(lower.problem, one.pattern, upper.problem.m, other.pattern)
 
 
 def _extra(pool: Pool, candidate: Candidate | None) -> int:

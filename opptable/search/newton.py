@@ -55,6 +55,7 @@ def _move(x: Floats, solution: Floats, values: Floats, rows: Floats, active: Boo
 def newton(program: Program, start: Floats) -> tuple[Floats, Floats] | None:
     """A strict local minimum, with its multipliers; None if the steps do not get there."""
     x, count, previous = np.array(start, float), len(start), math.inf
+    program.focus(x)
     values, rows = program.constraints(x)
     active, multipliers = values < ACTIVE, np.zeros(len(values))
     active[: program.equalities] = True

@@ -2,16 +2,19 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize
 
 from opptable.search.cost import objective
+from opptable.search.heat import keeps
 from opptable.search.newton import ACTIVE, MET, newton
 from opptable.search.program import Program
 from opptable.signals import narrowest_pulse
 from opptable.trusted.exact import faults, form_fault
+from opptable.trusted.heat.limits import HeatLimit
 from opptable.trusted.limits import TOLERANCE, Limit
 from opptable.trusted.numeric import Complexes, Floats
 from opptable.trusted.problem import Pattern, Problem
@@ -19,6 +22,8 @@ from opptable.trusted.waveform import phasors
 
 _VANISHED = 1e-10
 _ROUGH = 1e-4
+_MOST_ROUNDS = 12
+_Solved = tuple[Floats, Floats] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,7 @@ def slsqp(program: Program, x: Floats, tolerance: float = 1e-11) -> Floats:
     unit = 1 / (len(x) + 1)
     scale = 1 / (unit**2 * unit * program.problem.level_scale**2 * min(1.0, 4 * program.problem.m + 1e-3) ** 2)
     split = program.equalities
+    program.focus(x)
     last: dict[bytes, tuple[Floats, Floats]] = {}
 
     def constraints(y: Floats) -> tuple[Floats, Floats]:
@@ -62,6 +68,7 @@ def slsqp(program: Program, x: Floats, tolerance: float = 1e-11) -> Floats:
 
 def _restore(program: Program, x: Floats) -> tuple[Floats, Floats]:
     """The nearest point that meets the constraints, for optima too degenerate for Newton's method."""
+    program.focus(x)
     values, rows = program.constraints(x)
     active = np.arange(len(values)) < program.equalities
     for _ in range(8):
@@ -75,8 +82,23 @@ def _restore(program: Program, x: Floats) -> tuple[Floats, Floats]:
     return x, multipliers
 
 
-def solve_locally(program: Program, x: Floats, thorough: bool = True) -> tuple[Floats, Floats] | None:
+def _in_rounds(program: Program, x: Floats, solve: Callable[[Floats], _Solved]) -> _Solved:
+    """Solve again for as long as a solution shows that the programme lacks a constraint."""
+    for _ in range(_MOST_ROUNDS):
+        if (solved := solve(x)) is None:
+            return None
+        x = solved[0]
+        if not program.sharpen(x):
+            break
+    return solved
+
+
+def solve_locally(program: Program, x: Floats, thorough: bool = True) -> _Solved:
     """A local minimum near x and its multipliers. It may break constraints that cannot be met."""
+    return _in_rounds(program, x, lambda start: _solve_once(program, start, thorough))
+
+
+def _solve_once(program: Program, x: Floats, thorough: bool) -> _Solved:
     with np.errstate(all="ignore"):
         if (solved := newton(program, x)) or not thorough:
             return solved
@@ -91,8 +113,10 @@ def projected(problem: Problem, pattern: Pattern) -> Candidate | None:
     """The nearest pattern with the same levels that meets the constraints. It need not be a local optimum."""
     if not len(pattern.angles):
         return None
+    program = Program(problem, pattern.levels)
     with np.errstate(all="ignore"):
-        return accept(problem, Pattern(_restore(Program(problem, pattern.levels), pattern.angles)[0], pattern.levels))
+        solved = _in_rounds(program, pattern.angles, lambda start: _restore(program, start))
+        return accept(problem, Pattern(solved[0], pattern.levels)) if solved else None
 
 
 def tidied(problem: Problem, pattern: Pattern) -> Pattern:
@@ -118,7 +142,8 @@ def tidied(problem: Problem, pattern: Pattern) -> Pattern:
 
 def _has_float_check(problem: Problem, limit: Limit) -> bool:
     """Any other limit is checked in ball arithmetic, which is slow but needs no code of its own here."""
-    return limit.harmonic() is not None or limit.highest_cost(problem.objective) < math.inf
+    is_on_cost = limit.highest_cost(problem.objective) < math.inf
+    return is_on_cost or limit.harmonic() is not None or isinstance(limit, HeatLimit)
 
 
 def accept(problem: Problem, pattern: Pattern, prices: Complexes | None = None) -> Candidate | None:
@@ -133,6 +158,8 @@ def accept(problem: Problem, pattern: Pattern, prices: Complexes | None = None) 
     if problem.min_pulse and narrowest_pulse(problem, pattern) < problem.min_pulse + 1e-14:
         return None
     if (value := objective(problem, pattern)) > problem.highest_cost * (1 - 1e-11):
+        return None
+    if not all(keeps(limit, problem, pattern) for limit in problem.limits if isinstance(limit, HeatLimit)):
         return None
     if not all(_has_float_check(problem, limit) for limit in problem.limits) and faults(problem, pattern):
         return None

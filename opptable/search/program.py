@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from opptable.search.cost import smooth_form
+from opptable.search.heat import HeatRows
+from opptable.trusted.heat.limits import HeatLimit
 from opptable.trusted.jit import compiled
 from opptable.trusted.numeric import Complexes, Floats, Ints
 from opptable.trusted.problem import Problem
@@ -95,6 +97,20 @@ class Program:
         self._limits = limits[self._capped]
         self.equalities = len(self._fixed) * (1 + problem.half_wave)
         self.spacing, self.least_spacing = self._spacing()
+        self._heat = [HeatRows(limit, problem, levels) for limit in problem.limits if isinstance(limit, HeatLimit)]
+
+    def focus(self, x: Floats) -> None:
+        """Choose the constraints that stand for the limits on heat near x. Before the first call there are none."""
+        for rows in self._heat:
+            rows.focus(x)
+
+    def sharpen(self, x: Floats) -> bool:
+        """Whether x meets the constraints, but passes a limit on heat elsewhere. The next `focus` covers that."""
+        if not self._heat:
+            return False
+        values = self.constraints(x)[0]
+        is_met = np.abs(values[: self.equalities]).max() < 1e-9 and values.min() > -1e-9
+        return is_met and sum(rows.sharpen(x) for rows in self._heat) > 0
 
     def _spacing(self) -> tuple[Floats, Floats]:
         """Order and pulse widths as spacing @ x >= least_spacing."""
@@ -126,8 +142,11 @@ class Program:
         return _constraints(x, self._steps, self._harmonics, self.problem.half_wave, self.spacing, self.least_spacing)
 
     def constraints(self, x: Floats) -> tuple[Floats, Floats]:
-        """Values and Jacobian, in the order: fixed phasors (real, then imaginary parts), capped phasors, spacing."""
-        return self._evaluated(x)[:2]
+        """Values and Jacobian, in order: fixed phasors (real, then imaginary parts), capped phasors, spacing, heat."""
+        if not self._heat:
+            return self._evaluated(x)[:2]
+        values, rows = zip(self._evaluated(x)[:2], *(rows.constraints(x) for rows in self._heat), strict=True)
+        return np.concatenate(values), np.concatenate(rows)
 
     def prices(self, x: Floats, multipliers: Floats) -> Complexes:
         """The objective's slope against each constrained phasor, from the multipliers of `constraints`."""
@@ -145,4 +164,9 @@ class Program:
         hessian = self._objective.hessian(self._edges(x), self._edge_steps)
         pressure = multipliers[self.equalities : self.equalities + len(self._capped)] / self._limits
         prices = self.prices(x, multipliers)
-        return _curved(hessian, x, self._steps, self._harmonics, self.problem.half_wave, prices, pressure)
+        hessian = _curved(hessian, x, self._steps, self._harmonics, self.problem.half_wave, prices, pressure)
+        start = self.equalities + len(self._capped) + len(self.spacing)
+        for rows in self._heat:
+            hessian += rows.curvature(x, multipliers[start : start + len(rows)])
+            start += len(rows)
+        return hessian

@@ -168,8 +168,8 @@ def _pattern_facts(sweep: Sweep, block: Block, row: int, pattern: Pattern) -> It
         if name in block.figures:
             yield words, f"{block.figures[name][row]:.6g} {MEANINGS[name][0]}"
     yield "narrowest pulse", f"{math.degrees(narrowest_pulse(problem, pattern)):.6g} deg"
-    for name, value, limit, unit in sweep.readings(problem, pattern):
-        yield name, f"{value:.3g}{unit} (limit {limit:g}{unit})"
+    for name, value, limit, unit, digits in sweep.readings(problem, pattern):
+        yield name, f"{value:.{digits}g}{unit} (limit {limit:g}{unit})"
     yield "branch", str(block.branch[row])
 
 
@@ -179,4 +179,5 @@ def row_lines(sweep: Sweep, block: Block, row: int) -> list[str]:
     facts = list(_pattern_facts(sweep, block, row, pattern)) if pattern else []
     for prover in sweep.provers:
         facts += WORDING[prover.name].facts(problem, sweep.settings, picked(block.proofs[prover.name].values, row))
-    return [heading, *(f"  {name:<18}{text}".rstrip() for name, text in facts)]
+    width = max([18, *(len(name) + 1 for name, _ in facts if sweep.devices)])
+    return [heading, *(f"  {name:<{width}}{text}".rstrip() for name, text in facts)]

@@ -14,6 +14,7 @@ from opptable.sweep.plan import skipped
 from opptable.sweep.records import BridgeRecord, PatternRecord, RowRecord, to_pattern
 from opptable.table.data import Block, Bridges, Proofs, best_bound, status_of
 from opptable.table.figures import PLAIN_COST, figure_names, figures
+from opptable.table.heat import device_names, heat_figures, heat_names
 from opptable.trusted import exact
 from opptable.trusted.certificate import Certificate
 from opptable.trusted.problem import Pattern, Problem
@@ -74,9 +75,8 @@ def _plain_cost(problem: Problem, patterns: list[PatternRecord]) -> float:
     if not patterns:
         return math.nan
     pattern = to_pattern(patterns[0])
-    return min(
-        exact.objective(problem, each) for each in (pattern, mirror_image(pattern) if problem.half_wave else pattern)
-    )
+    twin = mirror_image(pattern) if problem.half_wave and problem.suits_mirror_image else pattern
+    return min(exact.objective(problem, pattern), exact.objective(problem, twin))
 
 
 def block_of(results: Results) -> Block:
@@ -95,6 +95,7 @@ def block_of(results: Results) -> Block:
         {prover.name: _proofs(results, prover) for prover in sweep.stored_provers},
         _bridges(results),
         sweep.columns,
+        {name: np.zeros((count, len(device_names(sweep)))) for name in heat_names(sweep)},
     )
     for row, record in enumerate(results.rows):
         problem, cost, where = sweep.problem_at(d, row), math.nan, sweep.place(d, row)
@@ -110,4 +111,6 @@ def block_of(results: Results) -> Block:
         block.bound[row], block.status[row] = bound, status_of(sweep, problem, cost, bound)
         for name, value in figures(sweep, problem, pattern, cost, bound).items():
             block.figures[name][row] = value
+        for name, values in heat_figures(sweep, d, row, pattern).items():
+            block.heat[name][row] = values
     return block

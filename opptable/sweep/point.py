@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from opptable.provers import PROVERS
+from opptable.search.cooling import search_cooler
 from opptable.search.elimination import eliminate
 from opptable.search.multistart import generator, multistart, shake, use_spare_switchings
 from opptable.search.polish import accept
@@ -97,6 +98,7 @@ def _seed(attempt: Attempt, rng: np.random.Generator) -> None:
         multistart(pool, settings.starts, rng)
     if not _searches_itself(attempt):
         _widen(attempt, rng)
+    search_cooler(pool, settings.starts, rng)
     use_spare_switchings(pool)
     if problem.min_pulse and problem.is_local:
         shake(pool, 3 * settings.starts, rng)

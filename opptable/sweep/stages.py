@@ -90,7 +90,7 @@ class Stages:
 
     def _own_pattern(self, d: int, row: int) -> PatternRecord | None:
         """The best one, unless it is for the mirrored problem."""
-        mirrored = self.sweep.problem_at(d, row).objective.folded()[1]
+        mirrored = self.sweep.problem_at(d, row).folds_to_mirror_image
         return None if mirrored else next(iter(self._patterns(d, row)), None)
 
     def _bridge_call(self, d: int, row: int) -> Call | None:

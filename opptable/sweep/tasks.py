@@ -51,7 +51,7 @@ def prove_point(problem: Problem, start: PatternRecord, settings: Settings) -> P
 
 def _pool_of(problem: Problem, patterns: list[PatternRecord]) -> Pool:
     """From patterns for the folded problem."""
-    pool, mirrored = Pool(problem), problem.half_wave and problem.objective.folded()[1]
+    pool, mirrored = Pool(problem), problem.folds_to_mirror_image
     for pattern in map(to_pattern, patterns):
         pool.add(accept(problem, tidied(problem, mirror_image(pattern)) if mirrored else pattern))
     return pool

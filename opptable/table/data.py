@@ -3,7 +3,7 @@
 import enum
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -93,7 +93,8 @@ class Bridges:
 class Block:
     """The rows of one d; docs/table.md describes each array. `figures` are those of `table.figures`.
 
-    The axes of the table are one here, with `columns` rows at each m.
+    The axes of the table are one here, with `columns` rows at each m. `heat` holds the arrays [rows, devices] of
+    `table.heat`.
     """
 
     d: int
@@ -108,6 +109,7 @@ class Block:
     proofs: dict[str, Proofs]
     bridges: Bridges
     columns: int
+    heat: dict[str, Floats] = field(default_factory=dict)
 
     def pattern(self, row: int) -> Pattern | None:
         """The row's pattern without its padding."""

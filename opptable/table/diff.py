@@ -24,6 +24,10 @@ _DEFINING_KEYS = (
     "saliency",
     "max_switching_frequency",
     "min_frequency",
+    "current",
+    "current_angle_tolerance",
+    "devices",
+    "coolant_temperature",
     *REQUIREMENTS,
     "smooth",
     "machine",
@@ -47,6 +51,15 @@ def _grid(sweep: Sweep) -> dict[str, tuple[float, ...]]:
     return {"m": sweep.m, "d": sweep.d, "k": sweep.k, "p": sweep.p, **second}
 
 
+def _operation(old: Sweep, new: Sweep) -> Iterator[Difference]:
+    """A current angle that is no axis, and the frequency at which the losses are meant."""
+    if len(old.current_angle) == len(new.current_angle) == 1 and old.current_angle != new.current_angle:
+        change = f"from {old.current_angle[0]:g} to {new.current_angle[0]:g} deg"
+        yield Difference(f"current_angle changed {change}", kind="constraint")
+    if old.devices and new.devices and old.frequency != new.frequency:
+        yield Difference(f"frequency changed from {old.frequency} to {new.frequency}", kind="constraint")
+
+
 def _setup(old: TableData, new: TableData) -> Iterator[Difference]:
     old_grid, new_grid = _grid(old.sweep), _grid(new.sweep)
     for axis in old_grid | new_grid:
@@ -57,9 +70,10 @@ def _setup(old: TableData, new: TableData) -> Iterator[Difference]:
                 yield Difference(f"{axis} {verb} {len(changed)} value(s): {listed}", kind="grid")
     for key in _DEFINING_KEYS:
         one, other = getattr(old.sweep, key), getattr(new.sweep, key)
-        if not (math.isclose(one, other, rel_tol=1e-12) if isinstance(one, float) else one == other):
-            change = "" if key == "machine" else f" from {_shown(one)} to {_shown(other)}"
+        if not (math.isclose(one, other, rel_tol=1e-12) if isinstance(one, float) and other else one == other):
+            change = "" if key in ("machine", "devices") else f" from {_shown(one)} to {_shown(other)}"
             yield Difference(f"{key} changed{change}", kind="constraint")
+    yield from _operation(old.sweep, new.sweep)
     for d in sorted(old.blocks.keys() & new.blocks.keys()) or [1]:
         one, other = (table.sweep.min_pulse_radians(d) for table in (old, new))
         if not math.isclose(one, other, rel_tol=1e-12):

@@ -13,10 +13,12 @@ class Finding:
     d: int | None = None
     m: float | None = None
     voltage_angle: float | None = None
+    current_angle: float | None = None
 
     @property
     def angles(self) -> dict[str, float]:
-        return {} if self.voltage_angle is None else {"voltage_angle": self.voltage_angle}
+        given = {"voltage_angle": self.voltage_angle, "current_angle": self.current_angle}
+        return {key: degrees for key, degrees in given.items() if degrees is not None}
 
     @property
     def rank(self) -> tuple[object, ...]:

@@ -10,6 +10,7 @@ from opptable.config.schema import Sweep
 from opptable.provers.base import Prover
 from opptable.table.data import Status
 from opptable.table.figures import MEANINGS, figure_names
+from opptable.table.heat import HEAT_MEANINGS, device_names, heat_names
 from opptable.trusted.objective import Objective
 
 FORMAT, VERSIONS = "opptable", (1, 2)
@@ -125,6 +126,15 @@ def figure_columns(sweep: Sweep, d: int) -> list[Column]:
         Column(name, f"d{d}/{name}", _REAL, sweep.shape, *MEANINGS[name], name == Objective.bound_name)
         for name in figure_names(sweep)
     ]
+
+
+def heat_columns(sweep: Sweep, d: int) -> list[Column]:
+    devices, columns = device_names(sweep), []
+    for name in heat_names(sweep):
+        unit, meaning = HEAT_MEANINGS[name]
+        convention = f"{meaning}; the devices are: {', '.join(devices)}"
+        columns.append(Column(name, f"d{d}/{name}", _REAL, (*sweep.shape, len(devices)), unit, convention))
+    return columns
 
 
 def prover_columns(sweep: Sweep, d: int, prover: Prover) -> list[Column]:

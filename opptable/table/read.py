@@ -127,7 +127,10 @@ class TableFile:
             raise _LayoutError(f"/d{d}/status holds an unknown value")
         described = layout.figure_columns(self.sweep, d)
         figures = {column.name: np.zeros(len(self.sweep.rows)) for column in described} | self._columns(described)
-        return Block(d, **columns, figures=figures, proofs=proofs, bridges=self._bridges(d), columns=self.sweep.columns)
+        heat, bridges = self._columns(layout.heat_columns(self.sweep, d)), self._bridges(d)
+        return Block(
+            d, **columns, figures=figures, proofs=proofs, bridges=bridges, columns=self.sweep.columns, heat=heat
+        )
 
     def certificate(self, d: int, prover: Prover, index: tuple[int, ...]) -> Certificate:
         """Raises CertificateError if the file does not hold it."""

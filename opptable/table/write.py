@@ -60,6 +60,8 @@ class TableWriter:
             self._put(column, getattr(block, column.name))
         for column in layout.figure_columns(self._sweep, block.d):
             self._put(column, block.figures[column.name])
+        for column in layout.heat_columns(self._sweep, block.d):
+            self._put(column, block.heat[column.name])
         for column in layout.bridge_columns(self._sweep, block.d, len(block.bridges.m)):
             self._put(column, getattr(block.bridges, column.name))
         for prover in self._sweep.stored_provers:

@@ -8,12 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from opptable.trusted.limits import MOST_ERROR as MOST_ERROR
 from opptable.trusted.limits import Samples
 from opptable.trusted.problem import Pattern, Problem
 from opptable.trusted.waveform import edges
 
-MOST_ERROR = 1e-3
-"""Within a branch, m and the harmonic limits hold to this."""
 MOST_BULGE = 1.05
 """Half way between two rows of one branch, the objective is at most this times the larger of theirs."""
 MOST_BRIDGE_ROWS = 48

@@ -1,7 +1,7 @@
 """What a pattern has to keep, beside its fundamental and its pulse widths. A limit is a value, as an objective is.
 
-Its definition is `excess`, in ball arithmetic. A prover may use what a limit says of a harmonic or of the objective,
-and may ignore the rest: a bound over more patterns is still a bound.
+Its definition is `excess`, in ball arithmetic. A prover may use what a limit says of a harmonic, of a sum or of
+the objective, and may ignore the rest: a bound over more patterns is still a bound.
 """
 
 import math
@@ -14,9 +14,12 @@ from flint import arb
 
 from opptable.trusted.numeric import Floats
 from opptable.trusted.objective import Edges, Objective, phasor
+from opptable.trusted.sums import EdgeSum
 
 TOLERANCE = 1e-9
 """How closely a pattern meets the fundamental and the harmonic limits, in the unit of m."""
+MOST_ERROR = 1e-3
+"""Within a branch, m and the harmonic limits hold to this."""
 
 
 class Harmonic(NamedTuple):
@@ -46,9 +49,10 @@ class Samples(NamedTuple):
 
 
 class Limit(ABC):
-    """A stored pattern may exceed it by `tolerance`."""
+    """A stored pattern may exceed it by `tolerance`. If it `suits_mirror_image`, a pattern keeps it backwards too."""
 
     tolerance: ClassVar[float] = 0.0
+    suits_mirror_image: ClassVar[bool] = True
 
     @abstractmethod
     def excess(self, edges: Edges, moved: arb) -> arb:
@@ -59,7 +63,10 @@ class Limit(ABC):
 
     @abstractmethod
     def excess_between(self, samples: Samples) -> float:
-        """At least its excess between rows, in the unit of m; 0 if it is not promised there."""
+        """At least its excess between rows, in the unit of m; 0 if it is not promised there.
+
+        A limit in another unit scales its excess so that its own margin is MOST_ERROR.
+        """
 
     @abstractmethod
     def fault(self, excess: float) -> str:
@@ -68,6 +75,10 @@ class Limit(ABC):
     def harmonic(self) -> Harmonic | None:
         """The condition on one harmonic that is the same as this limit, if there is one."""
         return None
+
+    def sums(self) -> tuple[EdgeSum, ...]:
+        """Conditions that every pattern which keeps it meets."""
+        return ()
 
     def highest_cost(self, objective: Objective) -> float:
         """No pattern that keeps it has a higher value of this objective."""

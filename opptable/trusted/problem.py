@@ -81,9 +81,20 @@ class Problem:
         """Whether the levels are equal, and the objective is a mean over time of a form in the flux ripple."""
         return not self.voltages and self.objective.form(self.half_wave) is not None
 
+    @property
+    def suits_mirror_image(self) -> bool:
+        """Whether the mirror image of a pattern that keeps the limits does so too. A quarter wave is its own."""
+        return not self.half_wave or all(limit.suits_mirror_image for limit in self.limits)
+
+    @property
+    def folds_to_mirror_image(self) -> bool:
+        """Whether the patterns of `folded` are the mirror images of this problem's."""
+        return self.half_wave and self.suits_mirror_image and self.objective.folded()[1]
+
     def folded(self) -> "Problem":
         """A problem with the same least objective, which stands for this one in every proof."""
-        return replace(self, objective=self.objective.folded()[0])
+        objective, is_mirrored = self.objective.folded()
+        return self if is_mirrored and not self.suits_mirror_image else replace(self, objective=objective)
 
     @property
     def first_levels(self) -> tuple[int, ...]:

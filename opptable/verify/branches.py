@@ -38,6 +38,8 @@ def branch_faults(sweep: Sweep, block: Block) -> Iterator[tuple[int, str]]:
         valid = [pattern for row in group if (pattern := block.pattern(row)) and not exact.form_fault(problem, pattern)]
         if len(valid) < len(group):
             error, fault = math.inf, "one of them has no valid pattern"
+        elif sweep.problem_at(block.d, group[-1]).limits != problem.limits:
+            error, fault = math.inf, "their limits differ"
         elif len(group) == 2:
             error, fault = _pair_error(problem, valid[0], m, valid[1]), "they cannot be interpolated"
         else:

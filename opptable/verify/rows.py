@@ -9,6 +9,7 @@ from opptable.config.schema import Sweep
 from opptable.table.data import Block, Status, TableData, status_of
 from opptable.table.figures import PLAIN_COST, figures
 from opptable.table.findings import Finding
+from opptable.table.heat import PRECISION, device_names, heat_figures
 from opptable.trusted import exact
 from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import Problem
@@ -57,6 +58,13 @@ def _derived_faults(sweep: Sweep, problem: Problem, block: Block, row: int) -> I
             yield f"{name} is {block.figures[name][row]:.9g}, but should be {value:.9g}"
 
 
+def _heat_faults(sweep: Sweep, block: Block, row: int) -> Iterator[str]:
+    for name, values in heat_figures(sweep, block.d, row, block.pattern(row)).items():
+        for device, stored, value in zip(device_names(sweep), block.heat[name][row], values, strict=True):
+            if not (agree(stored, value, 1e-9) or abs(stored - value) <= PRECISION):
+                yield f"{name} of the {device} is {stored:.9g}, but should be {value:.9g}"
+
+
 def pattern_faults(table: TableData) -> list[Fault]:
     """Everything that firmware relies on. It takes a few milliseconds a row."""
     found, sweep = [], table.sweep
@@ -64,7 +72,8 @@ def pattern_faults(table: TableData) -> list[Fault]:
         messages = [*branch_faults(sweep, block), *bridge_faults(sweep, block)]
         for row in sweep.rows:
             problem = sweep.problem_at(d, row)
-            own = list(_pattern_faults(problem, block, row)) or list(_derived_faults(sweep, problem, block, row))
+            own = list(_pattern_faults(problem, block, row))
+            own = own or [*_derived_faults(sweep, problem, block, row), *_heat_faults(sweep, block, row)]
             messages += [(row, message) for message in own]
         found += [Fault(message, **sweep.coordinates(d, row)) for row, message in sorted(messages)]
     return found

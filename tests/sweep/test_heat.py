@@ -1,0 +1,125 @@
+"""Limits on heat, from the config to a verified table."""
+
+import json
+import math
+from dataclasses import replace
+
+import h5py
+import numpy as np
+import pytest
+from heat_simulation import COOLED, DRIVE, UPPER, bent_leg, random_half_wave, sampled, simulate, with_sine
+
+from opptable.config.load import parse_config
+from opptable.search.program import Program
+from opptable.sweep.point import search_once
+from opptable.table.lookup import look_up
+from opptable.table.read import read_table
+from opptable.trusted import exact
+from opptable.trusted.heat.limits import HeatLimit
+from opptable.trusted.problem import Problem
+from opptable.trusted.waveform import unfolded
+
+
+def parsed(**config):
+    return parse_config(json.dumps(DRIVE | config), "config")
+
+
+def simulated(sweep, d, pattern, degrees):
+    half = unfolded(sweep.problem(d), pattern)
+    found = with_sine(sweep.circuit_at(d).leg, half.angles, half.levels, math.radians(degrees))
+    return [found[name] for name in UPPER[sweep.levels]]
+
+
+@pytest.mark.parametrize(
+    ("m", "degrees", "d", "watts", "symmetry", "known", "angles"),
+    [
+        (1.15, 35, 4, 3200, "quarter-wave", 1.5264592e-04, 3),
+        (0.9, 30, 3, 2600, "quarter-wave", 8.7003334e-04, 2),
+        (0.9, 30, 3, 2600, "half-wave", 3.6786088e-04, 6),
+    ],
+)
+def test_the_search_matches_known_patterns_and_drops_pulses(m, degrees, d, watts, symmetry, known, angles):
+    most = dict.fromkeys(("switch", "diode"), f"{watts} W")
+    sweep = parsed(m=m, d=d, current_angle=degrees, max_loss=most, symmetry=symmetry)
+    best = search_once(sweep.problem(d, m), replace(sweep.settings, methods=())).pool.best
+    assert best.value <= known * (1 + 1e-7) and len(best.pattern.angles) == angles
+    assert not exact.faults(sweep.problem(d, m), best.pattern)
+
+
+@pytest.mark.parametrize("levels", [2, 3])
+def test_the_programme_has_the_slopes_of_its_constraints(levels):
+    leg, rng = bent_leg(levels), np.random.default_rng(1)
+    heatings = [leg.losses(leg.places), *map(leg.temperature, leg.places[:2])]
+    limits = tuple(HeatLimit("device", heating, 10.0, (0.3, 0.5)) for heating in heatings)
+    x, walk = random_half_wave(levels, 4, rng)
+    for problem, count in ((Problem(0.8, 2, levels, False, half_wave=True), len(x)), (Problem(0.8, 2, levels), 2)):
+        own = walk if problem.half_wave else np.array({2: [1, -1, 1], 3: [0, 1, 0]}[levels])
+        program = Program(replace(problem, limits=limits), own)
+        program.focus(at := x[:count] / (2 - problem.half_wave))
+        rows = program.constraints(at)[1]
+        assert len(rows) > len(Program(problem, own).constraints(at)[0]) + 4
+        slopes = [program.constraints(at + h)[0] - program.constraints(at - h)[0] for h in 1e-6 * np.eye(count)]
+        assert rows == pytest.approx(np.transpose(slopes) / 2e-6, rel=1e-5, abs=1e-6)
+
+
+def test_a_table_keeps_its_limits_between_rows_and_within_the_tolerance(made):
+    table = read_table(made("heat"))
+    hottest = []
+    for m in np.linspace(0.88, 0.92, 9):
+        for degrees in (27, 30, 33):
+            outer, *others = simulated(table.sweep, 3, look_up(table, 3, m).pattern, degrees)
+            assert max(each[0] + each[1] for each in (outer, *others)) <= 2700 * 1.005
+            hottest.append(40 + outer[2].max())
+    assert 64.5 - 0.02 <= max(hottest) <= 40 + 24.5 * 1.005
+
+
+def test_the_stored_figures_match_a_simulation(made):
+    table = read_table(made("heat"))
+    block = table.blocks[3]
+    switching, conduction, rises = zip(*simulated(table.sweep, 3, block.pattern(1), 30), strict=True)
+    with h5py.File(made("heat")) as file:
+        assert file["d3/switching_losses"][1] == pytest.approx(switching, abs=1)
+        assert file["d3/conduction_losses"][1] == pytest.approx(conduction, abs=1)
+        assert file["d3/losses"][1] == pytest.approx(np.add(switching, conduction), abs=1)
+        assert file["d3/junction_temperature"][1] == pytest.approx(40 + np.max(rises, axis=1), abs=0.02)
+
+
+def test_the_losses_with_ripple_match_an_integration_of_the_three_phases(made):
+    table = read_table(made("heat"))
+    pattern, leg = table.blocks[3].pattern(1), table.sweep.circuit.leg
+    theta, level = sampled(pattern.angles, pattern.levels, 36_000)
+    across = level - (level + np.roll(level, 12_000) + np.roll(level, 24_000)) / 3 - table.sweep.m[1] * np.sin(theta)
+    ripple = np.cumsum(across * 2420) * 0.02 / len(theta) / 0.75e-3
+    found = simulate(leg, level, ripple - ripple.mean() + leg.peak_current * np.sin(theta - math.radians(30)))
+    expected = [found[name][0] + found[name][1] for name in UPPER[3]]
+    assert table.blocks[3].heat["losses_with_ripple"][1] == pytest.approx(expected, abs=2)
+    assert np.abs(table.blocks[3].heat["losses"][1] - expected).max() > 20
+
+
+@pytest.mark.parametrize("name", ["losses", "junction_temperature", "losses_with_ripple"])
+def test_verify_finds_a_wrong_figure(cli, copy_of, name):
+    with h5py.File(path := copy_of("heat"), "r+") as file:
+        file[f"d3/{name}"][1, 4] -= 1e-3
+    result = cli("verify", path, "-j", 1)
+    assert result.exit_code == 1 and f"{name} of the clamping diode" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("switch: 64.5", "switch: 64.499", "the junction of the outer switch is up to"),
+        ("tolerance: 3.0", "tolerance: 3.01", "the junction of the outer switch is up to"),
+        ("switch: 2700.0 W", "switch: 2000.0 W", "the loss of the outer switch is up to"),
+    ],
+)
+def test_verify_finds_a_limit_that_is_passed(cli, copy_of, old, new, message):
+    with h5py.File(path := copy_of("heat"), "r+") as file:
+        assert old in file.attrs["config"]
+        file.attrs["config"] = file.attrs["config"].replace(old, new)
+    result = cli("verify", path, "-j", 1)
+    assert result.exit_code == 1 and message in result.stdout
+
+
+def test_in_a_band_of_speed_the_losses_are_those_of_its_top():
+    sweep = parsed(m=0.9, d=[2, 4], max_switching_frequency="200 Hz", devices=COOLED, coolant_temperature=40)
+    assert [sweep.circuit_at(d).leg.frequency for d in sweep.d] == [100, 50]
