@@ -21,7 +21,9 @@ from opptable.trusted.waveform import unfolded
 _EXACT_MARGIN, _SAMPLED_MARGIN = 2e-11, 1e-6
 """The share by which the solve stays below a limit that is one number, and below one that is a highest value."""
 _WATCHED = 0.6
-"""A temperature's spot enters the programme at this share of the limit."""
+"""A spot enters the programme at this share of the limit."""
+_LOST = 100.0
+"""A solve that takes an angle this far has failed, and its turns are not counted."""
 _SAME_SPOT, _DIFFERENCE = 1e-7, 1e-7
 _CELL, _SHARE, _LAG, _EDGE, _SIDE = range(5)
 """The columns of a probe: a spot, and an edge that is taken to meet the current's sign `side` whatever its angle."""
@@ -85,11 +87,23 @@ def _conducted(corners: Floats, lines: Floats, rate: float, start: float, end: f
 
 
 @compiled
-def _probed(model: _Model, angles: Floats, levels: Ints, probes: Floats) -> tuple[Floats, Floats]:
-    """Each probe's share of the limit, and its gradient in the angles of half a period."""
-    shares, corners, kicks, powers, rates, weights = model
+def _probed(
+    shares: Floats,
+    corners: Floats,
+    kicks: Floats,
+    powers: Floats,
+    rates: Floats,
+    weights: Floats,
+    angles: Floats,
+    levels: Ints,
+    probes: Floats,
+) -> tuple[Floats, Floats]:
+    """For a `_Model`: each probe's share of the limit, and its gradient in the angles of half a period."""
     count = len(angles)
     values, rows = np.zeros(len(probes)), np.zeros((len(probes), count))
+    for angle in angles:
+        if not abs(angle) < _LOST:
+            return values + 1 / _EXACT_MARGIN, rows
     for row in range(len(probes)):
         cell, share, lag = int(probes[row, _CELL]), probes[row, _SHARE], probes[row, _LAG]
         start = angles[cell % count] + cell // count * math.pi - lag
@@ -129,7 +143,7 @@ def _passing(limit: HeatLimit, angles: Floats, levels: Ints) -> Peak | None:
 
     def value_at(spot: Spot) -> float:
         probe[0, :_EDGE] = spot
-        return _probed(model, angles, levels, probe)[0][0] * limit.most
+        return _probed(*model, angles, levels, probe)[0][0] * limit.most
 
     room = _margin(limit) * limit.most / 4
     peak = peak_of(limit.heating, angles, tuple(levels.tolist()), limit.lags, value_at, limit.most - room, room)
@@ -155,15 +169,15 @@ class HeatRows:
         count = len(levels) - 1
         half = unfolded(problem, Pattern(np.zeros(count), levels))
         self._offsets, self._levels = half.angles, half.levels.astype(np.int64)
-        self._map = np.array([unfolded(problem, Pattern(unit, levels)).angles - half.angles for unit in np.eye(count)])
-        self._map = self._map.round()
+        self._map = np.eye(count)
+        if not problem.half_wave:
+            self._map = np.hstack([np.zeros((count, len(half.angles) - 2 * count)), self._map, -self._map[::-1]])
         steps = zip(self._levels[:-1].tolist(), self._levels[1:].tolist(), strict=True)
-        self._heats = np.array([[(s * a, s * b) in limit.heating.at_step for s in (1, -1)] for a, b in steps])
-        self._is_kinked = np.asarray(self._heats.any(axis=1) & self._map.any(axis=0))
-        lags = sorted(set(limit.lags))
-        self._spots = [] if limit.heating.network else [Spot(0, 0.0, lag) for lag in lags]
-        cells = np.flatnonzero(self._heats.T.ravel()).tolist() if limit.heating.network else []
-        self._unwatched = [Spot(cell, 0.0, lag) for cell in cells for lag in lags]
+        heats = np.array([[(s * a, s * b) in limit.heating.at_step for s in (1, -1)] for a, b in steps])
+        self._is_kinked = np.asarray(heats.any(axis=1) & self._map.any(axis=0))
+        cells = np.flatnonzero(heats.T.ravel()).tolist() if limit.heating.network else [0]
+        self._unwatched = [Spot(cell, 0.0, lag) for cell in cells for lag in sorted(set(limit.lags))]
+        self._spots: list[Spot] = []
         self._probes = np.zeros((0, 5))
 
     def __len__(self) -> int:
@@ -177,7 +191,7 @@ class HeatRows:
         angles = self._angles(x)
         if self._unwatched:
             plain = np.array([(*spot, -1, 0) for spot in self._unwatched], float)
-            is_warm = _probed(self._model, angles, self._levels, plain)[0] > _WATCHED
+            is_warm = _probed(*self._model, angles, self._levels, plain)[0] > _WATCHED
             self._spots += [spot for spot, warm in zip(self._unwatched, is_warm, strict=True) if warm]
             self._unwatched = [spot for spot, warm in zip(self._unwatched, is_warm, strict=True) if not warm]
         probes: list[tuple[float, ...]] = []
@@ -189,7 +203,7 @@ class HeatRows:
     def sharpen(self, x: Floats) -> bool:
         """Add the spot at which x passes the limit most. Returns whether there is a new one."""
         angles = self._angles(x)
-        if _margin(self._limit) == _EXACT_MARGIN or not (peak := _passing(self._limit, angles, self._levels)):
+        if not (peak := _passing(self._limit, angles, self._levels)):
             return False
         if any(np.abs(np.subtract(peak.spot, spot)).max() < _SAME_SPOT for spot in self._spots):
             return False
@@ -203,7 +217,7 @@ class HeatRows:
         return is_inner and old.cell == new.cell and abs(old.share - new.share) + abs(old.lag - new.lag) < 0.02
 
     def constraints(self, x: Floats) -> tuple[Floats, Floats]:
-        values, rows = _probed(self._model, self._angles(x), self._levels, self._probes)
+        values, rows = _probed(*self._model, self._angles(x), self._levels, self._probes)
         return self._top - values, -rows @ self._map.T
 
     def curvature(self, x: Floats, multipliers: Floats) -> Floats:
@@ -213,6 +227,6 @@ class HeatRows:
             return np.zeros((len(x), len(x)))
         angles = self._angles(x)
         points = [angles, *(angles + _DIFFERENCE * self._map)]
-        slopes = np.array([pressure @ _probed(self._model, each, self._levels, probes)[1] for each in points])
+        slopes = np.array([pressure @ _probed(*self._model, each, self._levels, probes)[1] for each in points])
         hessian = (slopes[1:] - slopes[0]) @ self._map.T / _DIFFERENCE
         return (hessian + hessian.T) / 2

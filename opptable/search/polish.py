@@ -105,6 +105,8 @@ def _solve_once(program: Program, x: Floats, thorough: bool) -> _Solved:
         # Newton's method does the last digits far sooner, wherever it can.
         if np.all(np.abs(x := slsqp(program, x, _ROUGH)) < 10) and (solved := newton(program, x)):
             return solved
+        if program.is_far_too_hot(x):
+            return None
         x = slsqp(program, x)
         return newton(program, x) or _restore(program, x) if np.all(np.abs(x) < 10) else None
 

@@ -13,6 +13,8 @@ from opptable.trusted.problem import Problem
 
 WIDTH_MARGIN = 1e-11
 """Pulses are made this much wider than `min_pulse`, so that rounding never takes them below it."""
+_FAR = 0.01
+"""A share of a limit on heat."""
 _ORDER, _LIMIT, _CONSTANT = range(3)
 """The columns of the constrained harmonics. The constant is the part of the phasor that no angle changes."""
 
@@ -104,6 +106,9 @@ class Program:
         for rows in self._heat:
             rows.focus(x)
 
+    def is_far_too_hot(self, x: Floats) -> bool:
+        return any(rows.constraints(x)[0].min(initial=0) < -_FAR for rows in self._heat)
+
     def sharpen(self, x: Floats) -> bool:
         """Whether x meets the constraints, but passes a limit on heat elsewhere. The next `focus` covers that."""
         if not self._heat:
@@ -145,7 +150,9 @@ class Program:
         """Values and Jacobian, in order: fixed phasors (real, then imaginary parts), capped phasors, spacing, heat."""
         if not self._heat:
             return self._evaluated(x)[:2]
-        values, rows = zip(self._evaluated(x)[:2], *(rows.constraints(x) for rows in self._heat), strict=True)
+        values, rows = zip(
+            self._evaluated(x)[:2], *(rows.constraints(x) for rows in self._heat if len(rows)), strict=True
+        )
         return np.concatenate(values), np.concatenate(rows)
 
     def prices(self, x: Floats, multipliers: Floats) -> Complexes:
