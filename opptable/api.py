@@ -6,17 +6,21 @@ import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from opptable import signals
+from opptable.config.circuit import Circuit
 from opptable.config.load import load_config, parse_config
 from opptable.errors import InputError
+from opptable.summary.heat import ripple_warnings
 from opptable.sweep.plan import plan_for
 from opptable.sweep.run import run_plan
 from opptable.table.data import Status, TableData
+from opptable.table.heat import heat_of
 from opptable.table.lookup import look_up
 from opptable.table.read import read_table
 from opptable.trusted import exact, waveform
@@ -43,6 +47,16 @@ class PulsePattern:
     status: Status | None
     _problem: Problem = field(repr=False)
     weighted_bound: float | None = None
+    _circuit: Circuit | None = field(default=None, repr=False)
+
+    @cached_property
+    def heat(self) -> dict[str, dict[str, float]]:
+        """By the name of the table's dataset, such as "losses", and then by device. Empty without devices."""
+        if not (self._circuit and self._circuit.leg):
+            return {}
+        devices = [place.name for place in self._circuit.leg.places]
+        found = heat_of(self._circuit, self._problem, self._pattern)
+        return {name: dict(zip(devices, values.tolist(), strict=True)) for name, values in found.items()}
 
     @property
     def weighted_cost(self) -> float | None:
@@ -72,10 +86,6 @@ class PulsePattern:
         return signals.flux_vector(self._problem, self._pattern, theta)
 
 
-def _degrees(radians: float | None) -> float | None:
-    return None if radians is None else math.degrees(radians)
-
-
 class Table:
     """A table in memory. Get one from `open_table` or `run_sweep`."""
 
@@ -96,35 +106,59 @@ class Table:
         return tuple(map(math.radians, self._data.sweep.voltage_angle))
 
     @property
+    def current_angle(self) -> tuple[float, ...]:
+        """In radians; empty without devices. If there are several, the methods below need one."""
+        return tuple(map(math.radians, self._data.sweep.current_angle))
+
+    def _degrees(self, voltage_angle: float | None, current_angle: float | None) -> float | None:
+        radians = self._data.angle_among(voltage_angle=voltage_angle, current_angle=current_angle)
+        return None if radians is None else math.degrees(radians)
+
+    @property
     def config(self) -> str:
         """The YAML config, with its defaults filled in."""
         return self._data.sweep.to_yaml()
 
-    def status(self, d: int, m: float, voltage_angle: float | None = None) -> Status:
+    def status(
+        self, d: int, m: float, voltage_angle: float | None = None, *, current_angle: float | None = None
+    ) -> Status:
         """The status of the row nearest to `m`."""
-        return Status(self._data.block(d).status[self._data.nearest_row(m, _degrees(voltage_angle))])
+        degrees = self._degrees(voltage_angle, current_angle)
+        return Status(self._data.block(d).status[self._data.nearest_row(m, degrees)])
 
-    def solutions(self, d: int, m: float, voltage_angle: float | None = None) -> int | None:
+    def solutions(
+        self, d: int, m: float, voltage_angle: float | None = None, *, current_angle: float | None = None
+    ) -> int | None:
         """How many patterns meet the constraints of the row nearest to `m`, where that is proved."""
-        row, proofs = self._data.nearest_row(m, _degrees(voltage_angle)), self._data.block(d).proofs.values()
+        degrees = self._degrees(voltage_angle, current_angle)
+        row, proofs = self._data.nearest_row(m, degrees), self._data.block(d).proofs.values()
         counts = (int(each.values["solutions"][row]) for each in proofs if "solutions" in each.values)
         return next((count for count in counts if count >= 0), None)
 
-    def lookup(self, d: int, m: float, voltage_angle: float | None = None) -> PulsePattern:
+    def lookup(
+        self, d: int, m: float, voltage_angle: float | None = None, *, current_angle: float | None = None
+    ) -> PulsePattern:
         """The pattern for `m`: interpolated within a branch, and across a jump on the nearer row's branch.
 
         Raises InputError outside the table, and OpptableError at or next to a row without a pattern.
         """
-        found, block = look_up(self._data, d, m, _degrees(voltage_angle)), self._data.block(d)
-        problem, pattern = self._data.sweep.problem(d, found.m, _degrees(voltage_angle)), found.pattern
+        degrees = self._degrees(voltage_angle, current_angle)
+        found, block = look_up(self._data, d, m, degrees), self._data.block(d)
+        problem, pattern = self._data.sweep.problem(d, found.m, degrees), found.pattern
+        circuit = self._data.sweep.circuit_at(d, degrees)
         if found.row is None:
-            return PulsePattern(
-                found.m, pattern.angles, pattern.levels, exact.cost(problem, pattern), None, None, problem
-            )
+            cost = exact.cost(problem, pattern)
+            return PulsePattern(found.m, pattern.angles, pattern.levels, cost, None, None, problem, None, circuit)
         proof = float(block.cost[found.row]), float(block.lower_bound[found.row]), Status(block.status[found.row])
         weighted = None if problem.objective == RIPPLE else float(block.bound[found.row])
         return PulsePattern(
-            found.m, pattern.angles, pattern.levels, *proof, self._data.sweep.problem_at(d, found.row), weighted
+            found.m,
+            pattern.angles,
+            pattern.levels,
+            *proof,
+            self._data.sweep.problem_at(d, found.row),
+            weighted,
+            circuit,
         )
 
 
@@ -161,6 +195,8 @@ def run_sweep(
     outcome = run_plan(plan, Path(output), jobs, scheduler, quiet=not progress, cache=Path(cache) if cache else None)
     for failure in outcome.failures:
         warnings.warn(f"failed: {failure}", stacklevel=2)
+    for text in ripple_warnings(outcome.table):
+        warnings.warn(text, stacklevel=2)
     return Table(outcome.table)
 
 

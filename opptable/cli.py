@@ -73,6 +73,7 @@ _lut = click.argument("lut", type=_PATH)
 _jobs = click.option("-j", "--jobs", type=click.IntRange(1, 1024), help="Worker processes.  [default: all cores]")
 _scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
 _angle = click.option("--voltage-angle", type=float, metavar="DEG", help="With --m, for a salient machine.")
+_lag = click.option("--current-angle", type=float, metavar="DEG", help="With --m, for a table with several.")
 _json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 
 
@@ -159,7 +160,8 @@ def verify(lut: Path, max_gap: float | None, jobs: int | None, scheduler: str | 
 @click.option("--d", type=int, help="Show the rows of this d.")
 @click.option("--m", type=float, help="Show the row nearest to this m.")
 @_angle
-def show(lut: Path, d: int | None, m: float | None, voltage_angle: float | None) -> None:
+@_lag
+def show(lut: Path, d: int | None, m: float | None, **given: float | None) -> None:
     """Print a summary of LUT, or some of its rows."""
     from opptable.summary import tables
     from opptable.table.read import read_table
@@ -168,7 +170,8 @@ def show(lut: Path, d: int | None, m: float | None, voltage_angle: float | None)
     if m is None:
         _finish(tables.table_lines(table) if d is None else tables.block_lines(table.sweep, table.block(d)))
         return
-    angles = table.sweep.axis.degrees if voltage_angle is None and table.sweep.axis else [voltage_angle]
+    angle = table.angle_among(**given)
+    angles = table.sweep.axis.degrees if angle is None and table.sweep.axis else [angle]
     rows, blocks = (
         [table.nearest_row(m, each) for each in angles],
         table.blocks.values() if d is None else [table.block(d)],
@@ -245,13 +248,15 @@ def export(lut: Path, kind: str, output: Path, angles: str | None, m_scale: str,
 @click.option("--d", type=int, help="The d of the row to show in detail.  [default: the largest]")
 @click.option("--m", type=float, help="The m of that row.  [default: near 0.9]")
 @_angle
-def report(lut: Path, output: Path, d: int | None, m: float | None, voltage_angle: float | None) -> None:
+@_lag
+def report(lut: Path, output: Path, d: int | None, m: float | None, **given: float | None) -> None:
     """Plot LUT into one self-contained HTML file."""
     from opptable.export.report import write_report
     from opptable.export.source import checked_source
 
     _check_page(output)
-    write_report(checked_source(lut), output, d, m, voltage_angle)
+    source = checked_source(lut)
+    write_report(source, output, d, m, source.table.angle_among(**given))
     _finish([f"Wrote {output}"])
 
 

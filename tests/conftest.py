@@ -84,15 +84,27 @@ HEAT = DRIVE | {
     "symmetry": "half-wave",
     "devices": COOLED,
     "current_angle_tolerance": 3,
-    "max_loss": {"switch": "2700 W", "diode": "2 kW"},
+    "max_loss": {"switch": "2100 W", "diode": "2 kW"},
     "max_junction_temperature": {"switch": "64.5 C"},
     "coolant_temperature": 40,
     "methods": "lattice",
     "gap": 0.5,
     "budget": 1e7,
-    "starts": 2,
+    "starts": 1,
 }
-OTHERS = {"salient": SALIENT, "heat": HEAT}
+ANGLES = DRIVE | {
+    "m": [0.9, 0.91],
+    "d": 2,
+    "symmetry": "half-wave",
+    "current_angle": [-30, 30, 210],
+    "current_angle_tolerance": 2,
+    "max_loss": {"switch": "2200 W", "diode": "2200 W"},
+    "methods": "lattice",
+    "gap": 0.5,
+    "budget": 1e6,
+    "starts": 1,
+}
+OTHERS = {"salient": SALIENT, "heat": HEAT, "angles": ANGLES}
 
 
 def _run(*arguments):

@@ -76,7 +76,9 @@ def _mat_arrays(path: Path, data: bytes) -> list[Array]:
 def _own_table(path: Path) -> Sheet:
     """With the columns of our own CSV. Its lines are the rows of all d, counted from 1."""
     table = read_table(path)
-    if (sweep := table.sweep).axis or sweep.level_voltages:
+    if (sweep := table.sweep).limits_heat or len(sweep.current_angle) > 1:
+        raise InputError(f"{path}: audit does not grade limits on heat or several current angles. Use verify on it.")
+    if sweep.axis or sweep.level_voltages:
         raise InputError(f"{path}: audit does not grade a salient machine or unequal levels. Use verify on it.")
     stated = {"m_scale": "half-dc", "converter_levels": sweep.levels, "polarity": sweep.polarity}
     stated |= {"symmetry": sweep.symmetry, "load": sweep.load, "min_pulse": min(map(sweep.min_pulse_radians, sweep.d))}

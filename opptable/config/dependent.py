@@ -129,7 +129,7 @@ def completed(sweep: Sweep, nodes: dict[str, Node], factor: float, stored: bool)
     sweep = _with_levels(sweep, nodes, 0.0 if stored else _EQUAL_STEPS)
     sweep = _with_load(sweep, nodes)
     sweep = _with_saliency(sweep, nodes)
-    sweep = with_devices(sweep, nodes)
+    sweep = with_devices(sweep, nodes, stored)
     sweep = _with_requirements(sweep, nodes, factor)
     _check_speeds(sweep, nodes)
     if not stored:

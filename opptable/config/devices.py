@@ -1,7 +1,7 @@
 """The `devices` block: a switch and a diode, as a data sheet gives them (docs/heat.md, "Devices")."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from opptable.config.nodes import Node
 from opptable.config.values import quantity
@@ -20,6 +20,10 @@ _LEAST_STEP = 1e-6
 """Between two currents of a curve, as a share of its highest."""
 
 
+def missing(kind: str) -> str:
+    return f"{kind} is missing. Add it, as in {kind}: {_EXAMPLES[kind]}."
+
+
 def _curve(points: Points, factor: float) -> Curve:
     return Curve(tuple(current for current, _ in points), tuple(value * factor for _, value in points))
 
@@ -33,6 +37,7 @@ class DataSheet:
     """Of a `kind` of device, in V, A, J, ohm, K/W and s. The `energies` are those of ENERGY_KEYS, at `at_voltage`.
 
     It has either `on_state`, or a `threshold` and a `slope`. An energy that is one number is meant `at_current`.
+    The `note` says how it was read from a file, and is not stored.
     """
 
     kind: str
@@ -43,6 +48,7 @@ class DataSheet:
     threshold: float = 0.0
     slope: float = 0.0
     thermal: tuple[tuple[float, float], ...] = ()
+    note: str = field(default="", compare=False)
 
     @property
     def highest_current(self) -> float | None:
@@ -132,7 +138,7 @@ def parse_thermal(node: Node) -> tuple[tuple[float, float], ...]:
     return tuple(branches)
 
 
-def _data_sheet(node: Node, kind: str) -> DataSheet:
+def parse_sheet(node: Node, kind: str) -> DataSheet:
     known = ("threshold", "slope", "on_state", *ENERGY_KEYS[kind], "at_voltage", "at_current", "thermal")
     fields = node.fields(known, _EXAMPLES[kind])
 
@@ -157,11 +163,3 @@ def _data_sheet(node: Node, kind: str) -> DataSheet:
     threshold = quantity(needed("threshold"), ["V"], "0.97 V", zero=True).value
     slope = quantity(needed("slope"), ["ohm"], "0.245 mohm", zero=True).value
     return DataSheet(kind, energies, at_voltage, at_current, (), threshold, slope, thermal)
-
-
-def parse_devices(node: Node) -> Devices:
-    fields = node.fields(ENERGY_KEYS, "{switch: {...}, diode: {...}}")
-    for kind in ENERGY_KEYS:
-        if kind not in fields:
-            node.fail(f"{kind} is missing. Add it, as in {kind}: {_EXAMPLES[kind]}.")
-    return Devices(*(_data_sheet(fields[kind], kind) for kind in ENERGY_KEYS))

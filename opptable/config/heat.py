@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
-from opptable.config.devices import parse_devices
+from opptable.config.devices import ENERGY_KEYS, DataSheet, Devices, missing, parse_sheet
 from opptable.config.nodes import Node
+from opptable.config.plecs_sheet import names_a_file, sheet_from_file
 from opptable.config.schema import Sweep
 from opptable.trusted.heat.devices import PLACES
 
@@ -49,10 +50,10 @@ def _check_sheets(sweep: Sweep, nodes: dict[str, Node]) -> None:
         if sheet.highest_current is not None and sheet.highest_current < peak:
             nodes["devices"].fail(
                 f"a curve of the {sheet.kind} ends at {sheet.highest_current:g} A, but the current's peak is "
-                f"{peak:.6g} A. Add a point, or lower current."
+                f"{peak:.6g} A. Extend the curve, or lower current."
             )
         for time, d in ((time, d) for _, time in sheet.thermal for d in (sweep.d[0], sweep.d[-1])):
-            if not _SHORTEST_TIME <= time * sweep.top_frequency(d) <= _LONGEST_TIME:
+            if "coolant_temperature" in nodes and not _SHORTEST_TIME <= time * sweep.top_frequency(d) <= _LONGEST_TIME:
                 nodes["devices"].fail(
                     f"the {sheet.kind} has a time constant of {time:g} s, outside {_SHORTEST_TIME:g} to "
                     f"{_LONGEST_TIME:g} periods. Check its unit, or join that branch with the next."
@@ -60,17 +61,28 @@ def _check_sheets(sweep: Sweep, nodes: dict[str, Node]) -> None:
     has_network = any(sheet.thermal for sheet in sheets)
     if "coolant_temperature" in nodes and not has_network:
         nodes["coolant_temperature"].fail("no device has a thermal network. Add thermal to the devices, or remove it.")
-    if has_network and "coolant_temperature" not in nodes:
-        nodes["devices"].fail("a thermal network needs the temperature at its far end. Add coolant_temperature: 40 °C.")
+    if "max_junction_temperature" in nodes and "coolant_temperature" not in nodes:
+        nodes["max_junction_temperature"].fail("it needs the coolant's too. Add coolant_temperature: 40 °C.")
 
 
-def with_devices(sweep: Sweep, nodes: dict[str, Node]) -> Sweep:
-    """`sweep` has the plain keys and the machine."""
+def _sheet(sweep: Sweep, block: Node, kind: str, stored: bool) -> DataSheet:
+    fields = block.fields(ENERGY_KEYS, "{switch: igbt.xml, diode: diode.xml}")
+    if kind not in fields:
+        block.fail(missing(kind))
+    if not names_a_file(fields[kind]):
+        return parse_sheet(fields[kind], kind)
+    if stored:
+        fields[kind].fail("a table has to hold the device's numbers, and names no file. Run the sweep again.")
+    return sheet_from_file(fields[kind], kind, sweep.blocked_volts)
+
+
+def with_devices(sweep: Sweep, nodes: dict[str, Node], stored: bool) -> Sweep:
+    """`sweep` has the plain keys and the machine. A `stored` config opens no other file."""
     if "devices" not in nodes:
         for key in (key for key in _NEED_DEVICES if key in nodes):
             nodes[key].fail("it is about the devices' heat. Add devices, with a switch and a diode, or remove it.")
         return sweep
     _check_drive(sweep, nodes)
-    sweep = replace(sweep, devices=parse_devices(nodes["devices"]))
+    sweep = replace(sweep, devices=Devices(*(_sheet(sweep, nodes["devices"], kind, stored) for kind in ENERGY_KEYS)))
     _check_sheets(sweep, nodes)
     return sweep

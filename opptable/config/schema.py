@@ -188,6 +188,16 @@ class Sweep:
         """Of the first row of the first d."""
         return self.circuit_at(self.d[0])
 
+    @property
+    def blocked_volts(self) -> float:
+        """By one device. It needs a machine."""
+        assert self.machine
+        return self.machine.dc_volts(self.three_phase) / (self.levels - 1)
+
+    @property
+    def limits_heat(self) -> bool:
+        return bool(self.max_loss or self.max_junction_temperature)
+
     def _current_angle_at(self, degrees: float | None) -> float:
         return degrees if degrees is not None and len(self.current_angle) > 1 else self.current_angle[0]
 
@@ -196,7 +206,7 @@ class Sweep:
         circuit = Circuit(self.three_phase, self.objective, self.machine, self.lcl, self.frequency)
         if not (self.devices and self.machine and (current := self.current or self.machine.rated_current)):
             return circuit
-        frequency, blocked = self.top_frequency(d), self.machine.dc_volts(self.three_phase) / (self.levels - 1)
+        frequency, blocked = self.top_frequency(d), self.blocked_volts
         operation = Operation(frequency, current.value, self._current_angle_at(degrees), self.current_angle_tolerance)
         switch, diode = self.devices.switch.device(blocked), self.devices.diode.device(blocked)
         leg = Leg(self.levels, switch, diode, math.sqrt(2) * current.value, frequency)
@@ -211,7 +221,12 @@ class Sweep:
         return {}
 
     def limits_at(self, d: int, degrees: float | None = None) -> tuple[Limit, ...]:
-        key = (d, self._current_angle_at(degrees)) if self.current_angle else None
+        """Those of the nearest current angle."""
+        key = None
+        if self.current_angle:
+            wanted = self._current_angle_at(degrees)
+            degrees = min(self.current_angle, key=lambda angle: abs(angle - wanted))
+            key = d, degrees
         if key not in self._known_limits:
             circuit = self.circuit_at(d, degrees)
             self._known_limits[key] = combined([limit for each in self.requirements for limit in each.limits(circuit)])

@@ -128,6 +128,7 @@ def _timing(sweep: Sweep) -> dict[str, Any]:
         "band_edges": [math.floor(edge * 2**16) for edge in edges],
         "first_angle": round(degrees[0] / 360 * TURN) % TURN,
         "angle_grid": angle_grid,
+        "angle_mask": round((sweep.axis.period if sweep.axis else 180) / 360 * TURN) - 1,
     }
 
 

@@ -8,18 +8,33 @@ from pathlib import Path
 import numpy as np
 from scipy.io import savemat
 
+from opptable.config.schema import Sweep
 from opptable.export.source import Source
 from opptable.files import write_file
 from opptable.table.data import Block, Status
 from opptable.table.figures import MEANINGS
+from opptable.table.heat import HEAT_MEANINGS, device_names
 from opptable.table.layout import level_outputs, level_scale
 
-_UNIT_SUFFIXES = {"%": "_percent", "Hz": "_hz", "1": ""}
+_UNIT_SUFFIXES = {"%": "_percent", "Hz": "_hz", "1": "", "W": "_w", "degC": "_degc"}
 
 
 def row_columns(block: Block) -> dict[str, np.ndarray]:
     figures = {name + _UNIT_SUFFIXES[MEANINGS[name][0]]: values for name, values in block.figures.items()}
     return {"branch": block.branch, "cost": block.cost, "lower_bound": block.lower_bound, "gap": block.gap, **figures}
+
+
+def device_columns(block: Block) -> dict[str, np.ndarray]:
+    """Each is [rows, devices]."""
+    return {name + _UNIT_SUFFIXES[HEAT_MEANINGS[name][0]]: values for name, values in block.heat.items()}
+
+
+def _by_device(sweep: Sweep, block: Block) -> dict[str, list[float]]:
+    return {
+        f"{device.replace(' ', '_')}_{name}": values[:, index].tolist()
+        for name, values in device_columns(block).items()
+        for index, device in enumerate(device_names(sweep))
+    }
 
 
 def on_axes(source: Source, values: np.ndarray) -> np.ndarray:
@@ -41,6 +56,7 @@ def write_csv(source: Source, folder: Path) -> list[Path]:
         **(sweep.axis.constants() if sweep.axis else {}),
         "min_pulse_rad": math.nan,
         "harmonic_limits": sweep.limited_harmonics,
+        **({"heat_conditions": sweep.describe()} if sweep.devices else {}),
         "source_sha256": source.checksum,
     }
     for d, block in source.table.blocks.items():
@@ -52,6 +68,7 @@ def write_csv(source: Source, folder: Path) -> list[Path]:
             **{f"level_{i}": column.tolist() for i, column in enumerate(block.levels.T)},
             "status": [Status(status).words for status in block.status],
             **{name: values.tolist() for name, values in row_columns(block).items()},
+            **_by_device(sweep, block),
             **{name: [value] * len(sweep.rows) for name, value in {"d": d, **conventions}.items()},
         }
         text = io.StringIO()
@@ -75,6 +92,7 @@ def write_mat(source: Source, folder: Path) -> list[Path]:
     }
     for d, block in source.table.blocks.items():
         columns = {"angles": source.angles(d), "levels": block.levels, "status": block.status, **row_columns(block)}
+        columns |= device_columns(block)
         content[f"d{d}"] = {name: on_axes(source, values).astype(float) for name, values in columns.items()}
     if sweep.axis:
         content |= {sweep.axis.key: np.array(source.axis_angles), **sweep.axis.constants()}

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.io import netcdf_file
 
 from opptable.config.schema import Sweep
-from opptable.export.data_files import on_axes, row_columns
+from opptable.export.data_files import device_columns, on_axes, row_columns
 from opptable.export.source import Source
 from opptable.files import replacing
 from opptable.signals import flux_vector
@@ -92,6 +92,7 @@ def _variables(source: Source, block: Block) -> Variables:
         "initial_position": (rows, positions[..., 0]),
         "status": (rows, on_axes(source, block.status.astype(np.int32))),
         **{name: (rows, on_axes(source, values)) for name, values in row_columns(block).items()},
+        **{name: ((*rows, "device"), on_axes(source, values)) for name, values in device_columns(block).items()},
     }
     if sweep.axis:
         variables[sweep.axis.key] = rows[1:], np.array(source.axis_angles)

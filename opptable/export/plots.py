@@ -17,10 +17,10 @@ from opptable.trusted.numeric import Floats, Ints
 from opptable.trusted.objective import load_orders
 from opptable.trusted.problem import Pattern, Problem
 
-_INK, _ACCENT, _MUTED = "#1f5fa8", "#d1495b", "#9aa3ad"
+INK, ACCENT, MUTED = "#1f5fa8", "#d1495b", "#9aa3ad"
 
 
-def _figure(height: float, mosaic: str) -> tuple[Figure, dict[str, Axes]]:
+def new_figure(height: float, mosaic: str) -> tuple[Figure, dict[str, Axes]]:
     figure = Figure(figsize=(11, height), layout="constrained")
     panels = figure.subplot_mosaic(mosaic)
     for panel in panels.values():
@@ -29,7 +29,7 @@ def _figure(height: float, mosaic: str) -> tuple[Figure, dict[str, Axes]]:
     return figure, panels
 
 
-def _distortion_label(sweep: Sweep) -> str:
+def distortion_label(sweep: Sweep) -> str:
     return ("current TDD" if sweep.machine else "weighted THD") + " (%)"
 
 
@@ -40,32 +40,32 @@ def _broken(branch: Ints, values: Floats) -> Floats:
 
 def over_m(sweep: Sweep, block: Block, column: int) -> Figure:
     """Angles with the jumps marked, distortion above its proved floor, and the gap, in one column of the table."""
-    figure, panels = _figure(4.6, "ab\nac")
+    figure, panels = new_figure(4.6, "ab\nac")
     m, name = np.array(sweep.m), distortion_name(sweep)
     rows = slice(column, None, sweep.columns)
     steps, branch, gap = np.diff(block.levels[rows], axis=1), block.branch[rows], block.gap[rows]
     jumps = block.jumps[block.jumps % sweep.columns == column] // sweep.columns
     dots: dict[str, Any] = {"marker": ".", "markersize": 2.5 if len(m) <= 300 else 0, "linewidth": 1}
-    for sign, colour, label in ((1, _INK, "step up"), (-1, _ACCENT, "step down")):
+    for sign, colour, label in ((1, INK, "step up"), (-1, ACCENT, "step down")):
         angles = np.where(np.sign(steps) == sign, np.degrees(block.angles[rows]), np.nan)
         panels["a"].plot(_broken(branch, m), _broken(branch, angles), color=colour, **dots)[0].set_label(label)
     span = math.degrees(sweep.problem(block.d).span)
     if len(jumps):
         middles = (m[jumps] + m[jumps + 1]) / 2
-        panels["a"].vlines(middles, 0, span, color=_MUTED, linewidth=0.8, linestyle="--", label="jump")
+        panels["a"].vlines(middles, 0, span, color=MUTED, linewidth=0.8, linestyle="--", label="jump")
     panels["a"].set(xlabel="m", ylabel="switching angle (deg)", ylim=(0, span), yticks=np.linspace(0, span, 7))
     panels["a"].grid(False)
     panels["a"].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     distortion, floor = block.figures[name][rows], block.figures[f"{name}_floor"][rows]
-    panels["b"].fill_between(m, 0, floor, color=_MUTED, alpha=0.3, linewidth=0, label="proved out of reach")
-    panels["b"].fill_between(m, floor, distortion, color=_ACCENT, alpha=0.5, linewidth=0, label="room left")
-    panels["b"].plot(m, distortion, color=_INK, label="this table", **dots)
-    panels["b"].set(ylabel=_distortion_label(sweep), ylim=(0, None))
+    panels["b"].fill_between(m, 0, floor, color=MUTED, alpha=0.3, linewidth=0, label="proved out of reach")
+    panels["b"].fill_between(m, floor, distortion, color=ACCENT, alpha=0.5, linewidth=0, label="room left")
+    panels["b"].plot(m, distortion, color=INK, label="this table", **dots)
+    panels["b"].set(ylabel=distortion_label(sweep), ylim=(0, None))
     panels["b"].legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     tiny = gap[gap > 0].min(initial=sweep.gap) < 1e-4
     scale = 1 if tiny else 100
-    panels["c"].plot(m, scale * gap, ".", color=_INK, markersize=3)
-    panels["c"].axhline(scale * sweep.gap, color=_ACCENT, linewidth=1, label="wanted gap")
+    panels["c"].plot(m, scale * gap, ".", color=INK, markersize=3)
+    panels["c"].axhline(scale * sweep.gap, color=ACCENT, linewidth=1, label="wanted gap")
     if tiny:
         panels["c"].set(xlabel="m", ylabel="proved gap (share)", yscale="log")
     else:
@@ -76,9 +76,9 @@ def over_m(sweep: Sweep, block: Block, column: int) -> Figure:
 
 def maps(sweep: Sweep, axis: SecondAxis, block: Block) -> Figure:
     """Over m and the second axis."""
-    figure, panels = _figure(6.4, "ab\ncd" if sweep.is_salient else "ab\nc.")
+    figure, panels = new_figure(6.4, "ab\ncd" if sweep.is_salient else "ab\nc.")
     shown = {
-        "a": (block.figures[distortion_name(sweep)], _distortion_label(sweep), "viridis"),
+        "a": (block.figures[distortion_name(sweep)], distortion_label(sweep), "viridis"),
         "b": (100 * block.gap, "proved gap (%)", "viridis"),
         "c": (np.where(np.isnan(block.cost), np.nan, block.branch * 7 % 20), "branches", "tab20"),
     }
@@ -98,7 +98,7 @@ def maps(sweep: Sweep, axis: SecondAxis, block: Block) -> Figure:
 
 
 def against_d(table: TableData, rows: list[int]) -> Figure:
-    figure, panels = _figure(3.2, "a")
+    figure, panels = new_figure(3.2, "a")
     sweep, name = table.sweep, distortion_name(table.sweep)
     for row in rows:
         values, floors = (
@@ -106,7 +106,7 @@ def against_d(table: TableData, rows: list[int]) -> Figure:
         )
         (line,) = panels["a"].plot(sweep.d, values, "o-", markersize=4, label=f"m = {sweep.point(row)[0]:.4g}")
         panels["a"].fill_between(sweep.d, floors, values, color=line.get_color(), alpha=0.25, linewidth=0)
-    panels["a"].set(xlabel="d (switchings per quarter wave)", ylabel=_distortion_label(sweep), ylim=(0, None))
+    panels["a"].set(xlabel="d (switchings per quarter wave)", ylabel=distortion_label(sweep), ylim=(0, None))
     panels["a"].set_xticks(sweep.d[:: 1 + len(sweep.d) // 25])
     panels["a"].legend(frameon=False)
     return figure
@@ -114,47 +114,47 @@ def against_d(table: TableData, rows: list[int]) -> Figure:
 
 def one_row(problem: Problem, pattern: Pattern) -> Figure:
     """Waveform, spectrum and flux path."""
-    figure, panels = _figure(5, "aac\nbbc")
+    figure, panels = new_figure(5, "aac\nbbc")
     half = waveform.unfolded(problem, pattern)
     corners = np.concatenate([[0], half.angles, half.angles + math.pi, [math.tau]])
     levels = problem.outputs(np.concatenate([half.levels, -half.levels[1:]]))
     shifted = (corners + np.arange(3)[:, None] * math.tau / 3) % math.tau
     theta = np.union1d(np.linspace(0, math.tau, 721), shifted)
-    panels["a"].stairs(levels, np.degrees(corners), baseline=None, color=_INK, linewidth=1.2)
-    panels["a"].plot(np.degrees(theta), problem.m * np.sin(theta), "--", color=_ACCENT, linewidth=1)
+    panels["a"].stairs(levels, np.degrees(corners), baseline=None, color=INK, linewidth=1.2)
+    panels["a"].plot(np.degrees(theta), problem.m * np.sin(theta), "--", color=ACCENT, linewidth=1)
     panels["a"].set(xlabel="angle (deg)", ylabel="output (Vdc/2)", xticks=range(0, 361, 45))
     orders = load_orders(problem.three_phase, max(49, 8 * problem.d))
-    panels["b"].bar(orders, np.abs(waveform.phasors(problem, pattern, orders)), color=_INK)
+    panels["b"].bar(orders, np.abs(waveform.phasors(problem, pattern, orders)), color=INK)
     if limited := problem.harmonics[1:]:
         places, tops = [each.order for each in limited], [each.limit for each in limited]
-        panels["b"].plot(places, tops, "v", color=_ACCENT, label="limit", clip_on=False)
+        panels["b"].plot(places, tops, "v", color=ACCENT, label="limit", clip_on=False)
         panels["b"].legend(frameon=False)
     panels["b"].set(xlabel="harmonic order in the load", ylabel="amplitude (Vdc/2)")
     if problem.three_phase:
         path = signals.flux_vector(problem, pattern, theta)
-        panels["c"].plot(path.real, path.imag, color=_INK, linewidth=1.2)
-        panels["c"].plot(problem.m * np.cos(theta), problem.m * np.sin(theta), "--", color=_ACCENT, linewidth=0.8)
+        panels["c"].plot(path.real, path.imag, color=INK, linewidth=1.2)
+        panels["c"].plot(problem.m * np.cos(theta), problem.m * np.sin(theta), "--", color=ACCENT, linewidth=0.8)
         panels["c"].set(xlabel="flux α", ylabel="flux β", aspect="equal")
     else:
-        panels["c"].plot(np.degrees(theta), signals.flux(problem, pattern, theta), color=_INK, linewidth=1.2)
-        panels["c"].plot(np.degrees(theta), -problem.m * np.cos(theta), "--", color=_ACCENT, linewidth=0.8)
+        panels["c"].plot(np.degrees(theta), signals.flux(problem, pattern, theta), color=INK, linewidth=1.2)
+        panels["c"].plot(np.degrees(theta), -problem.m * np.cos(theta), "--", color=ACCENT, linewidth=0.8)
         panels["c"].set(xlabel="angle (deg)", ylabel="flux", xticks=range(0, 361, 90))
     return figure
 
 
 def current_spectrum(sweep: Sweep, block: Block, row: int) -> Figure:
     """The currents of one row, and the highest of any row, against the mask."""
-    figure, panels = _figure(3.2, "a")
+    figure, panels = new_figure(3.2, "a")
     problem, (limited, shares) = sweep.problem(block.d), np.array(sweep.current_mask).T
     orders = load_orders(sweep.three_phase, max(49, int(limited[-1])))
     gains = 100 * np.array([sweep.circuit.current_gain(order) for order in orders])
-    patterns = {each: pattern for each in range(len(sweep.m)) if (pattern := block.pattern(each))}
+    patterns = {each: pattern for each in sweep.rows if (pattern := block.pattern(each))}
     currents = {each: np.abs(waveform.phasors(problem, pattern, orders)) * gains for each, pattern in patterns.items()}
     panels["a"].bar(
-        orders, np.max([*currents.values()], axis=0), 1.2, color=_MUTED, alpha=0.5, label="highest of all rows"
+        orders, np.max([*currents.values()], axis=0), 1.2, color=MUTED, alpha=0.5, label="highest of all rows"
     )
-    panels["a"].bar(orders, currents[row], 0.7, color=_INK, label="this row")
-    panels["a"].hlines(100 * shares, limited - 1, limited + 1, color=_ACCENT, label="limit")
+    panels["a"].bar(orders, currents[row], 0.7, color=INK, label="this row")
+    panels["a"].hlines(100 * shares, limited - 1, limited + 1, color=ACCENT, label="limit")
     panels["a"].set(xlabel="harmonic order", ylabel="current (% of rated)", xticks=orders[:: 1 + len(orders) // 30])
     panels["a"].legend(frameon=False)
     return figure

@@ -10,11 +10,12 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from opptable.export import plots
+from opptable.export import heat_plots, plots
 from opptable.export.changes import change_lines
 from opptable.export.source import Source
 from opptable.files import write_file
 from opptable.summary.tables import block_summary, prover_notes, shortfalls
+from opptable.table.data import Block, TableData
 from opptable.words import percent, wanted
 
 
@@ -24,6 +25,18 @@ def embedded(figure: Figure) -> str:
     with matplotlib.rc_context({"svg.hashsalt": "opptable"}):
         figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
+
+
+def _heat_figures(table: TableData, block: Block, row: int, rows: list[int]) -> dict[str, object] | None:
+    sweep, pattern = table.sweep, block.pattern(row)
+    if not sweep.devices:
+        return None
+    column, circuit = row % sweep.columns, sweep.circuit_at(block.d, sweep.point(row)[1])
+    return {
+        "over_m": {d: embedded(heat_plots.losses_over_m(sweep, each, column)) for d, each in table.blocks.items()},
+        "against_loss": embedded(heat_plots.against_loss(table, rows)),
+        "period": pattern and embedded(heat_plots.over_a_period(circuit, sweep.problem_at(block.d, row), pattern)),
+    }
 
 
 def write_report(source: Source, path: Path, d: int | None, m: float | None, degrees: float | None) -> None:
@@ -56,6 +69,7 @@ def write_report(source: Source, path: Path, d: int | None, m: float | None, deg
             blocks=[
                 (block_summary(each), embedded(plots.over_m(sweep, each, column))) for each in table.blocks.values()
             ],
+            heat=_heat_figures(table, block, row, rows),
             against_d=embedded(plots.against_d(table, rows)),
             detail=embedded(plots.one_row(sweep.problem_at(block.d, row), pattern)) if pattern else None,
             currents=embedded(plots.current_spectrum(sweep, block, row)) if pattern and sweep.current_mask else None,

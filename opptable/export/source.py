@@ -7,6 +7,7 @@ from pathlib import Path
 from opptable.errors import OpptableError
 from opptable.scales import ANGLE_UNITS, M_SCALES
 from opptable.table.data import Status, TableData
+from opptable.table.heat import device_names
 from opptable.table.read import checksum, opened_table
 from opptable.trusted.numeric import Floats
 from opptable.verify.rows import pattern_faults
@@ -50,6 +51,7 @@ class Source:
             "lower_bound bounds the best J, and weighted_bound the best weighted_cost",
             "branch": "interpolate only between neighbouring rows with the same branch",
             "status": ", ".join(f"{int(status)} {status.words}" for status in Status),
+            **({"devices": ", ".join(device_names(sweep))} if sweep.devices else {}),
             "source_sha256": self.checksum,
         }
 

@@ -115,6 +115,8 @@ def _chosen(name: str, given: float | None, default: float, low: float, high: fl
 
 def setup_of(table: TableData, options: Options) -> Setup:
     sweep, notes = table.sweep, list[str]()
+    if len(sweep.current_angle) > 1:
+        raise InputError("The simulated controller does not measure the current's angle. Sweep one current_angle.")
     usable = [d for d in sweep.d if usable_m(table, d)]
     if not usable:
         raise InputError(f"The table has no pattern at an m of {LEAST_M:g} or more. Sweep a range of m that has some.")

@@ -9,6 +9,7 @@ import numpy as np
 from opptable.config.schema import Sweep
 from opptable.provers import WORDING
 from opptable.provers.base import picked
+from opptable.summary.heat import ripple_warnings
 from opptable.summary.tables import block_summary, cause, grid_words, table_lines
 from opptable.sweep.plan import Plan
 from opptable.sweep.stages import Outcome
@@ -81,7 +82,7 @@ def outcome_data(outcome: Outcome, output: Path) -> dict[str, object]:
         "blocks": [asdict(summary) for summary in summaries],
         "worst_gap": max((s.worst_gap for s in summaries if s.worst_gap is not None), default=None),
         "short": short,
-        "advice": advice(outcome.table),
+        "advice": advice(outcome.table) + ripple_warnings(outcome.table),
         "failures": outcome.failures,
         "tasks": outcome.tasks,
         "reused": outcome.reused,

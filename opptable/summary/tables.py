@@ -10,6 +10,7 @@ from opptable.config.schema import Sweep
 from opptable.provers import WORDING
 from opptable.provers.base import picked
 from opptable.signals import narrowest_pulse
+from opptable.summary.heat import heat_facts, hottest, ripple_warnings
 from opptable.table.data import Block, Status, TableData
 from opptable.table.figures import MEANINGS, PLAIN_COST, distortion_name
 from opptable.table.lookup import largest_hole
@@ -94,7 +95,7 @@ def shortfalls(table: TableData) -> list[str]:
         if (hole := largest_hole(table, block)) > MOST_ERROR:
             cure = "use a finer grid of m there, if patterns exist" if len(block.bridges.m) else "run the sweep again"
             lines.append(f"d = {d}: at a jump, a look-up can miss m by {hole:.2g}; {cure}")
-    return lines + [f"warning: {text}" for text in table.warnings]
+    return lines + [f"warning: {text}" for text in table.warnings + ripple_warnings(table)]
 
 
 def prover_notes(table: TableData) -> list[str]:
@@ -123,8 +124,10 @@ def table_lines(table: TableData) -> list[str]:
         summary = block_summary(block)
         rows.append([summary.d, summary.rows, summary.within_gap, percent(summary.worst_gap), summary.jumps])
         rows[-1] += [_span(block.figures[name]) for name in names]
+        rows[-1] += map(_span, hottest(block).values())
         if sweep.max_switching_frequency:
             rows[-1].append(_span(np.array(sweep.band(block.d))))
+    rows[0] += hottest(table.blocks[sweep.d[0]])
     if sweep.max_switching_frequency:
         rows[0].append("band (Hz)")
     skipped = (proofs.skipped for block in table.blocks.values() for proofs in block.proofs.values())
@@ -147,6 +150,9 @@ def block_lines(sweep: Sweep, block: Block) -> list[str]:
     for row, gap in enumerate(block.gap):
         figures = [f"{block.objective[row]:.6e}", percent(gap), f"{block.figures[name][row]:.4g}", block.branch[row]]
         rows.append([f"{sweep.point(row)[0]:.6g}", *figures, Status(block.status[row]).words])
+    for heading, values in hottest(block).items():
+        for line, text in zip(rows, [heading, *(f"{value:.5g}" for value in values)], strict=True):
+            line.insert(-2, text)
     if sweep.axis:
         for line, text in zip(rows, ["angle (deg)", *(f"{sweep.point(row)[1]:g}" for row in sweep.rows)], strict=True):
             line.insert(1, text)
@@ -171,6 +177,7 @@ def _pattern_facts(sweep: Sweep, block: Block, row: int, pattern: Pattern) -> It
     for name, value, limit, unit, digits in sweep.readings(problem, pattern):
         yield name, f"{value:.{digits}g}{unit} (limit {limit:g}{unit})"
     yield "branch", str(block.branch[row])
+    yield from heat_facts(sweep, block, row)
 
 
 def row_lines(sweep: Sweep, block: Block, row: int) -> list[str]:

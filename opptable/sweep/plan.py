@@ -1,5 +1,6 @@
 """Which method runs where."""
 
+import itertools
 from dataclasses import dataclass, replace
 
 from opptable.config.schema import Sweep
@@ -73,6 +74,21 @@ def _refuse_unproved(sweep: Sweep, d: int, source: str) -> None:
         raise InputError(f"{source}: methods: none of them can prove d = {d}: {reasons[0]}. Add {finders} to methods.")
 
 
+def _heat_notices(sweep: Sweep) -> list[str]:
+    if not sweep.devices:
+        return []
+    notices = [sheet.note for sheet in (sweep.devices.switch, sweep.devices.diode) if sheet.note]
+    tolerance = sweep.current_angle_tolerance
+    holes = [(low, high) for low, high in itertools.pairwise(sweep.current_angle) if high - low > 2 * tolerance + 1e-9]
+    if holes and sweep.limits_heat:
+        low, high = holes[0][0] + tolerance, holes[0][1] - tolerance
+        notices.append(
+            f"the limits on heat do not hold at current angles between {low:g} and {high:g} deg, where a look-up takes "
+            "the nearest row. To cover all angles, raise current_angle_tolerance to half their spacing."
+        )
+    return notices
+
+
 def plan_for(sweep: Sweep, source: str) -> Plan:
     """Raises InputError if no chosen method reaches some row, or one that does lacks its solver."""
     leading, later, said = {}, dict[int, list[Settings]](), dict[str, list[int]]()
@@ -90,6 +106,7 @@ def plan_for(sweep: Sweep, source: str) -> Plan:
         if shortfall := sweep.shortfall(d):
             said.setdefault(shortfall, []).append(d)
     notices = [f"{words} for d = {', '.join(map(str, ds))}." for words, ds in said.items()]
+    notices += _heat_notices(sweep)
     if sweep.machine and isinstance(sweep.objective, Weighted):
         highest = sweep.objective.weights[-1][0]
         if highest < _USUAL_TDD_ORDER:

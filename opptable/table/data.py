@@ -175,6 +175,13 @@ class TableData:
             raise InputError(f"The table has no d = {d}. It has d = {', '.join(map(str, self.blocks))}.")
         return self.blocks[d]
 
+    def angle_among(self, **given: float | None) -> float | None:
+        """Of angles that are given by their keys, that of the second axis. Raises InputError for any other."""
+        for key, angle in given.items():
+            if angle is not None and self.sweep.axis and key != self.sweep.axis.key:
+                raise InputError(f"The table has no axis of {key}. Give its {self.sweep.axis.words} instead.")
+        return next((angle for angle in given.values() if angle is not None), None)
+
     def in_range(self, degrees: float | None) -> float | None:
         """An angle on the second axis, moved into the table's range by its period."""
         if self.sweep.axis:

@@ -68,7 +68,7 @@ def test_a_table_keeps_its_limits_between_rows_and_within_the_tolerance(made):
     for m in np.linspace(0.88, 0.92, 9):
         for degrees in (27, 30, 33):
             outer, *others = simulated(table.sweep, 3, look_up(table, 3, m).pattern, degrees)
-            assert max(each[0] + each[1] for each in (outer, *others)) <= 2700 * 1.005
+            assert max(each[0] + each[1] for each in (outer, *others)) <= 2100 * 1.005
             hottest.append(40 + outer[2].max())
     assert 64.5 - 0.02 <= max(hottest) <= 40 + 24.5 * 1.005
 
@@ -109,7 +109,7 @@ def test_verify_finds_a_wrong_figure(cli, copy_of, name):
     [
         ("switch: 64.5", "switch: 64.499", "the junction of the outer switch is up to"),
         ("tolerance: 3.0", "tolerance: 3.01", "the junction of the outer switch is up to"),
-        ("switch: 2700.0 W", "switch: 2000.0 W", "the loss of the outer switch is up to"),
+        ("switch: 2100.0 W", "switch: 2000.0 W", "the loss of the inner switch is up to"),
     ],
 )
 def test_verify_finds_a_limit_that_is_passed(cli, copy_of, old, new, message):

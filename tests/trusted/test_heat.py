@@ -132,9 +132,9 @@ def test_no_value_on_a_line_is_further_above_its_chord_than_the_bulge(heating):
 
 def test_the_bulge_is_the_sum_in_the_manual():
     heating = Heating((0.0, 0.5, 1.0), (((1, 0), (0.0, 3.0, 4.0)),), ((1, (1.0, 2.0, 2.5)),), (Branch(2.0, 0.7),))
-    weight, kick_slope, drop, power, power_slope = 1.4 / (1 - math.exp(-1.4 * math.pi)), 6, 4, 2.5, 4.5
+    weight, kick_slope, drop, power, power_slope = 1.4 / (1 - math.exp(-1.4 * math.pi)), 6, 4, 2.5, 3.5
     moves, instant, ages = np.array([0.02, 0.03]), 0.05, np.array([0.07, 0.11])
-    second = kick_slope * (0.03**2 + 2 * 0.7 * 0.03 * 0.11) + power_slope * (0.07 * 0.07 + 0.08 * 0.11)
+    second = 3 * 0.03**2 + kick_slope * 2 * 0.7 * 0.03 * 0.11 + power_slope * (0.07 * 0.07 + 0.08 * 0.11)
     second += 0.7 * power * (0.07**2 + 0.11**2) + (2 + 3) * power_slope * instant**2
     bends = Bends(heating, (0, 1, 0))
     for start, corners in ((2.0, 0), (2.6, 1), (2.6 - math.pi, 1)):

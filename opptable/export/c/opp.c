@@ -147,12 +147,12 @@ static void along_m(const opp_block *block, int32_t m, uint32_t rise, uint32_t u
     }
 }
 
-#if OPP_SALIENT
+#if OPP_HAS_AXIS
 /* The column at or below a voltage angle, and the weight of the next one. */
 static opp_status find_column(uint32_t voltage_angle, uint32_t *column, uint32_t *weight)
 {
-    /* The angle repeats every half turn. A few units beyond an end are rounding, and count as that end. */
-    uint32_t turned = (voltage_angle + 8u - OPP_ANGLE_MIN) & (OPP_HALF_TURN - 1u);
+    /* The angle repeats after OPP_ANGLE_MASK. A few units beyond an end are rounding, and count as that end. */
+    uint32_t turned = (voltage_angle + 8u - OPP_ANGLE_MIN) & OPP_ANGLE_MASK;
     uint32_t halved = (turned > 8u) ? ((turned - 8u) / 2u) : 0u;
     int32_t offset = (int32_t)halved;
     uint32_t found = index_below(opp_angle_grid, 0u, (uint32_t)OPP_COLUMNS - 1u, offset);
@@ -259,7 +259,7 @@ opp_status opp_locate(uint32_t d, int32_t m, uint32_t voltage_angle, uint32_t hy
     uint32_t rise = 0u;
     uint32_t up = 0u;
     uint32_t upper;
-#if OPP_SALIENT
+#if OPP_HAS_AXIS
     uint32_t column;
     uint32_t weight;
     uint32_t corner;
@@ -279,7 +279,7 @@ opp_status opp_locate(uint32_t d, int32_t m, uint32_t voltage_angle, uint32_t hy
         up = weight_of(opp_grid[index], m, opp_grid[index + 1u]);
     }
     found.below = index * (uint32_t)OPP_COLUMNS;
-#if OPP_SALIENT
+#if OPP_HAS_AXIS
     if (find_column(voltage_angle, &column, &weight) != OPP_OK) {
         return OPP_ERROR_ANGLE;
     }
@@ -303,7 +303,7 @@ opp_status opp_locate(uint32_t d, int32_t m, uint32_t voltage_angle, uint32_t hy
     found.other_lower = found.lower + 1u;
     found.other_upper = found.upper + 1u;
     found.other_up = found.up;
-#if OPP_SALIENT
+#if OPP_HAS_AXIS
     if (has_jump == 0u) {
         found.across = weight;
         found.row += (weight > (OPP_WHOLE / 2u)) ? 1u : 0u;
@@ -383,7 +383,7 @@ opp_status opp_lookup(uint32_t d, int32_t m, opp_state *state, opp_pattern *patt
         place.d = d;
         place.row = row_below(state->m);
     }
-    status = (OPP_SALIENT != 0) ? OPP_ERROR_ANGLE : opp_lookup_at(d, m, 0u, &place, pattern);
+    status = (OPP_HAS_AXIS != 0) ? OPP_ERROR_ANGLE : opp_lookup_at(d, m, 0u, &place, pattern);
     if ((status == OPP_OK) && (state != NULL)) {
         state->m = opp_grid[place.row];
         state->valid = 1u;

@@ -78,7 +78,8 @@ typedef struct {
  * `state` may be NULL, which selects the nearer one. After an error, neither `state` nor `pattern` has changed. */
 opp_status opp_lookup(uint32_t d, int32_t m, opp_state *state, opp_pattern *pattern);
 
-/* The same for a salient machine, whose `voltage_angle` is a fraction of a turn times 2^32. Other tables ignore it. */
+/* The same for a salient machine, whose `voltage_angle` is a fraction of a turn times 2^32. A table with
+ * several current angles takes the current's lag there. Other tables ignore it. */
 opp_status opp_lookup_at(uint32_t d, int32_t m, uint32_t voltage_angle, opp_place *state, opp_pattern *pattern);
 
 /* Its two halves. `place` holds the last result, which a jump leaves only past `hysteresis`; an error keeps it. */

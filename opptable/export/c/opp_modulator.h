@@ -39,7 +39,8 @@ typedef struct {
     int32_t advance;        /* of that angle over the period; negative for the other sense of rotation */
     uint32_t period;        /* in timer ticks */
     uint32_t d;             /* 0 takes it from the band of speed; without bands, the table's smallest */
-    uint32_t voltage_angle; /* for a salient machine: from the d axis, in the sense of rotation */
+    uint32_t voltage_angle; /* for a salient machine: from the d axis, in the sense of rotation. For a table
+                             * with several current angles: by how much the current lags the voltage in time */
 } opp_command;
 
 typedef struct {

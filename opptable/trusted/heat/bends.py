@@ -29,6 +29,7 @@ class Bends:
         steps = [((one, other), (-one, -other)) for one, other in itertools.pairwise(levels)]
         slopes = np.array([[self._slopes(heating.at_step.get(step)) for step in twins] for twins in steps])
         self._kick_slopes = np.abs(slopes).max(axis=(1, 2))
+        self._kick_bends = np.abs(slopes * heating.shares[1:]).max(axis=(1, 2))
         drops = np.maximum(-np.diff(slopes), 0).sum(axis=1) + 1e-12 * self._kick_slopes[:, None]
         rising = np.arcsin(heating.shares[1:-1])
         self._corners, self._drops = np.concatenate([rising, math.pi - rising]), np.hstack([drops, drops])
@@ -42,8 +43,12 @@ class Bends:
 
     def _power(self, level: int) -> tuple[float, float]:
         """At least the conduction loss at a level, and at least the size of its slope over the angle."""
-        values = self._heating.at_level.get(level)
-        return (max(values), max(values) + float(np.abs(self._slopes(values)).max())) if values else (0.0, 0.0)
+        if not (values := self._heating.at_level.get(level)):
+            return 0.0, 0.0
+        # The power is s v(s). Its slope v + s v' is straight between the shares, so it is largest next to one.
+        slopes, shares = self._slopes(values), self._heating.shares
+        at_ends = [values[:-1] + slopes * shares[:-1], values[1:] + slopes * shares[1:]]
+        return max(values), float(np.abs(at_ends).max())
 
     def _change(self, before: int, after: int) -> Floats:
         """The same two for the difference between two levels."""
@@ -54,7 +59,7 @@ class Bends:
     def bulge(self, lowest: Floats, highest: Floats, moves: Floats, instant: float, ages: Floats) -> float:
         """Along a line on which each edge's theta - lag stays from `lowest` to `highest` and changes by at most
         `moves`, the instant's changes by at most `instant`, and each edge's distance from the instant by `ages`."""
-        kicks = self._kick_slopes @ (self._weight * moves**2 + 2 * self._rate_weight * moves * ages)
+        kicks = self._weight * self._kick_bends @ moves**2 + 2 * self._rate_weight * self._kick_slopes @ (moves * ages)
         ends = self._weight * self._power_slopes @ ((moves + instant) * ages)
         decays = self._rate_weight * self._powers @ ages**2
         inner = self._weight * (self._power_slopes.sum() + 3 * self._steepest) * instant**2

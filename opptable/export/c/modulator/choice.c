@@ -52,13 +52,13 @@ static uint32_t d_for_speed(opp_modulator *modulator, uint32_t advance, uint32_t
 static uint32_t limited_angle(const opp_place *used, uint32_t voltage_angle)
 {
     uint32_t angle = voltage_angle;
-#if OPP_SALIENT
+#if OPP_HAS_AXIS
     uint32_t width = 2u * (uint32_t)opp_angle_grid[OPP_COLUMNS - 1];
-    uint32_t beyond = (angle - OPP_ANGLE_MIN) & (OPP_HALF - 1u);
+    uint32_t beyond = (angle - OPP_ANGLE_MIN) & OPP_ANGLE_MASK;
 
-    if ((beyond > (width + 8u)) && (beyond < (OPP_HALF - 8u))) {
+    if ((beyond > (width + 8u)) && (beyond < (OPP_ANGLE_MASK - 7u))) {
         uint32_t column = used->row % (uint32_t)OPP_COLUMNS;
-        uint32_t gap = OPP_HALF - width;
+        uint32_t gap = (OPP_ANGLE_MASK - width) + 1u;
         uint32_t turning_point = gap / 2u;
         if ((used->d != 0u) && (column == 0u)) {
             turning_point -= gap / 4u;

@@ -206,11 +206,12 @@ static void smooth(opp_smoothing *smoothing, const opp_command *command, int32_t
     course->m = between(0, whole_part(smoothing->m.value), OPP_M_ONE + (OPP_M_ONE / 2));
     course->slow_gain = gains.slow;
     course->voltage_angle = 0u;
-#if OPP_SALIENT
+#if OPP_HAS_AXIS
     {
-        /* This angle repeats every half turn, so twice the difference goes the shorter way round. */
+        /* A voltage angle repeats every half turn, so twice the difference goes the shorter way round. */
         opp_follower *follower = &smoothing->voltage_angle;
-        int32_t error = with_sign(2u * (command->voltage_angle - (uint32_t)whole_part(follower->value))) / 2;
+        uint32_t ahead = command->voltage_angle - (uint32_t)whole_part(follower->value);
+        int32_t error = (OPP_SALIENT != 0) ? (with_sign(2u * ahead) / 2) : with_sign(ahead);
         give_way(follower, follow_command(follower, error, OPP_VOLTAGE_ANGLE_PLAY, &gains));
         course->voltage_angle = (uint32_t)whole_part(follower->value);
     }
