@@ -18,10 +18,12 @@ _TEST_SECONDS, _COMPILING_SECONDS, _BYTES = 40, 150, 8 * 2**30
 _KERNELS = ["lattice_enumerated"]
 _PASSES = [*_KERNELS, "lattice_timed", "lattice_paths"]
 _TESTS = {
-    "": ["patterns", "objective", "reach", "lattice_terms"],
+    "": ["patterns", "objective", "reach", "lattice_terms", "heat"],
     "boxes": ["separation", "roots", "boxes"],
     "boxes/separation.py": ["separation"],
     "closure": ["closure"],
+    "heat": ["heat"],
+    "sums.py": ["heat"],
     "lattice": ["lattice_terms", "lattice_tubes", *_PASSES],
     "lattice/ends.py": _PASSES,
     "lattice/kernel.py": _KERNELS,

@@ -14,7 +14,7 @@ from opptable.summary.heat import ripple_warnings
 from opptable.table.read import read_table
 from scripts.firmware.host import TIMER_HZ, Settings, commands
 
-PERIOD = TIMER_HZ // 10_000
+PERIOD = TIMER_HZ // 2500
 
 
 def test_show_and_the_report_have_each_device(cli, made, tmp_path):
@@ -72,15 +72,16 @@ def test_verify_refuses_a_branch_across_current_angles(cli, copy_of):
 @pytest.mark.parametrize("tracking", [False, True])
 @pytest.mark.parametrize("sense", [1, -1])
 def test_in_either_sense_the_modulator_has_the_losses_of_the_current_angle(built, made, sense, tracking):
+    """Each angle lasts 13 periods, since tracking may put a change off for ten."""
     modulator, table = built("angles")
-    angles = [30, 210, 340, 30, 255, 300]
-    given = commands(0.905, np.full(1000 * len(angles), sense * 50.0), PERIOD, 2, np.repeat(angles, 1000))
+    angles = [30, 210, 340, 30, 255, 315]
+    given = commands(0.905, np.full(650 * len(angles), sense * 50.0), PERIOD, 2, np.repeat(angles, 650))
     trace, leg = modulator.run(given, Settings(tracking)), table.sweep.circuit.leg
     assert not trace.status.any()
     period, _, tick, level = trace.events[trace.events[:, 1] == 0].T
     for number, nearest in enumerate([30, 210, -30, 30, 210, -30]):
-        turns = 5 * number + 4 + (np.arange(20_000) + 0.5) / 20_000
-        levels = level[np.searchsorted((period + tick / PERIOD) / 200, turns) - 1]
+        turns = 13 * number + 12 + (np.arange(20_000) + 0.5) / 20_000
+        levels = level[np.searchsorted((period + tick / PERIOD) / 50, turns) - 1]
         found = simulate(leg, levels, sense * leg.peak_current * np.sin(math.tau * turns - math.radians(nearest)))
         expected = open_table(made("angles")).lookup(2, 0.905, current_angle=math.radians(nearest)).heat["losses"]
         assert [sum(found[name][:2]) for name in UPPER[3]] == pytest.approx(list(expected.values()), abs=5)

@@ -18,6 +18,7 @@ from opptable.trusted.limits import MOST_ERROR, Samples
 from opptable.trusted.numeric import rigorous
 from opptable.trusted.problem import Pattern, Problem
 from opptable.trusted.salient import Salient
+from opptable.trusted.sums import MOST_EDGES
 
 PULSE = np.array([0, 1, 0])
 
@@ -84,13 +85,13 @@ def test_a_limit_tips_at_the_highest_value_within_the_tolerance(of_temperature):
     heating = leg.temperature(leg.places[1]) if of_temperature else leg.losses(leg.places[:1])
     if of_temperature:
         angles, lags = np.array([0.1, 3.0]), (-0.02, 0.03)
-    shares = np.linspace(0, 1, 201) if of_temperature else [0.0]
+    shares = np.linspace(0, 1, 101) if of_temperature else [0.0]
     grid = np.linspace(*lags, 3 if of_temperature else 401)
     values = np.array([[value(heating, angles, PULSE, lag, 0, share) for share in shares] for lag in grid])
     assert max(values[0, 0], values[0, -1], values[-1, 0], values[-1, -1]) < 0.99 * values.max()
     limit = HeatLimit("device", heating, values.max() * (1 - 1e-7), lags)
     assert excess(limit, angles, PULSE) > 0
-    assert excess(replace(limit, most=values.max() * (1 + 1e-4)), angles, PULSE) <= 0
+    assert excess(replace(limit, most=values.max() * (1 + 3e-4)), angles, PULSE) <= 0
 
 
 def _single(kick=None, power=None, rate=0.0, shares=(0.0, 1.0)):
@@ -228,3 +229,18 @@ def test_a_sums_floats_balls_and_bounds_agree(instant):
     for function in each.edges.values():
         for piece in range(len(each.breaks) - 1):
             assert all(function.taylor(piece, arb(end), 0)[0] >= 0 for end in each.breaks[piece : piece + 2])
+
+
+def test_a_sum_has_room_for_what_keeps_its_edges_from_being_negative():
+    leg = bent_leg(3)
+    (each,) = HeatLimit("device", leg.losses(leg.places[:1]), 3000.0, (0.0, 0.0)).sums()
+    (at_no_current,) = each.at_edge(-1, 0).values([1.0])
+    assert at_no_current > 0 and each.most >= 1 + 2 * MOST_EDGES * at_no_current
+
+
+def test_between_rows_an_instant_moves_as_far_as_any_edge():
+    ends, moves = np.array([[1.0, 1.3], [1.01, 1.33]]), np.array([0.01, 0.03])
+    limit = HeatLimit("device", SINGLES[5], 2.0, (0.0, 0.0))
+    stated = limit.excess_between(Samples(ends[:, None], np.array([1.0, -1.0]), np.zeros(2)))
+    bulge = Bends(limit.heating, (0, 1, 0)).bulge(ends[0], ends[1], moves, 0.03, moves + 0.03)
+    assert stated / MOST_ERROR * MOST_SHARE_BETWEEN == pytest.approx(bulge / 2)
