@@ -98,7 +98,7 @@ ANGLES = DRIVE | {
     "symmetry": "half-wave",
     "current_angle": [-30, 30, 210],
     "current_angle_tolerance": 2,
-    "max_loss": {"switch": "2200 W", "diode": "1900 W"},
+    "max_loss": {"switch": "2000 W", "diode": "2200 W"},
     "methods": "lattice",
     "gap": 0.5,
     "budget": 1e6,

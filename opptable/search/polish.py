@@ -1,5 +1,6 @@
 """From a rough pattern to a local optimum that meets every constraint."""
 
+import itertools
 import math
 import warnings
 from collections.abc import Callable
@@ -35,12 +36,17 @@ class Candidate:
     prices: Complexes
 
 
+class _HopelessError(Exception):
+    """Ends a solve at its argument."""
+
+
 def slsqp(program: Program, x: Floats, tolerance: float = 1e-11) -> Floats:
     """SciPy's SLSQP, on variables scaled so that its first guess of the Hessian is about right."""
     unit = 1 / (len(x) + 1)
     scale = 1 / (unit**2 * unit * program.problem.level_scale**2 * min(1.0, 4 * program.problem.m + 1e-3) ** 2)
     split = program.equalities
     program.focus(x)
+    calls, patience = itertools.count(1), 20 + 4 * len(x)
     last: dict[bytes, tuple[Floats, Floats]] = {}
 
     def constraints(y: Floats) -> tuple[Floats, Floats]:
@@ -50,6 +56,8 @@ def slsqp(program: Program, x: Floats, tolerance: float = 1e-11) -> Floats:
         return last[key]
 
     def scaled(y: Floats) -> tuple[float, Floats]:
+        if next(calls) % patience == 0 and program.is_hopeless(y * unit):
+            raise _HopelessError(y * unit)
         value, gradient = program.value_and_gradient(y * unit)
         return value * scale, gradient * (scale * unit)
 
@@ -63,7 +71,11 @@ def slsqp(program: Program, x: Floats, tolerance: float = 1e-11) -> Floats:
     ]
     options = {"ftol": tolerance, "maxiter": 60 + 6 * len(x)}
     with warnings.catch_warnings(action="ignore"):
-        return minimize(scaled, x / unit, jac=True, method="SLSQP", constraints=conditions, options=options).x * unit
+        try:
+            found = minimize(scaled, x / unit, jac=True, method="SLSQP", constraints=conditions, options=options)
+        except _HopelessError as error:
+            return error.args[0]
+    return found.x * unit
 
 
 def _restore(program: Program, x: Floats) -> tuple[Floats, Floats]:
@@ -105,7 +117,7 @@ def _solve_once(program: Program, x: Floats, thorough: bool) -> _Solved:
         # Newton's method does the last digits far sooner, wherever it can.
         if np.all(np.abs(x := slsqp(program, x, _ROUGH)) < 10) and (solved := newton(program, x)):
             return solved
-        if program.is_far_too_hot(x):
+        if program.is_hopeless(x):
             return None
         x = slsqp(program, x)
         return newton(program, x) or _restore(program, x) if np.all(np.abs(x) < 10) else None

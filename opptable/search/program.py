@@ -13,8 +13,8 @@ from opptable.trusted.problem import Problem
 
 WIDTH_MARGIN = 1e-11
 """Pulses are made this much wider than `min_pulse`, so that rounding never takes them below it."""
-_FAR = 0.01
-"""A share of a limit on heat."""
+_FAR = 0.002
+"""A miss of m, or a share of a limit on heat."""
 _ORDER, _LIMIT, _CONSTANT = range(3)
 """The columns of the constrained harmonics. The constant is the part of the phasor that no angle changes."""
 
@@ -106,16 +106,19 @@ class Program:
         for rows in self._heat:
             rows.focus(x)
 
-    def is_far_too_hot(self, x: Floats) -> bool:
-        return any(rows.constraints(x)[0].min(initial=0) < -_FAR for rows in self._heat)
+    def _miss(self, x: Floats) -> float:
+        values = self.constraints(x)[0]
+        return max(np.abs(values[: self.equalities]).max(), -values[self.equalities :].min())
+
+    def is_hopeless(self, x: Floats) -> bool:
+        """For an x late in a solve. Under a limit on heat, many a level sequence has no pattern at all."""
+        return bool(self._heat) and not self._miss(x) < _FAR
 
     def sharpen(self, x: Floats) -> bool:
         """Whether x meets the constraints, but passes a limit on heat elsewhere. The next `focus` covers that."""
-        if not self._heat:
+        if not self._heat or not self._miss(x) < 1e-9:
             return False
-        values = self.constraints(x)[0]
-        is_met = np.abs(values[: self.equalities]).max() < 1e-9 and values.min() > -1e-9
-        return is_met and sum(rows.sharpen(x) for rows in self._heat) > 0
+        return sum(rows.sharpen(x) for rows in self._heat) > 0
 
     def _spacing(self) -> tuple[Floats, Floats]:
         """Order and pulse widths as spacing @ x >= least_spacing."""
