@@ -46,6 +46,13 @@ def _angles(node: Node, hint: str) -> tuple[float, ...]:
     return values.grid(_without_degree_sign(node), -180, 360, hint)
 
 
+def _no_share(node: Node) -> Node:
+    """A power factor or a tolerance in per cent would pass for a small angle."""
+    for entry in (entry for entry in node.entries() if entry.text.endswith("%")):
+        entry.fail("it is an angle, not a share. Give it in degrees: a power factor of 0.87 is 30 deg.")
+    return node
+
+
 def parse_voltages(node: Node) -> tuple[float, ...]:
     refuse_decimal_commas(node, may_be_tight=True)
     voltages = tuple(values.real(entry, 1e-9, 1e9, " List the positive levels, without 0.") for entry in node.entries())
@@ -93,8 +100,8 @@ PLAIN_KEYS: dict[str, Callable[[Node], Any]] = {
     "saliency": lambda node: values.real(node, 1 / MOST_SALIENCY, MOST_SALIENCY, " It is L_q/L_d."),
     "voltage_angle": lambda node: _angles(node, " It is in degrees, and repeats every 180."),
     "current": lambda node: values.quantity(node, ["A"], "356 A", bare="A"),
-    "current_angle": lambda node: _angles(node, " It is in degrees, by which the current lags the voltage."),
-    "current_angle_tolerance": lambda node: values.real(_without_degree_sign(node), 0, 90, " It is in degrees."),
+    "current_angle": lambda node: _angles(_no_share(node), " It is in degrees, by which the current lags the voltage."),
+    "current_angle_tolerance": lambda node: values.real(_without_degree_sign(_no_share(node)), 0, 90, " It is in degrees."),
     "coolant_temperature": values.celsius,
     "smooth": lambda node: values.real(node, 0, 1, " It is a share: 0.15 means 15 %."),
     "methods": _methods,

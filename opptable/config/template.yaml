@@ -31,3 +31,10 @@ gap: 0.01
 # For an interior-magnet machine, L_q / L_d and the voltage's angle from the d axis, in degrees.
 # saliency: 2.5
 # voltage_angle: {start: 100, stop: 170, step: 10}
+
+# With a machine and its devices, the table gives each device's loss, and can limit it. A PLECS file will do for each.
+# current_angle: 30
+# devices:
+#   switch: {threshold: 1 V, slope: 1 mohm, turn_on: 1 J, turn_off: 4 J, at_voltage: 2.8 kV, at_current: 1 kA}
+#   diode: {threshold: 1.2 V, slope: 1 mohm, recovery: 2 J, at_voltage: 2.8 kV, at_current: 1 kA}
+# max_loss: {switch: 600 W}
