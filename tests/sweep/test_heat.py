@@ -10,13 +10,15 @@ import pytest
 from heat_simulation import COOLED, DRIVE, UPPER, bent_leg, random_half_wave, sampled, simulate, with_sine
 
 from opptable.config.load import parse_config
+from opptable.search.polish import projected
 from opptable.search.program import Program
 from opptable.sweep.point import search_once
 from opptable.table.lookup import look_up
 from opptable.table.read import read_table
+from opptable.table.ripple import phase_current
 from opptable.trusted import exact
 from opptable.trusted.heat.limits import HeatLimit
-from opptable.trusted.problem import Problem
+from opptable.trusted.problem import Pattern, Problem
 from opptable.trusted.waveform import unfolded
 
 
@@ -123,3 +125,13 @@ def test_verify_finds_a_limit_that_is_passed(cli, copy_of, old, new, message):
 def test_in_a_band_of_speed_the_losses_are_those_of_its_top():
     sweep = parsed(m=0.9, d=[2, 4], max_switching_frequency="200 Hz", devices=COOLED, coolant_temperature=40)
     assert [sweep.circuit_at(d).leg.frequency for d in sweep.d] == [100, 50]
+
+
+@pytest.mark.parametrize("load", [{"load": "single-phase"}, {"saliency": 2.5, "voltage_angle": 125}])
+def test_the_ripple_current_has_the_distortion_of_its_objective(load):
+    sweep = parsed(m=0.9, d=2, symmetry="half-wave", **load)
+    problem, theta = sweep.problem_at(2, 0), np.linspace(0, math.tau, 7200, endpoint=False)
+    pattern = projected(problem, Pattern(np.array([0.5998, 0.7358, 0.9208, 2.381]), np.array([0, 1, 0, 1, 0]))).pattern
+    ripple = phase_current(sweep.circuit, problem, pattern, theta) - 2200 * 2**0.5 * np.sin(theta - math.radians(30))
+    tdd = sweep.circuit.tdd_per_root_cost * math.sqrt(exact.objective(problem, pattern))
+    assert 100 * ripple.std() / 2200 == pytest.approx(tdd, rel=1e-3)
