@@ -101,7 +101,9 @@ PLAIN_KEYS: dict[str, Callable[[Node], Any]] = {
     "voltage_angle": lambda node: _angles(node, " It is in degrees, and repeats every 180."),
     "current": lambda node: values.quantity(node, ["A"], "356 A", bare="A"),
     "current_angle": lambda node: _angles(_no_share(node), " It is in degrees, by which the current lags the voltage."),
-    "current_angle_tolerance": lambda node: values.real(_without_degree_sign(_no_share(node)), 0, 90, " It is in degrees."),
+    "current_angle_tolerance": lambda node: values.real(
+        _without_degree_sign(_no_share(node)), 0, 90, " It is in degrees."
+    ),
     "coolant_temperature": values.celsius,
     "smooth": lambda node: values.real(node, 0, 1, " It is a share: 0.15 means 15 %."),
     "methods": _methods,
