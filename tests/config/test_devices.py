@@ -109,7 +109,8 @@ def description(kind, tables, branch):
 {tables}
 <ConductionLoss><ComputationMethod>Table only</ComputationMethod>
 <CurrentAxis>0 1000 2000 4000</CurrentAxis><TemperatureAxis>25 125</TemperatureAxis>
-<VoltageDrop scale="1"><Temperature>0.9 1.2 1.5 1.9</Temperature><Temperature>0.7 1.3 1.7 2.5</Temperature></VoltageDrop>
+<VoltageDrop scale="1">
+<Temperature>0.9 1.2 1.5 1.9</Temperature><Temperature>0.7 1.3 1.7 2.5</Temperature></VoltageDrop>
 </ConductionLoss></SemiconductorData>
 <ThermalModel>{branch}</ThermalModel><Comment><Line>At 125 °C</Line></Comment></Package></SemiconductorLibrary>
 """
