@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
+from heat_simulation import COOLED, DRIVE
 
 from opptable.cli import main
 
@@ -79,6 +80,33 @@ SALIENT = {
     },
 }
 """It has two axes, so it is not among the tables that every test takes."""
+HEAT = DRIVE | {
+    "m": [0.88, 0.9, 0.92],
+    "d": 3,
+    "symmetry": "half-wave",
+    "devices": COOLED,
+    "current_angle_tolerance": 3,
+    "max_loss": {"switch": "2100 W", "diode": "2 kW"},
+    "max_junction_temperature": {"switch": "64.5 C"},
+    "coolant_temperature": 40,
+    "methods": "lattice",
+    "gap": 0.5,
+    "budget": 1e7,
+    "starts": 1,
+}
+ANGLES = DRIVE | {
+    "m": [0.9, 0.91],
+    "d": 2,
+    "symmetry": "half-wave",
+    "current_angle": [-30, 30, 210],
+    "current_angle_tolerance": 2,
+    "max_loss": {"switch": "2000 W", "diode": "2200 W"},
+    "methods": "lattice",
+    "gap": 0.5,
+    "budget": 1e6,
+    "starts": 1,
+}
+OTHERS = {"salient": SALIENT, "heat": HEAT, "angles": ANGLES}
 
 
 def _run(*arguments):
@@ -125,7 +153,7 @@ def made(tmp_path_factory):
         folder.mkdir(parents=True, exist_ok=True)
         with _locked(shared / f"{name}.lock"):
             if not (shared / f"{name}.done").exists():
-                (folder / "config.yaml").write_text(json.dumps(SALIENT if name == "salient" else CONFIGS[name]))
+                (folder / "config.yaml").write_text(json.dumps((CONFIGS | OTHERS)[name]))
                 result = _run("sweep", folder / "config.yaml", "-o", folder / "lut.h5", "--jobs", 1)
                 assert result.exit_code == (name in ("pulses", "closed")), result.output
                 assert "Failed" not in result.stdout, result.output

@@ -3,7 +3,7 @@
 import enum
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -93,7 +93,8 @@ class Bridges:
 class Block:
     """The rows of one d; docs/table.md describes each array. `figures` are those of `table.figures`.
 
-    The axes of the table are one here, with `columns` rows at each m.
+    The axes of the table are one here, with `columns` rows at each m. `heat` holds the arrays [rows, devices] of
+    `table.heat`.
     """
 
     d: int
@@ -108,6 +109,7 @@ class Block:
     proofs: dict[str, Proofs]
     bridges: Bridges
     columns: int
+    heat: dict[str, Floats] = field(default_factory=dict)
 
     def pattern(self, row: int) -> Pattern | None:
         """The row's pattern without its padding."""
@@ -172,6 +174,13 @@ class TableData:
         if d not in self.blocks:
             raise InputError(f"The table has no d = {d}. It has d = {', '.join(map(str, self.blocks))}.")
         return self.blocks[d]
+
+    def angle_among(self, **given: float | None) -> float | None:
+        """Of angles that are given by their keys, that of the second axis. Raises InputError for any other."""
+        for key, angle in given.items():
+            if angle is not None and self.sweep.axis and key != self.sweep.axis.key:
+                raise InputError(f"The table has no axis of {key}. Give its {self.sweep.axis.words} instead.")
+        return next((angle for angle in given.values() if angle is not None), None)
 
     def in_range(self, degrees: float | None) -> float | None:
         """An angle on the second axis, moved into the table's range by its period."""

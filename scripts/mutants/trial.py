@@ -18,10 +18,12 @@ _TEST_SECONDS, _COMPILING_SECONDS, _BYTES = 40, 150, 8 * 2**30
 _KERNELS = ["lattice_enumerated"]
 _PASSES = [*_KERNELS, "lattice_timed", "lattice_cycles", "lattice_paths"]
 _TESTS = {
-    "": ["patterns", "objective", "reach", "lattice_terms"],
+    "": ["patterns", "objective", "reach", "lattice_terms", "heat"],
     "boxes": ["separation", "roots", "boxes"],
     "boxes/separation.py": ["separation"],
     "closure": ["closure", "closure_half_waves"],
+    "heat": ["heat"],
+    "sums.py": ["heat"],
     "lattice": ["lattice_terms", "lattice_tubes", *_PASSES],
     "lattice/cycles.py": ["lattice_cycles", *_KERNELS, "lattice_paths"],
     "lattice/ends.py": _PASSES,
