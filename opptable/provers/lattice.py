@@ -27,7 +27,7 @@ class LatticeProver(Prover):
         return [Field("bound", "lattice_bound", "1", "the bound on the objective that the lattice proves", absent=0.0)]
 
     def prove(self, turn: "Turn") -> Results:
-        from opptable.search.lattice.descent import prove
+        from opptable.search.lattice.prove import prove
 
         bound, certificate = prove(turn.pool, turn.settings.gap, turn.settings.budget, turn.margin)
         return {self.name: [Result({"bound": bound}, certificate)]}

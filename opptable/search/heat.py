@@ -20,6 +20,7 @@ from opptable.trusted.waveform import unfolded
 
 _EXACT_MARGIN, _SAMPLED_MARGIN = 2e-11, 1e-6
 """The share by which the solve stays below a limit that is one number, and below one that is a highest value."""
+_ROUGH_MARGIN = 1e-3
 _WATCHED = 0.6
 """A spot enters the programme at this share of the limit."""
 _LOST = 100.0
@@ -137,24 +138,37 @@ def _margin(limit: HeatLimit) -> float:
     return _SAMPLED_MARGIN if limit.heating.network or limit.lags[0] < limit.lags[1] else _EXACT_MARGIN
 
 
-def _passing(limit: HeatLimit, angles: Floats, levels: Ints) -> Peak | None:
-    """The peak, unless the limit is kept with room for rounding. This is the bisection that `verify` runs."""
+def _passing(limit: HeatLimit, angles: Floats, levels: Ints, margin: float) -> Peak | None:
+    """The peak, unless the limit is kept by the share `margin`. This is the bisection that `verify` runs."""
     model, probe = _model(limit), np.full((1, 5), -1.0)
 
     def value_at(spot: Spot) -> float:
         probe[0, :_EDGE] = spot
         return _probed(*model, angles, levels, probe)[0][0] * limit.most
 
-    room = _margin(limit) * limit.most / 4
+    room = margin * limit.most
     peak = peak_of(limit.heating, angles, tuple(levels.tolist()), limit.lags, value_at, limit.most - room, room)
     return None if peak.bound <= limit.most - room else peak
 
 
-def keeps(limit: HeatLimit, problem: Problem, pattern: Pattern) -> bool:
+def _half_period(problem: Problem, pattern: Pattern) -> tuple[Floats, Ints]:
     half = unfolded(problem, pattern)
     if not len(half.angles):
         half = Pattern(np.zeros(1), np.zeros(2, int))
-    return _passing(limit, np.array(half.angles, float), half.levels.astype(np.int64)) is None
+    return np.array(half.angles, float), half.levels.astype(np.int64)
+
+
+def keeps(limit: HeatLimit, problem: Problem, pattern: Pattern) -> bool:
+    return _passing(limit, *_half_period(problem, pattern), _margin(limit) / 4) is None
+
+
+def hottest_spot(limit: HeatLimit, problem: Problem, pattern: Pattern) -> tuple[float, float] | None:
+    """About the current angle and the instant at which the pattern passes the limit most; None if it keeps it."""
+    angles, levels = _half_period(problem, pattern)
+    if not (peak := _passing(limit, angles, levels, _ROUGH_MARGIN)):
+        return None
+    start, end = np.concatenate([angles, angles + math.pi, angles + math.tau])[peak.spot.cell : peak.spot.cell + 2]
+    return peak.spot.lag, float(start + peak.spot.share * (end - start))
 
 
 class HeatRows:
@@ -203,7 +217,7 @@ class HeatRows:
     def sharpen(self, x: Floats) -> bool:
         """Add the spot at which x passes the limit most. Returns whether there is a new one."""
         angles = self._angles(x)
-        if not (peak := _passing(self._limit, angles, self._levels)):
+        if not (peak := _passing(self._limit, angles, self._levels, _margin(self._limit) / 4)):
             return False
         if any(np.abs(np.subtract(peak.spot, spot)).max() < _SAME_SPOT for spot in self._spots):
             return False

@@ -53,6 +53,7 @@ class Limit(ABC):
 
     tolerance: ClassVar[float] = 0.0
     suits_mirror_image: ClassVar[bool] = True
+    has_sums: ClassVar[bool] = False
 
     @abstractmethod
     def excess(self, edges: Edges, moved: arb) -> arb:
@@ -79,6 +80,10 @@ class Limit(ABC):
     def sums(self) -> tuple[EdgeSum, ...]:
         """Conditions that every pattern which keeps it meets."""
         return ()
+
+    def sum_at(self, lag: float, theta: float = 0.0) -> EdgeSum:
+        """Such a condition for one current angle and one instant. Raises ValueError if it has none there."""
+        raise ValueError("the limit is not a sum")
 
     def highest_cost(self, objective: Objective) -> float:
         """No pattern that keeps it has a higher value of this objective."""

@@ -82,6 +82,11 @@ class Problem:
         return not self.voltages and self.objective.form(self.half_wave) is not None
 
     @property
+    def has_sums(self) -> bool:
+        """Whether some limit is a sum over the edges."""
+        return any(limit.has_sums for limit in self.limits)
+
+    @property
     def suits_mirror_image(self) -> bool:
         """Whether the mirror image of a pattern that keeps the limits does so too. A quarter wave is its own."""
         return not self.half_wave or all(limit.suits_mirror_image for limit in self.limits)

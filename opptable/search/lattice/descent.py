@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from opptable.search.lattice.grids import first_cells, is_hopeless, lost_width, next_ratio
+from opptable.search.lattice.grids import first_cells, lost_width, next_ratio
 from opptable.search.lattice.losses import integer_loss, rounding_loss
 from opptable.search.lattice.paths import pattern_of
 from opptable.search.lattice.prices import FEW_ANGLES, first_pricing, needs_recount, next_pricing, surplus
@@ -14,14 +14,13 @@ from opptable.search.lattice.runner import Runner
 from opptable.search.lattice.shifts import Cut, propose, shifts_from
 from opptable.search.lattice.splits import Place, is_near, open_seam, parting, short_seam, widest
 from opptable.search.lattice.tree import Part, refine_step, split_step
-from opptable.search.pool import Pool
 from opptable.signals import narrowest_pulse
-from opptable.trusted.certificate import BudgetError, Certificate, CertificateError
+from opptable.trusted.certificate import BudgetError, CertificateError
 from opptable.trusted.lattice.ends import timing_of
 from opptable.trusted.lattice.passes import open_stage
 from opptable.trusted.lattice.reference import Reference
-from opptable.trusted.lattice.replay import MOST_DEPTH, MOST_PASSES, RESTS
-from opptable.trusted.lattice.rests import rest_bound
+from opptable.trusted.lattice.replay import MOST_DEPTH, MOST_PASSES
+from opptable.trusted.lattice.tolls import Charges
 from opptable.trusted.lattice.tube import RUNG, Tube, halves
 from opptable.trusted.numeric import Complexes
 from opptable.trusted.problem import COST_ZERO
@@ -70,7 +69,9 @@ class Descent:
         root.follows_best = True
         return root
 
-    def _next_pass(self, part: Part, kept: Tube, ratio: int, shifts: Complexes, timed: bool, cyclic: bool) -> Part:
+    def next_pass(
+        self, part: Part, kept: Tube, ratio: int, shifts: Complexes, timed: bool, cyclic: bool, charges: Charges = ()
+    ) -> Part:
         """On a new stage, over what the part has `kept`, or a half of that."""
         cells = part.stage.reference.cells * ratio
         timed = timed and 2 <= Reference(self.problem, cells, shifts).pulse_cells() < cells
@@ -80,17 +81,17 @@ class Descent:
 
         def run(ceiling: float) -> Part:
             pricing = next_pricing(part, ratio, ceiling, cyclic)
-            stage, tube = open_stage(self.problem, kept, cells, shifts, ceiling, timed, wide, pricing)
+            stage, tube = open_stage(self.problem, kept, cells, shifts, ceiling, timed, wide, pricing, False, charges)
             return self.runner.run(stage, tube, part.depth + 1)
 
-        if timed and not part.stage.timed and part.work > _SMALL_PASS:
+        if timed and not part.stage.timed and part.work > _SMALL_PASS and not self.problem.has_sums:
             # A timed pass is slow under a ceiling far above the optimum, so first look for patterns far below it.
             run(self.runner.ceiling / 3)
         return run(self.runner.ceiling)
 
     def restage(self, part: Part, ratio: int, shifts: Complexes, timed: bool, cyclic: bool = True) -> Part:
         assert part.kept is not None
-        child = self._next_pass(part, part.kept, ratio, shifts, timed, cyclic)
+        child = self.next_pass(part, part.kept, ratio, shifts, timed, cyclic)
         if ratio == 1 and child.stage.timed == part.stage.timed:
             _inherit(child, part.cuts)
         part.step, part.children = refine_step(child.stage), [child]
@@ -126,7 +127,7 @@ class Descent:
             elif half.empty:
                 continue
             else:
-                child = self._next_pass(part, half, 1, stage.reference.shifts, stage.timed, cyclic=True)
+                child = self.next_pass(part, half, 1, stage.reference.shifts, stage.timed, cyclic=True)
                 child.opening = refine_step(child.stage)
             children.append(child)
             child.follows_best = part.follows_best and node == 0
@@ -136,9 +137,14 @@ class Descent:
     def seam_fault(self, part: Part) -> Place | None:
         """Where to split if the best half-wave path gains from what a pass leaves free at its ends."""
         assert part.best is not None and part.kept is not None
-        worth = min((cut.worth(self.problem, part.stage.reference.shifts) for cut in part.cuts), default=math.inf)
+        worth = min((cut.value - cut.shifted_by(part.stage.reference.shifts) for cut in part.cuts), default=math.inf)
         if worth < (part.least + self.runner.goal) / 2:
             return None  # a whole pattern is nearly as cheap, so the ends are not what holds the bound down
+        return self.seam_place(part)
+
+    def seam_place(self, part: Part) -> Place | None:
+        """Where to split if the best half-wave path is open, or has too short a pulse across a seam."""
+        assert part.best is not None and part.kept is not None
         if (place := open_seam(self.problem, part.best)) or not part.stage.timed:
             return place
         timing = timing_of(self.problem, part.stage.reference.fold, part.stage.reference.pulse_cells(), part.kept.seam)
@@ -220,14 +226,3 @@ class Descent:
             for child in part.children:
                 heapq.heappush(queue, (max(bound, child.bound), next(order), child))
         return root
-
-
-def prove(pool: Pool, gap: float, work: float, margin: float = 0.0) -> tuple[float, Certificate]:
-    """A bound within `gap` of the pool's best pattern, or the best that `work` state updates give.
-
-    The pool gains the patterns found on the way; the search for them reaches `margin` above the best.
-    """
-    hopeless = is_hopeless(pool.problem, pool.value, work)
-    root = None if hopeless else Descent(Runner(pool, gap, work, margin), gap).grow()
-    proofs = [root.proof() if root else (0.0, Certificate()), (rest_bound(pool.problem), Certificate.of([RESTS]))]
-    return max(proofs, key=lambda proof: proof[0])

@@ -25,6 +25,7 @@ from opptable.trusted.lattice.kernel import (
     layout,
     motion,
     rungs_of,
+    toll_of,
     triple_of,
 )
 from opptable.trusted.lattice.tube import COUNT, HIGH, LOW, X, Z
@@ -37,10 +38,14 @@ _APART = 3
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """`positions` [cells + 1, 2] at the nodes, and `rungs` [cells + 2, 3]: at the start, in each cell, at the end."""
+    """`positions` [cells + 1, 2] at the nodes, and `rungs` [cells + 2, 3]: at the start, in each cell, at the end.
+
+    `cost` is the kernel's, of the cheapest path through the state from which this one was traced.
+    """
 
     positions: Ints
     rungs: Ints
+    cost: int
 
 
 @lean
@@ -113,8 +118,11 @@ def _walk(
             later = (count + way) % extent(boxes, node, COUNT) if lattice.price else count + way
             other = _find(lattice, states, firsts, node, x, z, near, later)
             held = move < 6 and onward >= 0 and travelled < free_at[move // 2]
-            if other >= 0 and not held and states[other, column] + lattice.price <= least:
-                switched, track, least = other, move // 2, states[other, column] + lattice.price
+            if other < 0 or held:
+                continue
+            toll = toll_of(lattice, node, triple_of(boxes, node, here), move, way) if move < 6 else 0
+            if states[other, column] + lattice.price + toll <= least:
+                switched, track, least = other, move // 2, states[other, column] + lattice.price + toll
         if switched >= 0:
             row = switched
             if track < 3:
@@ -126,8 +134,8 @@ def _walk(
 
 
 @compiled
-def _trace(lattice: Lattice, states: Ints, firsts: Ints, pulse: int, positions: Ints, rungs: Ints) -> int:
-    """Fill `positions` and `rungs` with paths, each the cheapest through a state away from the earlier ones."""
+def _trace(lattice: Lattice, states: Ints, firsts: Ints, pulse: int, positions: Ints, rungs: Ints, costs: Ints) -> int:
+    """Fill `positions`, `rungs` and `costs` with paths, each the cheapest through a state away from the others."""
     open_rows = np.arange(len(states))
     where = np.empty((len(states), 2), np.int32)
     for row in open_rows:
@@ -140,7 +148,7 @@ def _trace(lattice: Lattice, states: Ints, firsts: Ints, pulse: int, positions: 
                 best, least = row, states[row, THROUGH]
         if best < 0 or found == len(positions):
             break
-        path = positions[found]
+        path, costs[found] = positions[found], least
         whole = _walk(lattice, states, firsts, best, 1, pulse, path, rungs[found])
         whole &= _walk(lattice, states, firsts, best, -1, pulse, path, rungs[found])
         kept = 0
@@ -158,8 +166,9 @@ def trace(lattice: Lattice, states: Ints, pulse: int, most: int) -> list[Path]:
     cells = len(lattice.boxes) - 1
     firsts = np.append(np.cumsum(np.bincount(states[:, NODE], minlength=cells + 1)[::-1])[::-1], 0)
     positions, rungs = np.zeros((most, cells + 1, 2), np.int64), np.zeros((most, cells + 2, 3), np.int8)
-    found = _trace(lattice, states, firsts, pulse, positions, rungs)
-    return [Path(positions[i], rungs[i]) for i in range(found)]
+    costs = np.zeros(most, np.int64)
+    found = _trace(lattice, states, firsts, pulse, positions, rungs, costs)
+    return [Path(positions[i], rungs[i], int(costs[i])) for i in range(found)]
 
 
 def timed_paths(lattice: Lattice, labels: Ints, trail: Trail, limit: int, most: int) -> list[Path]:
@@ -172,7 +181,8 @@ def timed_paths(lattice: Lattice, labels: Ints, trail: Trail, limit: int, most: 
         while entry != NO_SWITCHING:
             entry, node, later = unpacked(int(trail.entries[entry]))
             rungs[node + 1 :] = later
-        paths.append(Path(np.cumsum([[x, z], *(rungs[1:-1] @ lattice.velocity.T)], axis=0), rungs))
+        positions = np.cumsum([[x, z], *(rungs[1:-1] @ lattice.velocity.T)], axis=0)
+        paths.append(Path(positions, rungs, int(labels[row, timed.COST])))
     return paths
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from opptable.search.lattice.charges import TolledCut
 from opptable.search.lattice.explorer import Explorer
 from opptable.search.lattice.grids import cells_for
 from opptable.search.lattice.losses import FINE_LOSS, ROUGH_LOSS, cost_per_unit, rounding_loss
@@ -98,11 +99,18 @@ class Runner:
         cell = math.pi / fold_of(problem).parts / cells
         for path in exact + traced:
             pattern = pattern_of(problem, path)
-            if len(pattern.angles) <= problem.angle_count:
-                # A timed half-wave path may still have a pulse across a seam that is too short.
-                too_short = stage.timed and narrowest_pulse(problem, pattern) < problem.min_pulse - 2 * cell
-                if path in (exact or traced) and not too_short:
-                    part.cuts.append(Cut(problem, path.positions, pattern))
+            fits = len(pattern.angles) <= problem.angle_count
+            # A timed half-wave path may still have a pulse across a seam that is too short.
+            too_short = stage.timed and narrowest_pulse(problem, pattern) < problem.min_pulse - 2 * cell
+            if path in (exact or traced) and problem.has_sums:
+                cost = part.least + (path.cost - run.least) / stage.scale * unit
+                part.cuts.append(TolledCut(problem, path.positions, pattern, path, stage, cost))
+            elif path in (exact or traced) and fits and not too_short:
+                part.cuts.append(Cut(problem, path.positions, pattern))
+            if fits and problem.has_sums:
+                if part.cuts and part.cuts[-1].path is path and not part.cuts[-1].passed_by > 0.02:
+                    self._polish(pattern, cell, path is part.best)
+            elif fits:
                 self._polish(pattern, cell, not rough or path is part.best)
         return kept
 

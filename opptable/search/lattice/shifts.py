@@ -4,6 +4,7 @@ Under any shifts, a part's bound is at most the value of each path in it, and th
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +13,7 @@ from scipy.optimize import linprog
 
 from opptable.search.cost import form_of, objective
 from opptable.trusted.lattice.replay import MOST_SHIFT
-from opptable.trusted.numeric import Bools, Complexes, Ints
+from opptable.trusted.numeric import Bools, Complexes, Floats, Ints
 from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import FLUX_SQUARE_PER_COST, Pattern, Problem
 from opptable.trusted.waveform import phasors
@@ -67,47 +68,63 @@ class Cut:
         fundamental = (self._errors[0].conjugate() * self.misses[0]).real / 2
         return objective(self.problem, self.pattern) + fundamental / FLUX_SQUARE_PER_COST
 
-    def worth(self, problem: Problem, shifts: Complexes) -> float:
-        """The value under these shifts."""
-        limits = np.array([harmonic.limit for harmonic in problem.harmonics])
-        terms = ((shifts.conj() * self.misses).real + np.abs(shifts) * limits) / np.array(problem.orders) ** 2
-        return self.value - float(terms.sum()) / FLUX_SQUARE_PER_COST
+    def shifted_by(self, shifts: Complexes) -> float:
+        """What these shifts take off its value."""
+        limits = np.array([harmonic.limit for harmonic in self.problem.harmonics])
+        terms = ((shifts.conj() * self.misses).real + np.abs(shifts) * limits) / np.array(self.problem.orders) ** 2
+        return float(terms.sum()) / FLUX_SQUARE_PER_COST
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """`shifts` under which all known paths are worth at least `value`; `holding` are those that keep it down."""
+    """`shifts` and `prices` under which all known paths are worth at least `value`; `holding` keep it down.
+
+    Mixed by their `weights`, those would keep the constraints.
+    """
 
     shifts: Complexes
+    prices: Floats
     value: float
     holding: list[Cut]
+    weights: Floats
 
 
-def propose(problem: Problem, cuts: list[Cut], shifts: Complexes, wanted: float) -> Proposal | None:
-    """The nearest shifts that lift all cuts to `wanted`, or as near to it as a bounded step can."""
+def propose(
+    problem: Problem, cuts: Sequence[Cut], shifts: Complexes, wanted: float, sums: tuple[Floats, Floats] | None = None
+) -> Proposal | None:
+    """The nearest multipliers that lift all cuts to `wanted`, or as near to it as a bounded step can.
+
+    Beside the shifts these may be prices. Then `sums` holds the present ones, and the cuts' excesses [cuts, prices].
+    """
+    prices, excesses = sums or (np.zeros(0), np.zeros((len(cuts), 0)))
     orders, ripple = np.array(problem.orders), math.sqrt(wanted * FLUX_SQUARE_PER_COST)
-    units = np.tile(orders * ripple, 2)
-    now = np.concatenate([shifts.real, shifts.imag]) / units
-    limits = np.tile([harmonic.limit for harmonic in problem.harmonics], 2) / np.tile(orders**2, 2) * units
-    slopes = (
-        np.array([np.concatenate([cut.misses.real, cut.misses.imag]) for cut in cuts]) / np.tile(orders**2, 2) * units
-    )
+    shift_units, squares = np.tile(orders * ripple, 2), np.tile(orders**2, 2)
+    units = np.concatenate([shift_units, np.full(len(prices), wanted)])
+    now = np.concatenate([shifts.real, shifts.imag, prices]) / units
+    limits = np.tile([harmonic.limit for harmonic in problem.harmonics], 2) / squares * shift_units / ripple**2
+    misses = np.array([np.concatenate([cut.misses.real, cut.misses.imag]) for cut in cuts])
+    slopes = np.hstack([misses / squares * shift_units / ripple**2, -excesses])
     count, eye, zero = len(now), np.eye(len(now)), np.zeros((len(now), len(now)))
-    # Unknowns: the lowest value over `wanted`, the scaled shifts, their sizes, and their distances from now.
+    # Unknowns: the lowest value over `wanted`, the scaled multipliers, their sizes, and their distances from now.
     rows = np.block(
         [
-            [np.ones((len(cuts), 1)), slopes / ripple**2, np.tile(limits / ripple**2, (len(cuts), 1)), 0 * slopes],
+            [np.ones((len(cuts), 1)), slopes, np.tile(np.pad(limits, (0, len(prices))), (len(cuts), 1)), 0 * slopes],
             *([zero[:, :1], sign * eye, -eye, zero] for sign in (1, -1)),
             *([zero[:, :1], sign * eye, zero, -eye] for sign in (1, -1)),
         ]
     )
     sides = np.concatenate([[cut.value / wanted for cut in cuts], 0 * now, 0 * now, now, -now])
-    radius = (3 + np.abs(now)) * np.repeat([1, problem.half_wave], count // 2)
-    bounds = [(None, 1), *zip(now - radius, now + radius, strict=True), *[(0, None)] * (2 * count)]
+    radius = (3 + np.abs(now)) * np.repeat([1, problem.half_wave, 1], [len(orders), len(orders), len(prices)])
+    if sums:
+        import os
+        radius = np.where(np.arange(count) < len(shift_units), float(os.environ.get("RS", 0.2)) * np.sign(radius), float(os.environ.get("RP", 0.7))) + 0.5 * np.abs(now) * (radius > 0)
+    lows = np.where(np.arange(count) < len(shift_units), now - radius, np.maximum(now - radius, 0))
+    bounds = [(None, 1), *zip(lows, now + radius, strict=True), *[(0, None)] * (2 * count)]
     result = linprog(np.concatenate([[-1], np.zeros(2 * count), np.full(count, 1e-5)]), rows, sides, bounds=bounds)
     if not result.success:
         return None
-    moved = result.x[1 : count + 1] * units
+    real, imaginary, moved = np.split(result.x[1 : count + 1] * units, [len(orders), 2 * len(orders)])
     weights = -result.ineqlin.marginals[: len(cuts)]
-    holding = [cuts[i] for i in np.argsort(-weights, kind="stable") if weights[i] > 1e-9]
-    return Proposal(_limited(problem, moved[: count // 2] + 1j * moved[count // 2 :]), result.x[0] * wanted, holding)
+    held = [i for i in np.argsort(-weights, kind="stable") if weights[i] > 1e-9]
+    shifted = _limited(problem, real + 1j * imaginary)
+    return Proposal(shifted, moved, result.x[0] * wanted, [cuts[i] for i in held], weights[held])

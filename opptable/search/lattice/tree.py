@@ -9,7 +9,16 @@ from opptable.search.lattice.paths import Path
 from opptable.search.lattice.shifts import Cut
 from opptable.trusted.certificate import Certificate
 from opptable.trusted.lattice.passes import Stage
-from opptable.trusted.lattice.replay import HAND_OVER, REFINE, REFINE_OPEN, REFINE_PRICED, REFINE_WIDE, SPLIT, STOP
+from opptable.trusted.lattice.replay import (
+    CHARGE,
+    HAND_OVER,
+    REFINE,
+    REFINE_OPEN,
+    REFINE_PRICED,
+    REFINE_WIDE,
+    SPLIT,
+    STOP,
+)
 from opptable.trusted.lattice.tube import Tube
 
 Handed = Mapping["Part", tuple[float, Certificate]]
@@ -18,6 +27,14 @@ _NOTHING: Handed = MappingProxyType({})
 
 
 def refine_step(stage: Stage) -> Certificate:
+    if not stage.charges:
+        return _pass_step(stage)
+    limits = [condition.limit for condition, _ in stage.charges]
+    reals = [(condition.lag, condition.theta, price) for condition, price in stage.charges]
+    return Certificate.join([Certificate.of([CHARGE, len(limits), *limits], reals), _pass_step(stage)])
+
+
+def _pass_step(stage: Stage) -> Certificate:
     cells, shifts = stage.reference.cells, stage.reference.shifts
     reals = [stage.ceiling, *shifts.real, *shifts.imag]
     if stage.reference.fold.open_ends:

@@ -36,6 +36,7 @@ class HeatLimit(Limit):
     most: float
     lags: Range
     suits_mirror_image = False
+    has_sums = True
 
     def excess(self, edges: Edges, moved: arb) -> arb:
         peak = proved_peak(self.heating, edges, self.lags, self.most, _PRECISION * self.most)

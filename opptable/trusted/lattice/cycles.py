@@ -85,12 +85,12 @@ class Cycle:
         return opening, closing
 
     def next_potential(self, forward: Ints, backward: Ints) -> Potential:
-        """From the `forward` values of the last node, and the `backward` values of the first.
+        """From the `forward` values at the very end, tolls included, and the `backward` ones of the first node.
 
         It evens out the cheapest path into each state against the cheapest out of it. That takes away most of what
         a path could gain by ending far from the image of its start.
         """
-        arriving = forward[-self._last_size :][self._ends].astype(np.int64) - self._potential
+        arriving = forward[self._ends] - self._potential
         leaving = backward[self._starts].astype(np.int64) + self._potential
         # Far above the limit these tell of the tube's walls, which the next pass has elsewhere.
         highest = 2 * self._limit - min(int(arriving.min()), self._limit)

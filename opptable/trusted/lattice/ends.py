@@ -65,6 +65,17 @@ def priced_ends(problem: Problem, lattice: Lattice) -> tuple[Ints, Ints]:
     return opening, np.concatenate([np.full((cycle - 1) * len(closing), lattice.cap), closing])
 
 
+def end_tolls(lattice: Lattice, tolls: Ints) -> Ints:
+    """What each state of the last node pays, from the `tolls` [3, rungs] of the tracks' last rungs."""
+    last = len(lattice.boxes) - 1
+    a, b, c = end_coordinates(lattice, last)[:3]
+    return np.broadcast_to(tolls[0, a] + tolls[1, b] + tolls[2, c], end_shape(lattice, last)).ravel()
+
+
+def with_tolls(lattice: Lattice, costs: Ints, tolls: Ints) -> Ints:
+    return np.where(costs < lattice.cap, costs + tolls, lattice.cap).astype(lattice.cap.dtype)
+
+
 def timing_of(problem: Problem, fold: Fold, pulse_cells: int, seam: Ints) -> Timing:
     """Step "Pulses": what every rounding in a tube with this `seam` keeps."""
     pulse, (low, high) = min(pulse_cells, MOST_WAIT), rung_range(problem)

@@ -27,6 +27,7 @@ class Lattice(NamedTuple):
 
     `forms` [2 cells + 1, 3] holds q at the nodes and half way between them, or [1, 3] a q that does not turn. All
     values have the type of `cap`. With a `price` for each switching, the count is cyclic (step "Prices").
+    `tolls` is `Tolls.steps` (step "Tolls"), or has no nodes.
     """
 
     boxes: Ints
@@ -40,6 +41,7 @@ class Lattice(NamedTuple):
     forms: Floats
     cap: Any
     price: int
+    tolls: Ints
 
 
 class Survey(NamedTuple):
@@ -105,6 +107,16 @@ def motion(velocity: Ints, rungs: tuple[int, int, int]) -> tuple[int, int]:
 
 
 @lean
+def toll_of(lattice: Lattice, node: int, triple: int, slot: int, way: int) -> int:
+    """For a run that goes this `way`, from the triple to its neighbour in this slot."""
+    if not len(lattice.tolls):
+        return 0
+    track, up = divmod(slot, 2)
+    rung = rungs_of(lattice.boxes, node, triple)[track]
+    return lattice.tolls[node, track, rung, up] if way > 0 else lattice.tolls[node, track, rung + 2 * up - 1, 1 - up]
+
+
+@lean
 def cell_credit(lattice: Lattice, cell: int, dx: int, dz: int) -> int:
     """q(e' - e) / 6, rounded up."""
     x = dx - (lattice.reference[cell + 1, X] - lattice.reference[cell, X])
@@ -154,7 +166,10 @@ def close(lattice: Lattice, node: int, way: int, values: Ints) -> None:
         return
     for rank in range(1, counts):
         count = rank if way > 0 else counts - 1 - rank
-        _switch(values, near, count * triples, (count - way) * triples, positions)
+        if len(lattice.tolls):
+            _switch_tolled(lattice, node, way, values, near, count, positions)
+        else:
+            _switch(values, near, count * triples, (count - way) * triples, positions)
 
 
 @lean
@@ -171,6 +186,20 @@ def _switch_priced(lattice: Lattice, values: Ints, near: Ints, counts: int, way:
                 to = _u(((count + way) % counts * triples + near[triple, slot]) * positions)
                 for p in range(_u(positions)):
                     values[to + p] = min(values[to + p], whole(values[own + p] + price))
+
+
+@lean
+def _switch_tolled(lattice: Lattice, node: int, way: int, values: Ints, near: Ints, count: int, positions: int) -> None:
+    """`_switch`, where each step has its own toll."""
+    triples, whole = len(near), type(lattice.cap)
+    for rank in range(6 * triples):
+        triple, slot = divmod(rank, 6)
+        if near[triple, slot] >= 0:
+            toll = whole(toll_of(lattice, node, triple, slot, -way))
+            own = _u((count * triples + triple) * positions)
+            cheaper = _u(((count - way) * triples + near[triple, slot]) * positions)
+            for p in range(_u(positions)):
+                values[own + p] = min(values[own + p], whole(values[cheaper + p] + toll))
 
 
 @lean
@@ -241,7 +270,9 @@ def advance(lattice: Lattice, node: int, way: int, source: Ints, values: Ints) -
         spent = min(count + count_shift, source_counts - 1) if way > 0 else max(count + count_shift, 0)
         before = source[spent * size : (spent + 1) * size] if 0 <= spent < source_counts else source[:0]
         _move(lattice, node, way, costs, moves, before, values[count * triples * positions :])
-        if rank and not lattice.price:
+        if rank and len(lattice.tolls):
+            _switch_tolled(lattice, node, way, values, near, count, positions)
+        elif rank and not lattice.price:
             _switch(values, near, count * triples, (count - way) * triples, positions)
     if lattice.price:
         _switch_priced(lattice, values, near, counts, way, positions)

@@ -14,6 +14,7 @@ from opptable.trusted.lattice.cycles import Cycle, closed_ends
 from opptable.trusted.lattice.fold import fold_of, rung_range
 from opptable.trusted.lattice.kernel import NARROW_CAP, WIDE_CAP, Lattice, Survey
 from opptable.trusted.lattice.reference import Reference
+from opptable.trusted.lattice.tolls import Charges, Tolls, tolls_of
 from opptable.trusted.lattice.tube import (
     COUNT,
     HIGH,
@@ -70,6 +71,7 @@ class Stage:
 
     Costs in the kernel are lattice units times `scale`, a power of two. They have 64 bits if `wide`, or else 32.
     With a `pricing`, a switching adds `price` to them, and `limit` includes the `fee` for all that are allowed.
+    With `charges`, a path pays the `tolls`, and `limit` includes their fee.
     """
 
     reference: Reference
@@ -83,10 +85,12 @@ class Stage:
     limit: int
     pricing: Pricing | None
     price: int
+    charges: Charges
+    tolls: Tolls | None
 
     @property
     def fee(self) -> int:
-        return self.price * self.reference.problem.angle_count
+        return int(self.tolls.fee) if self.tolls else self.price * self.reference.problem.angle_count
 
     def bound(self, least: int) -> float:
         """The bound on J that follows when no path in a tube costs less than `least`."""
@@ -133,6 +137,7 @@ def open_stage(
     wide: bool = False,
     pricing: Pricing | None = None,
     closed: bool = False,
+    charges: Charges = (),
 ) -> tuple[Stage, Tube]:
     """A stage, and a tube with all roundings of the patterns that `kept` stands for (None: of all patterns).
 
@@ -150,23 +155,30 @@ def open_stage(
         raise CertificateError("a turning form needs a finer grid, and takes no shifts of limited orders")
     if pricing and (problem.half_wave or not pricing.price > 0):
         raise CertificateError("a price must be positive, and is for quarter waves only")
+    if problem.has_sums and (pricing or closed):
+        raise CertificateError("limits that are sums need passes that count, and roundings with open ends")
     positions, forms = reference.positions(), reference.forms()
     if kept is None:
         tube = first_tube(problem, fold, positions, reference.stray(ceiling))
     else:
         tube = widened(kept, fold, cells // kept.cells)
     loss = _loss(reference, tube, positions, forms, ceiling)
-    if with_pulses and fold.open_ends:
-        loss = reference.with_open_ends(loss, 2 * reference.path_limit(ceiling, loss))
+    tolls = tolls_of(problem, charges, cells, reference.in_units(1)) if charges else None
+    for_tolls = tolls.fee + tolls.swing(problem) if tolls else 0.0
+    if with_pulses and (fold.open_ends or tolls):
+        loss = reference.with_gains(loss, 2 * (reference.path_limit(ceiling, loss) + 2 * for_tolls))
     limit = reference.path_limit(ceiling, loss)
     fastest = 2 * max(map(abs, rung_range(problem))) + float(np.abs(np.diff(positions, axis=0)).max())
     price = reference.in_units(pricing.price) if pricing else 0.0
-    most = limit + price * problem.angle_count
+    most = limit + price * problem.angle_count + for_tolls
     room = min(_PATH_RANGE / most, _CREDIT_RANGE / (fastest**2 * reference.strength())) * (_WIDE_RANGE if wide else 1)
     scale = math.ldexp(1.0, math.frexp(room)[1] - 1)
     price = max(math.ceil(price * scale), 1) if pricing else 0  # the kernel takes 0 to mean that it counts
-    limit = math.floor(limit * scale) + price * problem.angle_count
-    stage = Stage(reference, ceiling, with_pulses, wide, positions, forms, loss, scale, limit, pricing, price)
+    tolls = tolls.in_integers(scale) if tolls else None
+    limit = math.floor(limit * scale) + (int(tolls.fee) if tolls else price * problem.angle_count)
+    stage = Stage(
+        reference, ceiling, with_pulses, wide, positions, forms, loss, scale, limit, pricing, price, charges, tolls
+    )
     return stage, tube
 
 
@@ -200,6 +212,7 @@ def lattice_of(stage: Stage, tube: Tube) -> Lattice:
         stage.forms * stage.scale,
         WIDE_CAP if stage.wide else NARROW_CAP,
         stage.price,
+        stage.tolls.steps if stage.tolls else np.zeros((0, 3, 0, 2), np.int64),
     )
 
 
@@ -230,6 +243,8 @@ class Pass:
             self._ends = closed_ends(problem, lattice, tube, stage.limit)
         else:
             self._ends = (ends.priced_ends if stage.pricing else ends.seam_ends)(problem, lattice)
+        self._end_tolls = ends.end_tolls(lattice, stage.tolls.ends) if stage.tolls else np.zeros(1, np.int64)
+        self._ends = self._ends[0], ends.with_tolls(lattice, self._ends[1], self._end_tolls)
         if stage.timed:
             self._store = np.empty(self._starts[-1], lattice.cap.dtype)
             last = ends.first_values(lattice, -1, self._ends[1])
@@ -331,7 +346,8 @@ class Pass:
         seam[:3, LOW], seam[:3, HIGH] = np.maximum(seam[:3], rungs)[:, LOW], np.minimum(seam[:3], rungs)[:, HIGH]
         potential = None
         if self.stage.reference.fold.open_ends:
-            potential = self._cycle.next_potential(self._last_values, self._first_values)
+            arriving = self._last_values[-len(self._ends[1]) :] + self._end_tolls
+            potential = self._cycle.next_potential(arriving, self._first_values)
         corners = self.tube.boxes[masked, :RUNG, LOW]
-        kept = Tube(survey.boxes, masked, corners, survey.masks, seam, self.tube.starts, potential)
+        kept = Tube(survey.boxes, masked, corners, survey.masks, seam, self.tube.starts, potential, self.tube.fences)
         return kept if kept.empty else cropped(kept)

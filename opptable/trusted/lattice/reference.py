@@ -154,8 +154,8 @@ class Reference:
         return 1 - arb(WIDTH_SLACK) * (self.problem.angle_count + 2)
 
     @rigorous
-    def with_open_ends(self, loss: float, most: float) -> float:
-        """Step "Cycles": the loss if the roundings that may break a pulse gain up to `most` from the potential."""
+    def with_gains(self, loss: float, most: float) -> float:
+        """Step "Pulses": the loss if the roundings that may break a pulse gain up to `most` at no cost."""
         return above(loss + (1 - self._kept_share()) * most)
 
     @rigorous

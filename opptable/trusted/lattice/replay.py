@@ -8,8 +8,10 @@ Each step is an integer with its arguments, and speaks of the patterns that the 
 - REFINE_PRICED cells timed wide cycle, with the reals ceiling, shifts and price: a quarter wave's pass with a pricing.
 - REFINE_OPEN cells timed wide, with the reals of REFINE: a half wave's pass over roundings with open ends. For a half
   wave, REFINE and REFINE_WIDE stand for closed roundings. A certificate has only one of the two kinds.
-- SPLIT node axis value: a pass on each half of the tube, on the same stage; two subtrees follow. With open ends, a
-  REFINE_OPEN follows instead for each half that is not empty.
+- CHARGE count, a limit's index for each, and for each the reals lag, theta and price: the pass whose step follows has
+  these charges.
+- SPLIT node axis value: a pass on each half of the tube, on the same stage; two subtrees follow. With open ends or
+  with fences, each half that is not empty starts instead with the step of a pass of its own.
 - HAND_OVER: another method bounds the patterns in the kept tube; its data follow. The lattice alone refuses it.
 
 The one integer RESTS is a certificate too: it stands for the bound in closed form.
@@ -23,10 +25,12 @@ from opptable.trusted.certificate import Certificate, CertificateError, Reader
 from opptable.trusted.lattice.passes import MOST_CELLS, Budget, Pass, Pricing, Stage, open_stage
 from opptable.trusted.lattice.reference import Reference
 from opptable.trusted.lattice.rests import rest_bound
+from opptable.trusted.lattice.tolls import Charges, Condition
 from opptable.trusted.lattice.tube import FIRST_POSITION, FIRST_SWITCHING, RUNG, Tube, halves
 from opptable.trusted.problem import Problem
 
-STOP, REFINE, SPLIT, REFINE_WIDE, HAND_OVER, RESTS, REFINE_PRICED, REFINE_OPEN = range(8)
+STOP, REFINE, SPLIT, REFINE_WIDE, HAND_OVER, RESTS, REFINE_PRICED, REFINE_OPEN, CHARGE = range(9)
+MOST_CHARGES, MOST_PRICE = 32, 1000.0
 MOST_SHIFT = 1000.0
 MOST_DEPTH = 200
 MOST_PASSES = 20_000
@@ -46,9 +50,7 @@ class Replay:
         raise CertificateError("it hands over to another method")
 
     def bound(self) -> float:
-        step = self.reader.integer(REFINE, REFINE_OPEN)
-        self._open_ends = self.problem.half_wave and step == REFINE_OPEN
-        bound = self.refine(None, 0, step)
+        bound = self.refine(None, 0, self.reader.integer(REFINE, CHARGE))
         self.reader.finish()
         return bound
 
@@ -57,7 +59,20 @@ class Replay:
             return (REFINE_OPEN,)
         return (REFINE, REFINE_WIDE) if self.problem.half_wave else (REFINE, REFINE_WIDE, REFINE_PRICED)
 
+    def _charges(self) -> Charges:
+        count = self.reader.integer(1, MOST_CHARGES)
+        limits = self.reader.integers(count, 0, len(self.problem.limits) - 1).tolist()
+        rows = self.reader.reals(3 * count, MOST_PRICE).reshape(count, 3).tolist()
+        return tuple(
+            (Condition(limit, lag, theta), price) for limit, (lag, theta, price) in zip(limits, rows, strict=True)
+        )
+
     def refine(self, kept: Tube | None, depth: int, step: int) -> float:
+        charges: Charges = ()
+        if step == CHARGE:
+            charges, step = self._charges(), self.reader.integer(REFINE, REFINE_OPEN)
+        if kept is None:
+            self._open_ends = self.problem.half_wave and step == REFINE_OPEN
         if step not in self._allowed_passes():
             raise CertificateError("a pass is missing, or is of another kind than the problem or the passes before it")
         reader, count = self.reader, len(self.problem.orders)
@@ -74,7 +89,8 @@ class Replay:
         self.amplitude = max(self.amplitude, Reference(self.problem, cells, shifts).amplitude())
         pricing = Pricing(float(reader.reals(1, 1.0)[0]), cycle) if cycle else None
         closed = self.problem.half_wave and not self._open_ends
-        return self.follow(*open_stage(self.problem, kept, cells, shifts, ceiling, timed, wide, pricing, closed), depth)
+        stage, tube = open_stage(self.problem, kept, cells, shifts, ceiling, timed, wide, pricing, closed, charges)
+        return self.follow(stage, tube, depth)
 
     def _split_axes(self, stage: Stage) -> int:
         if self._open_ends:
@@ -82,10 +98,10 @@ class Replay:
         return FIRST_SWITCHING + 3 * stage.timed if self.problem.half_wave else RUNG
 
     def _half(self, stage: Stage, half: Tube, depth: int) -> float:
-        if not self._open_ends:
+        if not (self._open_ends or self.problem.has_sums):
             return self.follow(stage, half, depth)
-        # A new potential needs all roundings, and only a new stage brings them back.
-        return math.inf if half.empty else self.refine(half, depth, self.reader.integer(STOP, REFINE_OPEN))
+        # A new potential or a fence needs all roundings, and only a new stage brings them back.
+        return math.inf if half.empty else self.refine(half, depth, self.reader.integer(STOP, CHARGE))
 
     def follow(self, stage: Stage, tube: Tube, depth: int) -> float:
         """The bound from a pass over `tube` and the subtree below it."""
@@ -93,7 +109,7 @@ class Replay:
         if depth > MOST_DEPTH or self.passes > MOST_PASSES:
             raise CertificateError("it has too many passes")
         run = Pass(stage, tube, self.budget)
-        bound, step = run.bound, self.reader.integer(STOP, REFINE_OPEN)
+        bound, step = run.bound, self.reader.integer(STOP, CHARGE)
         if step == STOP:
             return bound
         kept = run.narrow() if run.least <= stage.limit else None

@@ -20,6 +20,7 @@ from opptable.trusted.lattice.kernel import (
     node_costs,
     rungs_of,
     survey_node,
+    toll_of,
     triple_of,
 )
 from opptable.trusted.lattice.tube import COUNT, LOW, X, Z
@@ -131,10 +132,13 @@ def _switch(
                 triple = state // positions % triples
                 target = state + (way * triples + near[triple, slot] - triple) * positions
                 target = target % size if lattice.price else target
-                if near[triple, slot] >= 0 and 0 <= target < size and cost <= room[target]:
+                if near[triple, slot] < 0 or not 0 <= target < size:
+                    continue
+                paid = cost + toll_of(lattice, node, triple, slot, way)
+                if paid <= room[target]:
                     fresh = timing.stair << (_BITS * slot) | timing.pulse << (_BITS * (slot ^ 1))
                     fresh |= waits & ~_both(track, MOST_WAIT)
-                    used = _insert(labels, used, heads, target, cost, fresh, labels[label, SOURCE])
+                    used = _insert(labels, used, heads, target, paid, fresh, labels[label, SOURCE])
     return used
 
 

@@ -31,6 +31,9 @@ class Tube:
 
     With open ends, `starts` [3, 2] holds the ranges of the pattern's own X, Z and X - Z at node 0, and `potential` is
     what the pass that kept the tube hands on.
+
+    Where limits are sums, `fences` [cells + 1, 6, 2] holds the ranges of the pattern's own position, and of the rungs
+    and counts of all its lifts (step "Fences").
     """
 
     boxes: Ints
@@ -40,6 +43,7 @@ class Tube:
     seam: Ints
     starts: Ints = field(default_factory=lambda: np.tile([-NEVER, NEVER], (3, 1)))
     potential: Potential | None = None
+    fences: Ints | None = None
 
     @property
     def cells(self) -> int:
@@ -47,7 +51,8 @@ class Tube:
 
     @property
     def empty(self) -> bool:
-        return any(np.any(ranges[..., LOW] > ranges[..., HIGH]) for ranges in (self.boxes, self.seam, self.starts))
+        ranges = (self.boxes, self.seam, self.starts, self.boxes if self.fences is None else self.fences)
+        return any(np.any(each[..., LOW] > each[..., HIGH]) for each in ranges)
 
 
 def first_tube(problem: Problem, fold: Fold, reference: Floats, stray: float) -> Tube:
@@ -60,7 +65,13 @@ def first_tube(problem: Problem, fold: Fold, reference: Floats, stray: float) ->
     boxes[:, RUNG : RUNG + fold.tracks] = rung_range(problem)
     boxes[:, COUNT] = 0, problem.angle_count
     nothing, seam = np.zeros(0, np.int64), np.array([*boxes[0, RUNG:COUNT], *[(0, NEVER)] * 3])
-    return Tube(boxes, nothing, nothing.reshape(0, 2), np.zeros((0, 1, 1), bool), seam)
+    fences = boxes.copy() if problem.has_sums else None
+    return Tube(boxes, nothing, nothing.reshape(0, 2), np.zeros((0, 1, 1), bool), seam, fences=fences)
+
+
+def _intersect(ranges: Ints, others: Ints) -> None:
+    ranges[..., LOW] = np.maximum(ranges[..., LOW], others[..., LOW])
+    ranges[..., HIGH] = np.minimum(ranges[..., HIGH], others[..., HIGH])
 
 
 def _hull(boxes: Ints, *nodes: Ints) -> Ints:
@@ -89,11 +100,16 @@ def widened(kept: Tube, fold: Fold, ratio: int) -> Tube:
     left, right = fine // ratio, -(-fine // ratio)
     before, after = np.maximum(fine - 1, 0) // ratio, np.minimum(-(-(fine + 1) // ratio), kept.cells)
     boxes = _hull(kept.boxes, before, left, after)
+    if kept.fences is not None and ratio == 1:
+        _intersect(boxes[:, RUNG:], kept.fences[:, RUNG:])
     speeds = fold.velocity[None, :, :, None] * boxes[:, None, RUNG:COUNT]
     slowest, fastest = speeds.min(axis=3).sum(axis=2), speeds.max(axis=3).sum(axis=2)
     since, until = (fine - left * ratio)[:, None], (right * ratio - fine)[:, None]
-    low = (kept.boxes[:, :RUNG, LOW] - fold.reach) * ratio
-    high = (kept.boxes[:, :RUNG, HIGH] + fold.reach) * ratio
+    shared = (kept.boxes[:, :RUNG] + np.outer(fold.reach, [-1, 1])) * ratio
+    if kept.fences is not None:
+        play = np.maximum(np.array(fold.reach) - 1, 0)
+        _intersect(shared, kept.fences[:, :RUNG] * ratio + np.outer(play, [-1, 1]))
+    low, high = shared[..., LOW], shared[..., HIGH]
     boxes[:, :RUNG, LOW] = np.maximum(low[left] + since * slowest, low[right] - until * fastest)
     boxes[:, :RUNG, HIGH] = np.minimum(high[left] + since * fastest, high[right] - until * slowest)
     masks = _spread(_spread(kept.masks, 2, ratio, fold.reach[X]), 1, ratio, fold.reach[Z])
@@ -101,20 +117,26 @@ def widened(kept: Tube, fold: Fold, ratio: int) -> Tube:
     firsts = kept.seam[3:] * ratio + ([0, ratio - 1] if fold.open_ends else [-ratio, ratio])
     seam = np.concatenate([kept.seam[:3], np.clip(firsts, 0, NEVER)])
     corners = (kept.corners - fold.reach) * ratio
-    return Tube(boxes, kept.masked * ratio, corners, masks, seam, kept.starts * ratio, kept.potential)
+    fences = None
+    if kept.fences is not None:
+        fences = boxes.copy()
+        _intersect(fences[::ratio, :RUNG], kept.fences[:, :RUNG] * ratio)
+    return Tube(boxes, kept.masked * ratio, corners, masks, seam, kept.starts * ratio, kept.potential, fences)
 
 
 def halves(tube: Tube, node: int, axis: int, value: int) -> tuple[Tube, Tube]:
     """The paths whose `axis` is at most `value` at `node`, and the rest. Only the axes X and Z use `node`.
 
-    A pattern's own position is not a whole number, so there both halves include `value`.
+    With fences, these too are the pattern's own. That is not a whole number, so both halves include `value`.
     """
-    parts, above = [], value if axis >= FIRST_POSITION else value + 1
+    is_fenced = tube.fences is not None and axis < RUNG
+    parts, above = [], value if is_fenced or axis >= FIRST_POSITION else value + 1
     for end, bound, pick in ((HIGH, value, min), (LOW, above, max)):
         boxes, seam, starts = tube.boxes.copy(), tube.seam.copy(), tube.starts.copy()
-        span = [*boxes[node, :RUNG], *seam, *starts][axis]
+        fences = None if tube.fences is None else tube.fences.copy()
+        span = [*(boxes if fences is None else fences)[node, :RUNG], *seam, *starts][axis]
         span[end] = pick(span[end], bound)
-        parts.append(replace(tube, boxes=boxes, seam=seam, starts=starts))
+        parts.append(replace(tube, boxes=boxes, seam=seam, starts=starts, fences=fences))
     return parts[0], parts[1]
 
 
