@@ -103,7 +103,7 @@ def _seed(attempt: Attempt, rng: np.random.Generator) -> None:
     """The better the pattern that a prover starts from, the less it has to search."""
     pool, problem, settings = attempt.pool, attempt.problem, attempt.settings
     if not _start_from_group(attempt, rng):
-        if problem.half_wave:
+        if problem.half_wave and not problem.has_sums:
             scouting = replace(_finders(settings), gap=max(settings.gap, _SCOUT_GAP))
             _add_unfolded(pool, search_once(replace(problem, half_wave=False), scouting).pool, KEPT_PATTERNS, rng)
         multistart(pool, settings.starts, rng)

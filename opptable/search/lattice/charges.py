@@ -10,7 +10,7 @@ import numpy as np
 from opptable.search.heat import hottest_spot
 from opptable.search.lattice.losses import cost_per_unit
 from opptable.search.lattice.paths import Path
-from opptable.search.lattice.shifts import Cut, Proposal, propose, weighed
+from opptable.search.lattice.shifts import Cut, Proposal, Sums, propose, weighed
 from opptable.trusted.heat.limits import HeatLimit
 from opptable.trusted.lattice.fold import fold_of
 from opptable.trusted.lattice.passes import Stage
@@ -21,6 +21,7 @@ from opptable.trusted.numeric import Complexes, Floats, Ints
 from opptable.trusted.problem import FLUX_SQUARE_PER_COST, Problem
 
 _SHIFT_STEP = 0.01
+_NEAR_LIMIT, _NEAR_CEILING = 0.03, 0.05
 _SURVEYED_CUTS = 4
 """So many of the cheapest paths tell where a limit is passed."""
 _LAG_STEP, _INSTANT_STEP = math.radians(0.5), 2.0**-11
@@ -94,9 +95,10 @@ class TolledCut(Cut):
             self._excesses[condition] = float(paid - tolls.fee)
         return self._excesses[condition]
 
-    @property
-    def passed_by(self) -> float:
-        return max((self.excess(condition) for condition, _ in self.stage.charges), default=0.0)
+    def is_promising(self, ceiling: float) -> bool:
+        """Whether a local solve from it may well end below the ceiling."""
+        excess = max((self.excess(condition) for condition, _ in self.stage.charges), default=0.0)
+        return excess < _NEAR_LIMIT and self.value < ceiling * (1 + _NEAR_CEILING)
 
     def positions_on(self, cells: int) -> Floats:
         """[cells + 1, 2], on a grid that is as fine or finer."""
@@ -122,7 +124,7 @@ class TolledCut(Cut):
 
 
 def propose_charges(
-    problem: Problem, cuts: list[TolledCut], centre: Multipliers, wanted: float
+    problem: Problem, cuts: list[TolledCut], centre: Multipliers, wanted: float, trust: float
 ) -> tuple[Proposal, Multipliers] | None:
     """As `propose`, near the `centre`. It chooses among the conditions that the cuts were charged for, or pass."""
     prices = dict(centre.charges)
@@ -131,7 +133,7 @@ def propose_charges(
     for cut in cuts:
         prices = {condition: 0.0 for condition, _ in cut.stage.charges} | prices
     excesses = np.array([[cut.excess(condition) for condition in prices] for cut in cuts])
-    proposal = propose(problem, cuts, centre.shifts, wanted, (np.array([*prices.values()]), excesses))
+    proposal = propose(problem, cuts, centre.shifts, wanted, Sums(np.array([*prices.values()]), excesses, trust))
     if proposal is None:
         return None
     dearest = sorted(zip(prices, proposal.prices.tolist(), strict=True), key=lambda charge: -charge[1])[:MOST_CHARGES]

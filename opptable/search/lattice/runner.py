@@ -100,17 +100,17 @@ class Runner:
         for path in exact + traced:
             pattern = pattern_of(problem, path)
             fits = len(pattern.angles) <= problem.angle_count
-            # A timed half-wave path may still have a pulse across a seam that is too short.
-            too_short = stage.timed and narrowest_pulse(problem, pattern) < problem.min_pulse - 2 * cell
-            if path in (exact or traced) and problem.has_sums:
+            if problem.has_sums:
                 cost = part.least + (path.cost - run.least) / stage.scale * unit
-                part.cuts.append(TolledCut(problem, path.positions, pattern, path, stage, cost))
-            elif path in (exact or traced) and fits and not too_short:
-                part.cuts.append(Cut(problem, path.positions, pattern))
-            if fits and problem.has_sums:
-                if part.cuts and part.cuts[-1].path is path and not part.cuts[-1].passed_by > 0.02:
+                cut = TolledCut(problem, path.positions, pattern, path, stage, cost)
+                part.cuts += [cut] if path in (exact or traced) else []
+                if fits and len(part.cuts) <= _FEW and cut.is_promising(self.ceiling):
                     self._polish(pattern, cell, path is part.best)
             elif fits:
+                # A timed half-wave path may still have a pulse across a seam that is too short.
+                too_short = stage.timed and narrowest_pulse(problem, pattern) < problem.min_pulse - 2 * cell
+                if path in (exact or traced) and not too_short:
+                    part.cuts.append(Cut(problem, path.positions, pattern))
                 self._polish(pattern, cell, not rough or path is part.best)
         return kept
 

@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linprog
@@ -17,6 +18,9 @@ from opptable.trusted.numeric import Bools, Complexes, Floats, Ints
 from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import FLUX_SQUARE_PER_COST, Pattern, Problem
 from opptable.trusted.waveform import phasors
+
+_SHIFT_STEP, _PRICE_STEP = 0.2, 0.7
+"""Where there are prices: the usual step of a shift, over the rms ripple, and of a price, over the cost."""
 
 
 def weighed(problem: Problem, phasor: complex, inverse: bool = False) -> complex:
@@ -89,14 +93,22 @@ class Proposal:
     weights: Floats
 
 
+class Sums(NamedTuple):
+    """The present `prices` of some conditions, and the cuts' `excesses` [cuts, prices]. `trust` scales a step."""
+
+    prices: Floats
+    excesses: Floats
+    trust: float
+
+
 def propose(
-    problem: Problem, cuts: Sequence[Cut], shifts: Complexes, wanted: float, sums: tuple[Floats, Floats] | None = None
+    problem: Problem, cuts: Sequence[Cut], shifts: Complexes, wanted: float, sums: Sums | None = None
 ) -> Proposal | None:
     """The nearest multipliers that lift all cuts to `wanted`, or as near to it as a bounded step can.
 
-    Beside the shifts these may be prices. Then `sums` holds the present ones, and the cuts' excesses [cuts, prices].
+    With `sums`, they include prices.
     """
-    prices, excesses = sums or (np.zeros(0), np.zeros((len(cuts), 0)))
+    prices, excesses = sums[:2] if sums else (np.zeros(0), np.zeros((len(cuts), 0)))
     orders, ripple = np.array(problem.orders), math.sqrt(wanted * FLUX_SQUARE_PER_COST)
     shift_units, squares = np.tile(orders * ripple, 2), np.tile(orders**2, 2)
     units = np.concatenate([shift_units, np.full(len(prices), wanted)])
@@ -114,11 +126,12 @@ def propose(
         ]
     )
     sides = np.concatenate([[cut.value / wanted for cut in cuts], 0 * now, 0 * now, now, -now])
-    radius = (3 + np.abs(now)) * np.repeat([1, problem.half_wave, 1], [len(orders), len(orders), len(prices)])
+    radius = 3 + np.abs(now)
+    is_shift = np.arange(count) < len(shift_units)
     if sums:
-        import os
-        radius = np.where(np.arange(count) < len(shift_units), float(os.environ.get("RS", 0.2)) * np.sign(radius), float(os.environ.get("RP", 0.7))) + 0.5 * np.abs(now) * (radius > 0)
-    lows = np.where(np.arange(count) < len(shift_units), now - radius, np.maximum(now - radius, 0))
+        radius = sums.trust * (np.where(is_shift, _SHIFT_STEP, _PRICE_STEP) + np.abs(now) / 2)
+    radius[len(orders) : 2 * len(orders)] *= problem.half_wave
+    lows = np.where(is_shift, now - radius, np.maximum(now - radius, 0))
     bounds = [(None, 1), *zip(lows, now + radius, strict=True), *[(0, None)] * (2 * count)]
     result = linprog(np.concatenate([[-1], np.zeros(2 * count), np.full(count, 1e-5)]), rows, sides, bounds=bounds)
     if not result.success:

@@ -33,6 +33,7 @@ class _Memory:
     cuts: list[TolledCut]
     centre: Multipliers
     value: float
+    trust: float = 1.0
     retries: int = 0
 
 
@@ -51,7 +52,7 @@ def _is_inside(cut: TolledCut, tube: Tube) -> bool:
     x, z = positions[0]
     own = np.array([*cut.path.rungs[0], x, z, x - z])
     ranges = np.vstack([tube.seam[:3], tube.starts])
-    if cut.problem.half_wave and np.any((own < ranges[:, LOW]) | (own > ranges[:, HIGH])):
+    if np.any((own < ranges[:, LOW]) | (own > ranges[:, HIGH])):
         return False
     return not np.any((positions < boxes[..., LOW] - 2 * ratio) | (positions > boxes[..., HIGH] + 2 * ratio))
 
@@ -60,6 +61,11 @@ def _parting(proposal: Proposal, problem: Problem, cells: int) -> Place | None:
     """Through the mean of the paths that hold the bound down, where they spread most and each falls in one half."""
     if len(proposal.holding) < 2:
         return None
+    rungs = np.array([cut.path.rungs[0] for cut in proposal.holding if isinstance(cut, TolledCut)])
+    middle = np.average(rungs, axis=0, weights=proposal.weights)
+    doubt = np.abs(middle - np.rint(middle))
+    if doubt.max() > E("DB", 0.1):
+        return 0, RUNG + int(doubt.argmax()), int(np.floor(middle[doubt.argmax()]))
     positions = np.array([cut.positions_on(cells) for cut in proposal.holding if isinstance(cut, TolledCut)])
     mean = np.average(positions, axis=0, weights=proposal.weights)
     spread = np.average(np.abs(positions - mean), axis=0, weights=proposal.weights)
@@ -84,21 +90,23 @@ class TolledDescent(Descent):
         older = [cut for cut in known.cuts if _is_inside(cut, part.kept) and (not self.problem.half_wave or E("KO", 0) or not open_seam(self.problem, cut.path))]
         cuts = [*own, *older][:_MOST_CUTS]
         if part.least >= known.value:
-            return _Memory(cuts, multipliers_of(part.stage), part.least, known.retries)
-        return _Memory(cuts, known.centre, known.value, known.retries)
+            return _Memory(cuts, multipliers_of(part.stage), part.least, min(known.trust * E("UP", 1.3), E("TX", 2)), known.retries)
+        return _Memory(cuts, known.centre, known.value, max(known.trust * E("DN", 0.7), E("TN", 0.3)), known.retries)
 
     def _highest(self, memory: _Memory) -> tuple[Proposal, Multipliers] | None:
         wanted = self.runner.ceiling * (1 + 2 * self.gap)
-        return propose_charges(self.problem, memory.cuts, memory.centre, wanted) if memory.cuts else None
+        return propose_charges(self.problem, memory.cuts, memory.centre, wanted, E("HT", 1) or memory.trust) if memory.cuts else None
 
     def _next_multipliers(self, memory: _Memory, highest: tuple[Proposal, Multipliers] | None) -> Multipliers:
         """A full step would swing between the few paths that are known."""
         if highest is None:
             return memory.centre
         level = memory.value + _LEVEL * (highest[0].value - memory.value)
-        if highest[0].value >= self.runner.ceiling or not 0 < level < highest[0].value:
+        if highest[0].value >= self.runner.ceiling:
+            level = highest[0].value
+        if not 0 < level <= highest[0].value:
             return highest[1]
-        return (propose_charges(self.problem, memory.cuts, memory.centre, level) or highest)[1]
+        return (propose_charges(self.problem, memory.cuts, memory.centre, level, memory.trust) or highest)[1]
 
     def _pass(self, part: Part, tube: Tube, ratio: int, given: Multipliers, timed: bool, memory: _Memory) -> Part:
         child = self.next_pass(part, tube, ratio, given.shifts, timed, True, given.charges)
@@ -110,7 +118,7 @@ class TolledDescent(Descent):
         children = []
         for half in halves(part.kept, *place):
             if not half.empty:
-                own = _Memory([cut for cut in memory.cuts if _is_inside(cut, half)], memory.centre, memory.value)
+                own = _Memory([cut for cut in memory.cuts if _is_inside(cut, half)], memory.centre, memory.value, memory.trust)
                 child = self._pass(part, half, 1, self._next_multipliers(own, self._highest(own)), timed, own)
                 child.opening = refine_step(child.stage)
                 children.append(child)
@@ -125,7 +133,7 @@ class TolledDescent(Descent):
         ratio, timed, retries = 1, stage.timed, memory.retries + 1
         if loss > E("LS", 0.3) * lacking or part.best is None:
             ratio, retries = next_ratio(self.problem, cells, ceiling, self.gap), 0
-        elif promise < E("PR", 0.3) * lacking or memory.retries >= _MOST_RETRIES:
+        elif promise < E("PR", 0.5) * lacking or memory.retries >= _MOST_RETRIES:
             place = _parting(highest[0], self.problem, cells) if highest else None
             if self.problem.half_wave and (not place or (E("SF", 0) and open_seam(self.problem, part.best))):
                 place = self.seam_place(part)
@@ -138,6 +146,6 @@ class TolledDescent(Descent):
         given = self._next_multipliers(memory, highest)
         if timed != stage.timed:
             memory = _Memory([], memory.centre, memory.value)
-        memory = _Memory(memory.cuts, memory.centre, memory.value - loss / 4 * (ratio > 1), retries)
+        memory = _Memory(memory.cuts, memory.centre, memory.value - loss / 4 * (ratio > 1), memory.trust, retries)
         child = self._pass(part, part.kept, ratio, given, timed, memory)
         part.step, part.children = refine_step(child.stage), [child]

@@ -65,6 +65,14 @@ def priced_ends(problem: Problem, lattice: Lattice) -> tuple[Ints, Ints]:
     return opening, np.concatenate([np.full((cycle - 1) * len(closing), lattice.cap), closing])
 
 
+def within_seam(lattice: Lattice, costs: Ints, seam: Ints) -> Ints:
+    """The `costs` of the first node, for the paths whose first rungs lie in the ranges of `seam`."""
+    allowed = np.ones(end_shape(lattice, 0), bool)
+    for rung, (low, high) in zip(end_coordinates(lattice, 0)[:3], seam[:3], strict=True):
+        allowed &= (low <= rung) & (rung <= high)
+    return np.where(allowed.ravel(), costs, lattice.cap)
+
+
 def end_tolls(lattice: Lattice, tolls: Ints) -> Ints:
     """What each state of the last node pays, from the `tolls` [3, rungs] of the tracks' last rungs."""
     last = len(lattice.boxes) - 1

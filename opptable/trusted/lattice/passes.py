@@ -243,6 +243,8 @@ class Pass:
             self._ends = closed_ends(problem, lattice, tube, stage.limit)
         else:
             self._ends = (ends.priced_ends if stage.pricing else ends.seam_ends)(problem, lattice)
+        if problem.has_sums:
+            self._ends = ends.within_seam(lattice, self._ends[0], tube.seam), self._ends[1]
         self._end_tolls = ends.end_tolls(lattice, stage.tolls.ends) if stage.tolls else np.zeros(1, np.int64)
         self._ends = self._ends[0], ends.with_tolls(lattice, self._ends[1], self._end_tolls)
         if stage.timed:

@@ -95,6 +95,8 @@ class Replay:
     def _split_axes(self, stage: Stage) -> int:
         if self._open_ends:
             return FIRST_POSITION + 3
+        if self.problem.has_sums:
+            return FIRST_SWITCHING
         return FIRST_SWITCHING + 3 * stage.timed if self.problem.half_wave else RUNG
 
     def _half(self, stage: Stage, half: Tube, depth: int) -> float:
