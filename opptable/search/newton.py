@@ -78,6 +78,8 @@ def newton(program: Program, start: Floats) -> tuple[Floats, Floats] | None:
         if pulling.min(initial=0) < -1e-14:
             active[program.equalities + pulling.argmin()], previous = False, math.inf
         elif np.abs(values[active]).max() < MET:
+            if program.equalities == count:  # a root has no direction to curve in
+                return x, multipliers
             normals = rows[active] / np.linalg.norm(rows[active], axis=1, keepdims=True)
             saddle = lapack.dpotrf(hessian + 1e4 * np.abs(hessian).max() * normals.T @ normals)[1]
             return None if saddle else (x, multipliers)

@@ -8,13 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from opptable.search.boxes.cuts import cut_for, trace_back
+from opptable.search.boxes.thin_guide import UNTOUCHED, ThinGuide
 from opptable.search.boxes.nearest import Corral, admit, corral_for, gradient
 from opptable.trusted.boxes.separation import BEND, TICKS, Rows, Shapes, allowance, at_angle_zero, least_sum, sample
-from opptable.trusted.boxes.space import Space
-from opptable.trusted.certificate import BudgetError
-from opptable.trusted.jit import compiled
-from opptable.trusted.numeric import Floats, Ints
+from opptable.trusted.boxes.thin import ThinSpace, space_for
 from opptable.trusted.problem import Problem
+from opptable.trusted.certificate import BudgetError
+from opptable.trusted.jit import compiled, lean
+from opptable.trusted.numeric import Floats, Ints
 
 _SAMPLES, _MOST_SAMPLES = 6, 1024
 """The least number of sample spacings in the widest range, and the most samples in a box."""
@@ -24,6 +26,8 @@ _FELT_TURN = 6.0
 """An order is left out while a range of mean width turns it by more radians than this."""
 _STIFFNESS = 300.0
 """A constraint that is missed by the box's width counts as so many times the root of the goal."""
+_TOUCHING, _TOUCHING_THIN = 1e-9, 1e-13
+"""A point meets the constraints if its squared miss is below this times the box's squared width."""
 _WORK_PER_TERM, _WORK_PER_BOX, _WORK_PER_BATCH = 0.3, 2000, 200_000
 """In lattice updates of about the same time."""
 
@@ -85,7 +89,7 @@ def _tabulate(rows: Rows, parts: int, steps: Floats, offsets: Ints, count: int, 
             real[j], imaginary[j] = real[j] * c[j] - imaginary[j] * s[j], real[j] * s[j] + imaginary[j] * c[j]
 
 
-@compiled
+@lean
 def _lowest_places(
     table: Floats, direction: Floats, offsets: Ints, ranges: Ints, shift: int, count: int, values: Floats, places: Ints
 ) -> float:
@@ -98,34 +102,9 @@ def _lowest_places(
         if factor != 0:
             for j in range(used):
                 values[j] += factor * table[k, j]
-    least, point = least_sum(values, offsets, ranges, shift, count), TICKS
-    for i in range(count - 1, -1, -1):
-        place = min(offsets[i] + point - (ranges[i, 0] >> shift), offsets[i + 1] - 1)
-        while place > offsets[i] and values[place - 1] == values[place]:
-            place -= 1
-        places[i], point = place, place - offsets[i] + (ranges[i, 0] >> shift)
+    least = least_sum(values, offsets, ranges, shift, count)
+    trace_back(values, offsets, ranges, shift, count, places)
     return least
-
-
-@compiled
-def _cut(
-    corral: Corral, size: int, offsets: Ints, ranges: Ints, shift: int, count: int, nearest: Floats
-) -> tuple[int, int]:
-    """The angle in which the nearest point's vertices differ most, and the roundest number near its middle."""
-    angle, most = 0, -1.0
-    for i in range(count):
-        mean = square = 0.0
-        for j in range(size):
-            place = corral.places[j, i] - offsets[i]
-            mean, square = mean + corral.weights[j] * place, square + corral.weights[j] * place * place
-        nearest[i] = (mean + (ranges[i, 0] >> shift)) * (1 << shift)
-        spread = square - mean * mean + 0.02 * ((ranges[i, 1] - ranges[i, 0]) / (1 << shift)) ** 2
-        if spread > most:
-            angle, most = i, spread
-    low, high, unit = ranges[angle, 0], ranges[angle, 1], 1
-    while 3 * unit < high - low:
-        unit *= 2
-    return angle, (low + high + unit) // (2 * unit) * unit
 
 
 @compiled
@@ -136,18 +115,24 @@ def _advise(
     ranges: Ints,
     directions: Floats,
     goal: float,
+    touching: float,
     corral: Corral,
     table: Floats,
     choices: Ints,
     nearest: Floats,
     distances: Floats,
 ) -> float:
-    """Fills `directions`, `choices` (shift, angle, cut), `nearest` and `distances`. Returns the terms summed."""
+    """Fills `directions`, `choices` (shift, angle, cut), `nearest` and `distances`. Returns the terms summed.
+
+    It passes over the boxes that have their shift already.
+    """
     parts, row_count = directions.shape[2], len(all_rows.orders)
     waves, offsets = np.empty((5, table.shape[1])), np.zeros(ranges.shape[1] + 1, np.int64)
     metric, fixed, terms = np.empty(row_count), np.zeros(row_count * parts), 0.0
     inside = goal if all_rows.gains[-1] > 0 else 0.0
     for box in range(len(shape)):
+        if choices[0, box] != UNTOUCHED:
+            continue
         own, span = shape[box], ranges[box]
         count, height, radians = shapes.counts[own], 1e-9, shapes.lengths[own] / TICKS
         for i in range(count):
@@ -192,9 +177,10 @@ def _advise(
             size, steps = admit(corral, size, metric, rows.limits, parts)
             terms += len(direction) * (used + 8 * count + 8 * size) + 10 * used + steps * size * size * (size + 30)
             distance = gradient(corral.points[0], metric, rows.limits, parts, direction)
-            if not distance > max(inside, 1e-9 * _STIFFNESS**2 * (inside == 0)):
+            if not distance > max(inside, touching * _STIFFNESS**2 * (inside == 0)):
                 break
-        choices[1, box], choices[2, box] = _cut(corral, size, offsets, span, shift, count, nearest[box])
+        weights = corral.weights[:size]
+        choices[1, box], choices[2, box] = cut_for(weights, corral.places, offsets, span, shift, count, nearest[box])
         distances[box] = distance
     return terms
 
@@ -203,10 +189,11 @@ class Wolfe:
     """A guide that raises BudgetError once it has `spent` more than it is `allowed`. `hints` are on its last boxes."""
 
     def __init__(self, problem: Problem, highest: int, allowed: float) -> None:
-        self._space, self.allowed, self.spent = Space(problem, highest), allowed, 0.0
+        self._space, self.allowed, self.spent = space_for(problem, highest), allowed, 0.0
         coordinates = len(self._space.rows.orders) * (1 + problem.half_wave)
         self._corral = corral_for(min(3 * problem.angle_count + 6, coordinates + 3), coordinates, problem.angle_count)
         self._table = np.empty((coordinates, _MOST_SAMPLES + 8))
+        self._thin = ThinGuide(self._space) if isinstance(self._space, ThinSpace) else None
         self.hints = Hints(np.zeros((0, problem.angle_count)), np.zeros(0))
 
     def spend(self, work: float) -> None:
@@ -216,9 +203,11 @@ class Wolfe:
 
     def __call__(self, shape: Ints, ranges: Ints, directions: Floats, goal: float) -> tuple[Floats, Ints, Ints, Ints]:
         """It starts from the `directions`, and overwrites them."""
-        choices = np.zeros((3, len(shape)), np.int64)
+        choices = np.full((3, len(shape)), UNTOUCHED, np.int64)
         self.hints = Hints(np.zeros(ranges.shape[:2]), np.zeros(len(shape)))
-        arrays = self._corral, self._table, choices, self.hints.nearest, self.hints.distances
-        terms = _advise(self._space.rows, self._space.shapes, shape, ranges, directions, goal, *arrays)
+        results = choices, self.hints.nearest, self.hints.distances
+        terms = self._thin.advise(shape, ranges, directions, *results) if self._thin else 0.0
+        tools = _TOUCHING_THIN if self._thin else _TOUCHING, self._corral, self._table
+        terms += _advise(self._space.rows, self._space.shapes, shape, ranges, directions, goal, *tools, *results)
         self.spend(terms * _WORK_PER_TERM + len(shape) * _WORK_PER_BOX + _WORK_PER_BATCH)
         return directions, choices[0], choices[1], choices[2]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opptable.trusted.jit import compiled
+from opptable.trusted.jit import lean
 from opptable.trusted.numeric import Floats, Ints
 
 _NEWTON_STEPS, _BISECTIONS = 6, 24
@@ -47,7 +47,7 @@ def corral_for(room: int, coordinates: int, angles: int) -> Corral:
     )
 
 
-@compiled
+@lean
 def _mix(vertices: Floats, weights: Floats, size: int, point: Floats) -> None:
     for k in range(len(point)):
         point[k] = 0.0
@@ -56,7 +56,7 @@ def _mix(vertices: Floats, weights: Floats, size: int, point: Floats) -> None:
             point[k] += weights[j] * vertices[j, k]
 
 
-@compiled
+@lean
 def gradient(point: Floats, metric: Floats, limits: Floats, parts: int, direction: Floats) -> float:
     """The squared distance; `direction` becomes half its gradient."""
     total = 0.0
@@ -71,7 +71,7 @@ def gradient(point: Floats, metric: Floats, limits: Floats, parts: int, directio
     return total
 
 
-@compiled
+@lean
 def _affine_minimum(model: Floats, support: Ints, size: int, factor: Floats, result: Floats) -> None:
     """The weights of the `support` that sum to 1 and minimise the form, by Cholesky's method."""
     scale = 1e-300
@@ -97,7 +97,7 @@ def _affine_minimum(model: Floats, support: Ints, size: int, factor: Floats, res
         result[i] /= total
 
 
-@compiled
+@lean
 def _simplex_minimum(model: Floats, size: int, weights: Floats, support: Ints, factor: Floats, aim: Floats) -> None:
     """Wolfe's minor cycles: move `weights` towards the affine minimum, and drop each vertex that reaches 0."""
     for j in range(size):
@@ -117,7 +117,7 @@ def _simplex_minimum(model: Floats, size: int, weights: Floats, support: Ints, f
         weights[support[blocked]], support[blocked] = 0.0, support[size]
 
 
-@compiled
+@lean
 def _add_limits(corral: Corral, size: int, metric: Floats, limits: Floats, parts: int) -> None:
     """`model` becomes the distance's quadratic model: a row beyond its limit counts most along its radius."""
     vertices, model, point, along, across = (
@@ -143,7 +143,7 @@ def _add_limits(corral: Corral, size: int, metric: Floats, limits: Floats, parts
                     model[i, j] += metric[row] * (along[i] * along[j] + bend * across[i] * across[j])
 
 
-@compiled
+@lean
 def _best_share(start: Floats, end: Floats, metric: Floats, limits: Floats, parts: int) -> float:
     """How far along the way the distance is least; -1 if it is at the end, and no other limit is passed there."""
     constant = rate = 0.0
@@ -179,7 +179,7 @@ def _best_share(start: Floats, end: Floats, metric: Floats, limits: Floats, part
     return high
 
 
-@compiled
+@lean
 def _drop_idle(corral: Corral, size: int, coordinates: int) -> int:
     vertices, weights, places, gram = corral.vertices, corral.weights, corral.places, corral.gram
     for j in range(size - 1, -1, -1):
@@ -195,7 +195,7 @@ def _drop_idle(corral: Corral, size: int, coordinates: int) -> int:
     return size
 
 
-@compiled
+@lean
 def admit(corral: Corral, size: int, metric: Floats, limits: Floats, parts: int) -> tuple[int, int]:
     """Take in the vertex at `size`, and move `points[0]` to the nearest point. Returns the new size and the steps."""
     vertices, weights, trial, point, end = (

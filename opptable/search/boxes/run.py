@@ -11,7 +11,8 @@ from opptable.trusted.boxes.advice import ask
 from opptable.trusted.boxes.replay import MOST_GOALS, MOST_ROOTS, Cover, Proved
 from opptable.trusted.boxes.roots import proved_root
 from opptable.trusted.boxes.separation import TICKS
-from opptable.trusted.boxes.space import Boxes, Space
+from opptable.trusted.boxes.space import Boxes
+from opptable.trusted.boxes.thin import space_for
 from opptable.trusted.certificate import BudgetError, Certificate, CertificateError
 from opptable.trusted.numeric import Bools, Floats
 from opptable.trusted.problem import Pattern
@@ -34,11 +35,14 @@ class Stuck(BudgetError):
 
 
 class Run:
-    """The objective counts up to the order `highest`, and with 0 not at all. A box narrower than `tiny` is stuck."""
+    """The objective counts up to the order `highest`, and with 0 or THIN not at all.
+
+    A box narrower than `tiny` is stuck.
+    """
 
     def __init__(self, pool: Pool, highest: int, allowed: float, tiny: float, lists_roots: bool = False) -> None:
         self._pool, self._highest, self._tiny, self._lists_roots = pool, highest, tiny, lists_roots
-        self.space = Space(pool.problem, highest)
+        self.space = space_for(pool.problem, highest)
         self.guide = Wolfe(pool.problem, highest, allowed)
         self.cover, self._schedule = Cover(self.space, self.guide), dict[int, float]()
         self._tried: dict[int, list[tuple[Floats, float]]] = {}
@@ -55,7 +59,8 @@ class Run:
 
     def _pattern(self, shape: int, ticks: Floats) -> Pattern:
         shapes, count = self.space.shapes, self.space.shapes.counts[shape]
-        angles = shapes.starts[shape] + shapes.width * np.arange(count) + ticks[:count] / TICKS * shapes.lengths[shape]
+        x = shapes.starts[shape] + shapes.width * np.arange(len(ticks)) + ticks / TICKS * shapes.lengths[shape]
+        angles = self.space.unfolded(np.array([shape]), x[None, :, None])[0, :count, 0]
         return Pattern(np.clip(angles, 0, self.space.problem.span), np.array(self.space.sequences[shape]))
 
     def _is_new(self, shape: int, angles: Floats, width: float) -> bool:

@@ -1,6 +1,6 @@
 """A certificate of boxes, and its replay. It holds claims, not directions: an untrusted guide finds those again.
 
-Integers: the highest order of the objective, the numbers of goals and of roots; then for each goal the batch from
+Integers: the highest order of the objective (or THIN), the numbers of goals and of roots; then for each goal the batch from
 which it holds, and for each root its levels. Reals: the goals, then each root's radius and angles.
 """
 
@@ -15,6 +15,7 @@ import numpy as np
 from opptable.trusted.boxes.advice import Guide, ask
 from opptable.trusted.boxes.roots import Root, are_distinct, is_square, proved_root
 from opptable.trusted.boxes.space import MOST_ORDER, Boxes, Space
+from opptable.trusted.boxes.thin import THIN, space_for
 from opptable.trusted.certificate import BudgetError, Certificate, CertificateError, Reader
 from opptable.trusted.numeric import Bools
 from opptable.trusted.problem import Pattern, Problem
@@ -81,8 +82,8 @@ def replay(problem: Problem, certificate: Certificate, guide_for: Callable[[Prob
     if not certificate:
         return Proved(0.0)
     reader, count = Reader(certificate), problem.angle_count
-    highest = reader.integer(0, MOST_ORDER)
-    cover = Cover(Space(problem, highest), guide_for(copy.deepcopy(problem), highest))
+    highest = reader.integer(THIN, MOST_ORDER)
+    cover = Cover(space_for(problem, highest), guide_for(copy.deepcopy(problem), highest))
     goals, roots = reader.integer(1, MOST_GOALS), reader.integer(0, MOST_ROOTS)
     schedule = dict(zip(reader.integers(goals, 0, 2**62).tolist(), reader.reals(goals, 1e30).tolist(), strict=True))
     if 0 not in schedule or min(schedule.values()) <= 0:

@@ -1,8 +1,9 @@
 """The one test that discards a box: a direction in which all its amplitudes lie beyond all that are allowed.
 
 A box holds n ascending whole numbers t, each within its range. Angle i is start + i width + length t / TICKS, so
-the order of the t is the minimum pulse. A direction has one or two numbers for each row of `Rows`: the factors of
-the sine's and, for half waves, the cosine's amplitude.
+the order of the t is the minimum pulse. In a folded box that is x, and the angle is x, 60 deg - x or 60 deg + x.
+A direction has one or two numbers for each row of `Rows`: the factors of the sine's and, for half waves, the cosine's
+amplitude.
 """
 
 import math
@@ -10,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opptable.trusted.jit import compiled
+from opptable.trusted.jit import compiled, lean
 from opptable.trusted.numeric import Bools, Floats, Ints
 
 TICKS = 2**40
@@ -35,7 +36,10 @@ class Rows(NamedTuple):
 
 
 class Shapes(NamedTuple):
-    """For each level sequence: its `counts` of angles, `steps` [sequences, n], and the step at 0 that never moves."""
+    """For each level sequence: its `counts` of angles, `steps` [sequences, n], and the step at 0 that never moves.
+
+    `thirds` [sequences, n] says in which third of the quarter period a folded angle lies. It is 0 without folding.
+    """
 
     counts: Ints
     steps: Floats
@@ -43,9 +47,10 @@ class Shapes(NamedTuple):
     starts: Floats
     lengths: Floats
     width: float
+    thirds: Ints
 
 
-@compiled
+@lean
 def allowance(rows: Rows, direction: Floats, goal: float) -> tuple[float, float, float]:
     """The most that direction . amplitudes can be for a feasible pattern whose objective is at most `goal`.
 
@@ -72,10 +77,23 @@ def at_angle_zero(rows: Rows, row: int) -> float:
 
 
 @compiled
+def turned_quarter(cosines: Floats, sines: Floats) -> None:
+    """`cosines` holds angles from 0 to pi, each less pi/2. It gets their cosines, and `sines` their sines.
+
+    The series gives the same bits on every CPU, within 2e-15.
+    """
+    for j in range(len(cosines)):
+        x, odd, even = cosines[j], 1.0, 1.0
+        for n in range(22, 0, -2):
+            odd, even = 1 - odd * (x * x) * (1 / (n * (n + 1))), 1 - even * (x * x) * (1 / (n * (n - 1)))
+        cosines[j], sines[j] = -x * odd, even
+
+
+@compiled
 def sample(shapes: Shapes, shape: int, ranges: Ints, shift: int, offsets: Ints, cosines: Floats, sines: Floats) -> int:
     """The cosine and sine at each multiple of 2^shift in each range, rounded outward; those of angle i from offsets[i].
 
-    Returns their number, or -1 if there is no room. The series gives the same bits on every CPU, within 2e-15.
+    Returns their number, or -1 if there is no room.
     """
     used = 0
     for i in range(shapes.counts[shape]):
@@ -83,29 +101,38 @@ def sample(shapes: Shapes, shape: int, ranges: Ints, shift: int, offsets: Ints, 
         if used + last - first >= len(cosines):
             return -1
         offsets[i], base = used, shapes.starts[shape] + i * shapes.width - math.pi / 2
+        length = shapes.lengths[shape]
+        if shapes.thirds[shape, i] == 1:
+            base, length = -2 * math.pi / 3 - base, -length
+        elif shapes.thirds[shape, i] == 2:
+            base += math.pi / 3
         for point in range(first, last + 1):
-            cosines[used] = base + (point << shift) / TICKS * shapes.lengths[shape]
+            cosines[used] = base + (point << shift) / TICKS * length
             used += 1
     offsets[shapes.counts[shape]] = used
-    for j in range(used):
-        x, odd, even = cosines[j], 1.0, 1.0
-        for n in range(22, 0, -2):
-            odd, even = 1 - odd * (x * x) * (1 / (n * (n + 1))), 1 - even * (x * x) * (1 / (n * (n - 1)))
-        cosines[j], sines[j] = -x * odd, even
+    turned_quarter(cosines[:used], sines)
     return used
 
 
-@compiled
+@lean
 def least_sum(values: Floats, offsets: Ints, ranges: Ints, shift: int, count: int) -> float:
     """The least sum of one value for each angle, over ascending samples.
 
     It leaves in each value the least sum up to that angle, over its samples up to that one.
     """
     for i in range(count):
-        least, behind = math.inf, offsets[i - 1] + (ranges[i, 0] >> shift) - (ranges[i - 1, 0] >> shift) if i else 0
-        for j in range(offsets[i + 1] - offsets[i]):
-            before = values[min(behind + j, offsets[i] - 1)] if i else 0.0
-            least = values[offsets[i] + j] = min(least, values[offsets[i] + j] + before)
+        own, least = values[offsets[i] : offsets[i + 1]], math.inf
+        if i:
+            # The previous angle's samples, from this one's first on. Beyond them, its last holds.
+            earlier = values[offsets[i - 1] + (ranges[i, 0] >> shift) - (ranges[i - 1, 0] >> shift) : offsets[i]]
+            shared = min(len(earlier), len(own))
+            for j in range(shared):
+                own[j] += earlier[j]
+            beyond, last = own[shared:], values[offsets[i] - 1]
+            for j in range(len(beyond)):
+                beyond[j] += last
+        for j in range(len(own)):
+            least = own[j] = min(least, own[j])
     return values[offsets[count] - 1] if count else 0.0
 
 

@@ -14,7 +14,7 @@ from opptable.trusted.numeric import Bools, Floats, Ints
 from opptable.trusted.problem import Problem
 
 MOST_ORDER = 999
-_OUTWARD = 1e-12
+OUTWARD = 1e-12
 """Far more than the rounding of an angle."""
 
 
@@ -54,8 +54,9 @@ class Space:
             row[: len(levels) - 1] = problem.steps(np.array(levels))
         fixed = np.array([0.0 if problem.half_wave else float(levels[0]) for levels in self.sequences])
         first, last = (0.0, 0.0) if problem.half_wave else (width if problem.levels == 2 else width / 2, width / 2)
-        lengths = problem.span - first - last - (counts - 1) * width + 2 * _OUTWARD
-        self.shapes = Shapes(counts, steps, fixed, np.full(len(counts), first - _OUTWARD), lengths, width)
+        lengths = problem.span - first - last - (counts - 1) * width + 2 * OUTWARD
+        starts, thirds = np.full(len(counts), first - OUTWARD), np.zeros(steps.shape, np.int64)
+        self.shapes = Shapes(counts, steps, fixed, starts, lengths, width, thirds)
 
     def whole(self) -> Boxes:
         shape = np.flatnonzero(self.shapes.lengths > 0)
@@ -67,7 +68,11 @@ class Space:
         """[boxes, n, 2]: the ranges in radians, rounded outward."""
         starts, lengths = (each[boxes.shape, None, None] for each in (self.shapes.starts, self.shapes.lengths))
         steps = self.shapes.width * np.arange(boxes.ranges.shape[1])[:, None]
-        return starts + steps + boxes.ranges / TICKS * lengths + [-_OUTWARD, _OUTWARD]
+        return self.unfolded(boxes.shape, starts + steps + boxes.ranges / TICKS * lengths + [-OUTWARD, OUTWARD])
+
+    def unfolded(self, shape: Ints, x: Floats) -> Floats:
+        """[boxes, n, ends]: the ascending angles that the `x` stand for."""
+        return x
 
     def _too_short_at_the_seam(self, boxes: Boxes) -> Bools:
         """The pulse across 180 deg is the one that the order of a half wave's angles does not keep."""

@@ -1,0 +1,37 @@
+"""What both guides do with the samples of a box: find those of the least sum, and choose a cut from them."""
+
+from opptable.trusted.boxes.separation import TICKS
+from opptable.trusted.jit import lean
+from opptable.trusted.numeric import Floats, Ints
+
+
+@lean
+def trace_back(values: Floats, offsets: Ints, ranges: Ints, shift: int, count: int, places: Ints) -> None:
+    """`places` become the samples that gave `least_sum` its result, from the `values` that it left."""
+    point = TICKS
+    for i in range(count - 1, -1, -1):
+        place = min(offsets[i] + point - (ranges[i, 0] >> shift), offsets[i + 1] - 1)
+        while place > offsets[i] and values[place - 1] == values[place]:
+            place -= 1
+        places[i], point = place, place - offsets[i] + (ranges[i, 0] >> shift)
+
+
+@lean
+def cut_for(
+    weights: Floats, places: Ints, offsets: Ints, ranges: Ints, shift: int, count: int, nearest: Floats
+) -> tuple[int, int]:
+    """The angle in which the nearest point's vertices differ most, and the roundest number near its middle."""
+    angle, most = 0, -1.0
+    for i in range(count):
+        mean = square = 0.0
+        for j in range(len(weights)):
+            place = places[j, i] - offsets[i]
+            mean, square = mean + weights[j] * place, square + weights[j] * place * place
+        nearest[i] = (mean + (ranges[i, 0] >> shift)) * (1 << shift)
+        spread = square - mean * mean + 0.02 * ((ranges[i, 1] - ranges[i, 0]) / (1 << shift)) ** 2
+        if spread > most:
+            angle, most = i, spread
+    low, high, unit = ranges[angle, 0], ranges[angle, 1], 1
+    while 3 * unit < high - low:
+        unit *= 2
+    return angle, (low + high + unit) // (2 * unit) * unit

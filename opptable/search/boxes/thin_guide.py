@@ -1,0 +1,126 @@
+"""The guide for thin pulses. Like `guide.Wolfe`, it uses only IEEE operations in a fixed order."""
+
+import math
+
+import numpy as np
+
+from opptable.search.boxes.cuts import cut_for, trace_back
+from opptable.search.boxes.hull import Hull, clear, hull_for, take_in
+from opptable.trusted.boxes.pulses import FINEST, ROUNDING, SAG, Grid, grid_for, margin, swing, tabulate
+from opptable.trusted.boxes.separation import TICKS, Rows
+from opptable.trusted.boxes.thin import ThinSpace
+from opptable.trusted.jit import compiled, lean
+from opptable.trusted.numeric import Floats, Ints
+
+TUNING = np.array([.017, 6, 40, 1e-3, 1e-3, 1.0, 1e-13, 0, 0.02, 1, 0])
+UNTOUCHED = -2
+
+
+@lean
+def _shift_for(ranges: Ints, count: int, spacing: float, few: float) -> int:
+    widest, narrowest = 1, TICKS
+    for i in range(count):
+        width = ranges[i, 1] - ranges[i, 0]
+        widest, narrowest = max(widest, width), min(narrowest, width)
+    shift = 40
+    while shift and 1 << shift > min(widest / few, narrowest, spacing):
+        shift -= 1
+    return shift
+
+
+@lean
+def _vertex(
+    rows: Rows, direction: Floats, voltages: Floats, places: Ints, shift: int, span: float, grid: Grid, vertex: Floats
+) -> None:
+    """`vertex` becomes the amplitudes, less their targets, that `margin` took for the x at the samples `places`."""
+    rates, table, count, spacing = grid.rates, grid.table, len(voltages) - 1, (1 << shift) / TICKS * span
+    for row in range(len(vertex)):
+        vertex[row] = 0.0
+    area, end = 0.0, 0
+    for k in range(count + 1):
+        start, end = end, places[k] - grid.offsets[k] + grid.firsts[k + 1] if k < count else TICKS >> shift
+        height = swing(voltages[k, 0], voltages[k, 1])
+        area += height * (end - start)
+        for cell in range(start, end if height else start):
+            left = grid.slots[k] + 2 * (cell - grid.firsts[k])
+            lowest = left + (rates[left + 1] < rates[left])
+            if rates[left + 2] < rates[lowest]:
+                lowest = left + 2
+            for row in range(len(vertex)):
+                vertex[row] += table[row, lowest]
+    for row in range(len(vertex)):
+        if direction[row] != 0:
+            vertex[row] -= math.copysign(area * SAG * rows.unit * (rows.orders[row] * spacing) ** 3, direction[row])
+        vertex[row] = vertex[row] * spacing - rows.targets[row]
+
+
+@compiled
+def _advise(
+    rows: Rows,
+    waves: Floats,
+    span: float,
+    voltages: Floats,
+    counts: Ints,
+    ranges: Ints,
+    directions: Floats,
+    tuning: Floats,
+    grid: Grid,
+    hull: Hull,
+    choices: Ints,
+    nearest: Floats,
+    distances: Floats,
+) -> float:
+    """As `guide._advise`, which is left the boxes that are narrower than the pulses."""
+    row_count, m, terms = len(rows.orders), rows.targets[0], 0.0
+    vertex = np.empty(row_count)
+    for box in range(len(counts)):
+        count, box_ranges, direction = counts[box], ranges[box], directions[box].reshape(-1)
+        own = voltages[box, : count + 1]
+        shift = _shift_for(box_ranges, count, tuning[0] / span * TICKS, tuning[1])
+        is_wide = shift > FINEST and (1 << shift) / TICKS * span > tuning[5] * m
+        if not (count and is_wide and tabulate(waves, own, box_ranges, shift, grid)):
+            continue
+        points, size, distance, choices[0, box] = grid.slots[count + 1], 0, math.inf, -1
+        terms += 8 * points * row_count
+        clear(hull.basis)
+        for _ in range(int(tuning[2])):
+            terms += row_count * (points + 25 * row_count) + 10 * points
+            if margin(rows, directions[box], own, box_ranges, shift, span, (SAG, 2 * ROUNDING), grid) > 0:
+                choices[0, box] = shift
+                break
+            trace_back(grid.values, grid.offsets, box_ranges, shift, count, hull.places[size])
+            _vertex(rows, direction, own, hull.places[size], shift, span, grid, vertex)
+            grown = take_in(hull, size, vertex, direction)
+            if grown < 0:
+                break
+            size, before, distance = grown, distance, 0.0
+            for row in range(row_count):
+                distance += direction[row] ** 2
+            if not distance > (tuning[4] * m) ** 2 or (distance == before and size > 1):
+                break
+        weights = hull.weights[:size] / hull.weights[:size].sum()
+        choices[1, box], choices[2, box] = cut_for(weights, hull.places, grid.offsets, box_ranges, shift, count, nearest[box])
+        distances[box] = distance
+    return terms
+
+
+class ThinGuide:
+    """It looks at the equations alone. Other limits count once a box is small."""
+
+    def __init__(self, space: ThinSpace) -> None:
+        self._space, self._equations = space, np.flatnonzero(space.rows.limits == 0)
+        self._rows = Rows(*(column[self._equations] for column in space.rows[:-1]), space.rows.unit)
+        self._waves = np.ascontiguousarray(space.waves[:, :, self._equations])
+        sizes = len(self._equations), space.problem.angle_count
+        self._room = grid_for(*sizes), hull_for(*sizes)
+
+    def advise(
+        self, shape: Ints, ranges: Ints, directions: Floats, choices: Ints, nearest: Floats, distances: Floats
+    ) -> float:
+        """Fills the last four for the boxes that it takes, and returns the terms summed."""
+        space, own = self._space, np.ascontiguousarray(directions[:, self._equations])
+        boxes = space.voltages[shape], space.shapes.counts[shape], ranges, own
+        terms = _advise(self._rows, self._waves, space.span, *boxes, TUNING, *self._room, choices, nearest, distances)
+        directions[choices[0] != UNTOUCHED] = 0.0
+        directions[:, self._equations] = own
+        return terms

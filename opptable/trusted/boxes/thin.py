@@ -1,0 +1,105 @@
+"""Boxes for a quarter wave at small m, whose load sees only thin pulses (step "Thin pulses")."""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from opptable.trusted.boxes import pulses
+from opptable.trusted.boxes.advice import Advice
+from opptable.trusted.boxes.separation import Shapes
+from opptable.trusted.boxes.space import OUTWARD, Boxes, Space
+from opptable.trusted.certificate import BudgetError
+from opptable.trusted.numeric import Bools, Floats, Ints
+from opptable.trusted.problem import Problem
+
+MOST_SHAPES = 200_000
+THIN = -1
+"""Stands for a `ThinSpace`, in the place of the highest order."""
+
+
+def is_folded(problem: Problem) -> bool:
+    """Whether wide pulses can cancel between the three phases, in every order that is looked at."""
+    return problem.three_phase and problem.lowest < 0 and all(order % 3 for order in problem.orders)
+
+
+def shape_count(problem: Problem, sequences: list[list[int]]) -> int:
+    return sum(3 ** (len(levels) - 1) for levels in sequences) if is_folded(problem) else len(sequences)
+
+
+def _places(thirds: Ints) -> Ints:
+    """[words, n]: the place of each folded angle among the ascending angles. In the middle third, x runs backward."""
+    index = np.arange(thirds.shape[1])
+    keys = 2 * len(index) * thirds + np.where(thirds == 1, -index, index)
+    return keys.argsort(axis=1).argsort(axis=1)
+
+
+def _folded_voltages(outputs: Floats, thirds: Ints) -> Floats:
+    """[words, n + 1, 2]: the factors of sin(nx) and sin(n (60 deg - x)), before the first x and after each."""
+    passed = np.zeros((3, len(thirds), thirds.shape[1] + 1), np.int64)
+    for third in range(3):
+        passed[third, :, 1:] = (thirds == third).cumsum(axis=1)
+    below_sixty = passed[0, :, -1:] + passed[1, :, -1:]
+    first, middle, last = outputs[passed[0]], outputs[below_sixty - passed[1]], outputs[below_sixty + passed[2]]
+    return np.stack([first + last, middle + last], axis=2)
+
+
+class ThinSpace(Space):
+    """Without the objective. A shape is a level sequence with a word: the third that each ascending x unfolds into."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem, 0)
+        plain, sequences, folded = self.shapes, self.sequences, is_folded(problem)
+        size, most = shape_count(problem, sequences), problem.angle_count
+        if problem.half_wave or size > MOST_SHAPES:
+            raise BudgetError(f"boxes for thin pulses reach quarter waves with {MOST_SHAPES:,} shapes only")
+        self.sequences, self._places = [], np.tile(np.arange(most), (size, 1))
+        self.span, self.waves = math.pi / (6 if folded else 2), pulses.waves_of(self.rows.orders, folded)
+        self.voltages = np.zeros((size, most + 1, 2))
+        self.shapes = Shapes(
+            counts=np.zeros(size, np.int64),
+            steps=np.zeros((size, most)),
+            fixed=np.zeros(size),
+            starts=np.full(size, -OUTWARD),
+            lengths=np.full(size, self.span + 2 * OUTWARD),
+            width=0.0,
+            thirds=np.zeros((size, most), np.int64),
+        )
+        for levels, count, steps, fixed in zip(sequences, plain.counts, plain.steps, plain.fixed, strict=True):
+            words = np.array(list(itertools.product(range(3 if folded else 1), repeat=count)), np.int64)
+            places, outputs = _places(words), problem.outputs(np.array(levels))
+            own = slice(len(self.sequences), len(self.sequences) + len(words))
+            self.sequences += [levels] * len(words)
+            self._places[own, :count] = places
+            self.shapes.counts[own], self.shapes.fixed[own] = count, fixed
+            self.shapes.steps[own, :count], self.shapes.thirds[own, :count] = steps[places], words
+            if folded:
+                self.voltages[own, : count + 1] = _folded_voltages(outputs, words)
+            else:
+                self.voltages[own, : count + 1, 0] = outputs
+
+    def unfolded(self, shape: Ints, x: Floats) -> Floats:
+        thirds = self.shapes.thirds[shape, :, None]
+        angles = np.select([thirds == 0, thirds == 1], [x, math.pi / 3 - x[:, :, ::-1]], math.pi / 3 + x)
+        return np.take_along_axis(angles, self._places[shape].argsort(axis=1)[:, :, None], axis=1)
+
+    def _too_short(self, boxes: Boxes) -> Bools:
+        """The order of the x keeps no minimum pulse. The pulses at 0 and 90 deg end at mirror images."""
+        angles, counts = self.angles(boxes), self.shapes.counts[boxes.shape]
+        first = angles[:, 0, 1] * (1 if self.problem.levels == 2 else 2)
+        between = angles[:, 1:, 1] - angles[:, :-1, 0]
+        between[np.arange(1, angles.shape[1]) >= counts[:, None]] = math.inf
+        last = math.pi - 2 * angles[np.arange(len(boxes)), counts - 1, 0]
+        return (counts > 0) & (np.column_stack([first, between, last]).min(axis=1) < self.problem.min_pulse)
+
+    def undecided(self, boxes: Boxes, advice: Advice, goal: float) -> Bools:
+        own = self.voltages[boxes.shape], self.shapes.counts[boxes.shape], boxes.ranges
+        errors, grid = (pulses.SAG, pulses.ROUNDING), pulses.grid_for(len(self.rows.orders), self.problem.angle_count)
+        gone = pulses.separated(self.rows, self.waves, self.span, *own, advice.directions, advice.shifts, errors, grid)
+        left = ~gone & super().undecided(boxes, replace(advice, shifts=np.where(gone, -1, advice.shifts)), goal)
+        return left & ~self._too_short(boxes) if self.problem.min_pulse else left
+
+
+def space_for(problem: Problem, highest: int) -> Space:
+    return ThinSpace(problem) if highest == THIN else Space(problem, highest)
