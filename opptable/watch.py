@@ -1,7 +1,6 @@
 """Says what a task is doing while it runs long. No result depends on it."""
 
 import contextlib
-import math
 import sys
 import threading
 import time
@@ -10,13 +9,26 @@ from collections.abc import Iterator
 from opptable.words import percent
 
 _SECONDS_BETWEEN_LOOKS, _SECONDS_BETWEEN_LINES = 1.5, 20.0
-_gap, _told_of_compiling = math.nan, False
+_NO_BOUND = 0.995
+_state, _told_of_compiling = "", False
 
 
 def note_gap(gap: float) -> None:
-    """The running task's gap so far."""
-    global _gap
-    _gap = gap
+    """The running task's gap so far. Without a bound it has none to tell."""
+    global _state
+    _state = f", at a gap of {percent(gap)}" if gap < _NO_BOUND else ""
+
+
+def note_share(share: float) -> None:
+    """The share of its boxes that the running task has done."""
+    global _state
+    _state = f", with about {min(int(100 * share), 99)} % of its boxes done"
+
+
+def note_nothing() -> None:
+    """What was noted holds no longer."""
+    global _state
+    _state = ""
 
 
 def _say(line: str) -> None:
@@ -37,14 +49,14 @@ def _watch(label: str, ended: threading.Event) -> None:
                 _say("note: compiling for this machine, which takes about 20 s. Later runs start at once.")
         elif time.monotonic() - last >= _SECONDS_BETWEEN_LINES:
             last = time.monotonic()
-            _say(f"{label}: running for {last - began:.0f} s" + f", at a gap of {percent(_gap)}" * (_gap >= 0))
+            _say(f"{label}: running for {last - began:.0f} s{_state}")
 
 
 @contextlib.contextmanager
 def watching(label: str) -> Iterator[None]:
     """Silent without a label."""
     ended = threading.Event()
-    note_gap(math.nan)
+    note_nothing()
     if label:
         threading.Thread(target=_watch, args=(label, ended), daemon=True).start()
     try:

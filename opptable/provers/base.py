@@ -86,6 +86,10 @@ class Prover(ABC):
         """Whether it should go before the other provers that find patterns, where they hand over."""
         return False
 
+    def goes_alone(self, problem: Problem) -> bool:
+        """Whether the others have so little hope that it should get its whole budget in one turn, before them."""
+        return False
+
     def caveat(self, problem: Problem) -> str:
         """Why it is likely to fall short on a problem that it takes; empty if it is not."""
         return ""

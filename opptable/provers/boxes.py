@@ -8,7 +8,7 @@ from opptable.provers.base import Claims, Field, Prover, Result, Results, Values
 from opptable.settings import Settings
 from opptable.trusted import exact
 from opptable.trusted.boxes.roots import is_square
-from opptable.trusted.boxes.sequences import sequences_of
+from opptable.trusted.boxes.sequences import MOST_THIN_SHAPES, is_folded, sequences_of, thin_shapes
 from opptable.trusted.certificate import BudgetError, Certificate, CertificateError
 from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import Pattern, Problem
@@ -20,6 +20,8 @@ _REPLAY_ROOM = 2
 """A replay may take this many budgets, so that a later release's guide has room to differ."""
 _REACH, _QUICK = 12, 7
 """Numbers of angles: up to which boxes end within the default budget, and up to which they beat the lattice on J."""
+_THIN_M, _FOLDED_M = 0.1, 0.035
+"""Below these, the boxes for thin pulses are the quicker. Folded ones start from very many shapes."""
 
 
 @lru_cache(maxsize=256)
@@ -31,6 +33,14 @@ def _refusal(shape: Problem) -> str:
     return ""
 
 
+def _is_thin(problem: Problem) -> bool:
+    """Whether it is an elimination that is quicker on the boxes for thin pulses."""
+    folded = is_folded(problem)
+    if problem.half_wave or not is_square(problem) or (problem.levels == 2 and not folded):
+        return False
+    return 0 < problem.m < (_FOLDED_M if folded else _THIN_M) and thin_shapes(problem) <= MOST_THIN_SHAPES
+
+
 class BoxesProver(Prover):
     name = "boxes"
     finds_patterns = True
@@ -40,6 +50,9 @@ class BoxesProver(Prover):
 
     def is_first_choice(self, problem: Problem) -> bool:
         return not problem.is_local or is_square(problem) or problem.angle_count <= _QUICK
+
+    def goes_alone(self, problem: Problem) -> bool:
+        return _is_thin(problem)
 
     def caveat(self, problem: Problem) -> str:
         if problem.angle_count > _REACH + is_square(problem):
@@ -56,7 +69,8 @@ class BoxesProver(Prover):
     def prove(self, turn: "Turn") -> Results:
         from opptable.search.boxes.strategy import prove
 
-        proved, certificate = prove(turn.pool, turn.settings.gap, turn.settings.budget, turn.is_last)
+        settings, thin = turn.settings, _is_thin(turn.pool.problem)
+        proved, certificate = prove(turn.pool, settings.gap, settings.budget, turn.is_last, thin)
         return {self.name: [Result({"bound": proved.bound, "solutions": proved.solutions}, certificate)]}
 
     def replay(self, problem: Problem, values: Values, certificate: Certificate, work: float) -> Claims:

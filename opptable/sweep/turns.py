@@ -20,6 +20,8 @@ def _take_turns(attempt: Attempt, rivals: list[Prover]) -> None:
     """With growing work, until one of them settles the row."""
     budget = attempt.settings.budget
     turns = [work for work in _TURNS if 3 * work <= budget and len(rivals) > 1]
+    if any(rival.goes_alone(attempt.problem) for rival in rivals):
+        turns = []
     for number, work in enumerate([*turns, budget - sum(turns)]):
         for prover in sorted(rivals, key=lambda rival: not rival.is_first_choice(attempt.problem)):
             if attempt.results and attempt.is_settled:

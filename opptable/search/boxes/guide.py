@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from opptable.search.boxes.cuts import cut_for, trace_back
-from opptable.search.boxes.thin_guide import UNTOUCHED, ThinGuide
 from opptable.search.boxes.nearest import Corral, admit, corral_for, gradient
+from opptable.search.boxes.thin_guide import UNTOUCHED, ThinGuide
 from opptable.trusted.boxes.separation import BEND, TICKS, Rows, Shapes, allowance, at_angle_zero, least_sum, sample
 from opptable.trusted.boxes.thin import ThinSpace, space_for
-from opptable.trusted.problem import Problem
 from opptable.trusted.certificate import BudgetError
 from opptable.trusted.jit import compiled, lean
 from opptable.trusted.numeric import Floats, Ints
+from opptable.trusted.problem import Problem
 
 _SAMPLES, _MOST_SAMPLES = 6, 1024
 """The least number of sample spacings in the widest range, and the most samples in a box."""

@@ -16,6 +16,7 @@ from opptable.trusted.boxes.thin import space_for
 from opptable.trusted.certificate import BudgetError, Certificate, CertificateError
 from opptable.trusted.numeric import Bools, Floats
 from opptable.trusted.problem import Pattern
+from opptable.watch import note_share
 
 _SMALL_BOX, _ROOT_BOX = 0.05, 0.013
 """Boxes narrower than this, in radians, are searched for a better pattern, or for a root."""
@@ -46,11 +47,27 @@ class Run:
         self.guide = Wolfe(pool.problem, highest, allowed)
         self.cover, self._schedule = Cover(self.space, self.guide), dict[int, float]()
         self._tried: dict[int, list[tuple[Floats, float]]] = {}
-        self._solves = 0
+        self._solves, self._shares = 0, [1.0] * len(self.cover.waiting)
 
     @property
     def done(self) -> bool:
         return not self.cover.waiting
+
+    @property
+    def share_done(self) -> float:
+        """A rough one: boxes that wait together count alike, and hand their share on to those cut from them."""
+        return max(0.0, 1 - sum(self._shares))
+
+    def _advance(self) -> tuple[Boxes, Bools]:
+        """`Cover.step`, with a share for each entry of its `waiting`."""
+        share, count = self._shares.pop(), len(self.cover.waiting[-1])
+        boxes, left = self.cover.step(self._schedule.get(self.cover.batches, math.inf))
+        if len(boxes) < count:
+            self._shares.append(share * (1 - len(boxes) / count))
+        if left.any():
+            self._shares.append(share * len(boxes) / count)
+        note_share(self.share_done)
+        return boxes, left
 
     def _widths(self, boxes: Boxes) -> Floats:
         """Of each box's widest range, in radians."""
@@ -104,7 +121,7 @@ class Run:
         """One batch, and the patterns that were looked at there."""
         if goal < self.cover.goal and len(self._schedule) < MOST_GOALS - 1:
             self._schedule[self.cover.batches] = goal
-        return self._hunt(*self.cover.step(self._schedule.get(self.cover.batches, math.inf)))
+        return self._hunt(*self._advance())
 
     def estimate(self, goal: float) -> float:
         """About the work of a whole cover, from a few random boxes at each depth.

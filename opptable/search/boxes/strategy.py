@@ -12,11 +12,13 @@ from opptable.search.pool import Pool
 from opptable.trusted.boxes.replay import Proved
 from opptable.trusted.boxes.roots import is_square
 from opptable.trusted.boxes.space import MOST_ORDER
+from opptable.trusted.boxes.thin import THIN
 from opptable.trusted.certificate import BudgetError, Certificate
 from opptable.trusted.numeric import Floats, Ints
 from opptable.trusted.problem import COST_ZERO, Pattern, Problem
 from opptable.trusted.reach import cost_ceiling
 from opptable.trusted.waveform import phasors
+from opptable.watch import note_nothing
 
 Proof = tuple[Proved, Certificate]
 _NOTHING: Proof = Proved(0.0), Certificate()
@@ -59,6 +61,11 @@ def _finest_gap(problem: Problem, best: Candidate) -> float:
     return min(_TAIL_ROOM * unseen / max(best.value, COST_ZERO), 1 - _LOWEST_SHARE)
 
 
+def _lags(run: Run) -> bool:
+    """Whether a cover of many shapes is far behind its budget. It takes them in turn, so it needs no estimate."""
+    return run.guide.spent / run.guide.allowed > 0.05 + 3 * run.share_done
+
+
 class _Strategy:
     def __init__(self, pool: Pool, gap: float, work: float) -> None:
         self.pool, self.problem, self.wanted_gap, self.left = pool, pool.problem, gap, work
@@ -95,12 +102,13 @@ class _Strategy:
         self._next_estimate = 4 * run.guide.spent
         return estimate > run.guide.allowed * (1.5 if run.guide.spent > run.guide.allowed / 50 else 20)
 
-    def roots(self) -> Proof | None:
+    def roots(self, thin: bool) -> Proof | None:
         """All solutions of as many equations as angles."""
-        run = Run(self.pool, 0, 0.6 * self.left, 1e-8, lists_roots=True)
+        # No other cover gets far with thin pulses, so none needs work kept for it.
+        run = Run(self.pool, THIN if thin else 0, (1.0 if thin else 0.6) * self.left, 1e-8, lists_roots=True)
         try:
             while not run.done:
-                if self._is_hopeless(run, math.inf):
+                if _lags(run) if thin else self._is_hopeless(run, math.inf):
                     return None
                 run.step(self.ceiling)
             return run.proof(min(self.ceiling, self.pool.value * (1 - _ROOT_MARGIN)))
@@ -172,14 +180,16 @@ class _Strategy:
         return proof
 
 
-def prove(pool: Pool, gap: float, work: float, settles: bool = True) -> Proof:
+def prove(pool: Pool, gap: float, work: float, settles: bool = True, thin: bool = False) -> Proof:
     """A bound within `gap` of the pool's best pattern. The pool gains the patterns found on the way.
 
-    If `work` is too little for that, one that `settles` gives the best bound that it is enough for.
+    If `work` is too little for that, one that `settles` gives the best bound that it is enough for. With `thin`,
+    roots are sought in a `ThinSpace`.
     """
     strategy = _Strategy(pool, gap, work)
-    proof = strategy.roots() if is_square(pool.problem) and pool.value >= COST_ZERO else None
+    proof = strategy.roots(thin) if is_square(pool.problem) and pool.value >= COST_ZERO else None
     proof = proof or strategy.cover(math.inf, 0.7 if settles else 1.0)
     if not proof and settles and pool.best and pool.value >= COST_ZERO:
         proof = strategy.climb()
+    note_nothing()
     return proof if proof and pool.value >= COST_ZERO else _NOTHING

@@ -12,18 +12,24 @@ from opptable.trusted.boxes.thin import ThinSpace
 from opptable.trusted.jit import compiled, lean
 from opptable.trusted.numeric import Floats, Ints
 
-TUNING = np.array([.017, 6, 40, 1e-3, 1e-3, 1.0, 1e-13, 0, 0.02, 1, 0])
 UNTOUCHED = -2
+"""The shift of a box that has no advice yet."""
+_CELLS, _WIDEST_CELL, _NARROWEST_CELL = 12, 0.017, 0.03
+"""The least number of cells in the widest range; a cell's most width, in radians; and its least, over m."""
+_STEPS = 80
+_TOUCHING = 1e-6
+"""A point meets the equations if it misses them by less than this times m. Some roots are singular as m goes to 0."""
 
 
 @lean
-def _shift_for(ranges: Ints, count: int, spacing: float, few: float) -> int:
+def _shift_for(ranges: Ints, count: int, spacing: float) -> int:
+    """The exponent of the cells' width, which is at most `spacing` ticks."""
     widest, narrowest = 1, TICKS
     for i in range(count):
         width = ranges[i, 1] - ranges[i, 0]
         widest, narrowest = max(widest, width), min(narrowest, width)
     shift = 40
-    while shift and 1 << shift > min(widest / few, narrowest, spacing):
+    while shift and 1 << shift > min(widest / _CELLS, narrowest, spacing):
         shift -= 1
     return shift
 
@@ -63,7 +69,6 @@ def _advise(
     counts: Ints,
     ranges: Ints,
     directions: Floats,
-    tuning: Floats,
     grid: Grid,
     hull: Hull,
     choices: Ints,
@@ -76,14 +81,14 @@ def _advise(
     for box in range(len(counts)):
         count, box_ranges, direction = counts[box], ranges[box], directions[box].reshape(-1)
         own = voltages[box, : count + 1]
-        shift = _shift_for(box_ranges, count, tuning[0] / span * TICKS, tuning[1])
-        is_wide = shift > FINEST and (1 << shift) / TICKS * span > tuning[5] * m
+        shift = _shift_for(box_ranges, count, _WIDEST_CELL / span * TICKS)
+        is_wide = shift > FINEST and (1 << shift) / TICKS * span > _NARROWEST_CELL * m
         if not (count and is_wide and tabulate(waves, own, box_ranges, shift, grid)):
             continue
         points, size, distance, choices[0, box] = grid.slots[count + 1], 0, math.inf, -1
         terms += 8 * points * row_count
         clear(hull.basis)
-        for _ in range(int(tuning[2])):
+        for _ in range(_STEPS):
             terms += row_count * (points + 25 * row_count) + 10 * points
             if margin(rows, directions[box], own, box_ranges, shift, span, (SAG, 2 * ROUNDING), grid) > 0:
                 choices[0, box] = shift
@@ -96,10 +101,11 @@ def _advise(
             size, before, distance = grown, distance, 0.0
             for row in range(row_count):
                 distance += direction[row] ** 2
-            if not distance > (tuning[4] * m) ** 2 or (distance == before and size > 1):
+            if not distance > (_TOUCHING * m) ** 2 or (distance == before and size > 1):
                 break
         weights = hull.weights[:size] / hull.weights[:size].sum()
-        choices[1, box], choices[2, box] = cut_for(weights, hull.places, grid.offsets, box_ranges, shift, count, nearest[box])
+        cut = cut_for(weights, hull.places, grid.offsets, box_ranges, shift, count, nearest[box])
+        choices[1, box], choices[2, box] = cut
         distances[box] = distance
     return terms
 
@@ -120,7 +126,7 @@ class ThinGuide:
         """Fills the last four for the boxes that it takes, and returns the terms summed."""
         space, own = self._space, np.ascontiguousarray(directions[:, self._equations])
         boxes = space.voltages[shape], space.shapes.counts[shape], ranges, own
-        terms = _advise(self._rows, self._waves, space.span, *boxes, TUNING, *self._room, choices, nearest, distances)
+        terms = _advise(self._rows, self._waves, space.span, *boxes, *self._room, choices, nearest, distances)
         directions[choices[0] != UNTOUCHED] = 0.0
         directions[:, self._equations] = own
         return terms

@@ -15,7 +15,7 @@ from opptable.trusted.numeric import Bools, Floats, Ints
 
 FINEST = 26
 """`waves` holds each multiple of 2^FINEST ticks. A cell's middle has to be one of them."""
-MOST_POINTS = 2**11
+MOST_POINTS = 2**12
 SAG, ROUNDING = 0.0081, 2e-11
 """On a cell of width h, a function is within SAG h^3 times its third derivative of its parabola: sqrt(3) / 216."""
 

@@ -7,6 +7,7 @@ from opptable.trusted.certificate import BudgetError
 from opptable.trusted.problem import Problem
 
 MOST_SEQUENCES, MOST_ANGLES = 50_000, 64
+MOST_THIN_SHAPES = 200_000
 
 
 def _walks(problem: Problem, levels: list[int]) -> Iterator[list[int]]:
@@ -29,3 +30,13 @@ def sequences_of(problem: Problem) -> list[list[int]]:
     ):
         raise BudgetError(f"boxes reach {MOST_SEQUENCES:,} level sequences and {MOST_ANGLES} angles only")
     return found
+
+
+def is_folded(problem: Problem) -> bool:
+    """Whether wide pulses can cancel between the three phases, in each constrained order."""
+    return problem.three_phase and problem.lowest < 0 and all(order % 3 for order in problem.orders)
+
+
+def thin_shapes(problem: Problem) -> int:
+    """The number of shapes in a `ThinSpace`."""
+    return sum(3 ** (len(levels) - 1) if is_folded(problem) else 1 for levels in sequences_of(problem))

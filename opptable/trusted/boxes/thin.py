@@ -9,23 +9,14 @@ import numpy as np
 from opptable.trusted.boxes import pulses
 from opptable.trusted.boxes.advice import Advice
 from opptable.trusted.boxes.separation import Shapes
+from opptable.trusted.boxes.sequences import MOST_THIN_SHAPES, is_folded, thin_shapes
 from opptable.trusted.boxes.space import OUTWARD, Boxes, Space
 from opptable.trusted.certificate import BudgetError
 from opptable.trusted.numeric import Bools, Floats, Ints
 from opptable.trusted.problem import Problem
 
-MOST_SHAPES = 200_000
 THIN = -1
 """Stands for a `ThinSpace`, in the place of the highest order."""
-
-
-def is_folded(problem: Problem) -> bool:
-    """Whether wide pulses can cancel between the three phases, in every order that is looked at."""
-    return problem.three_phase and problem.lowest < 0 and all(order % 3 for order in problem.orders)
-
-
-def shape_count(problem: Problem, sequences: list[list[int]]) -> int:
-    return sum(3 ** (len(levels) - 1) for levels in sequences) if is_folded(problem) else len(sequences)
 
 
 def _places(thirds: Ints) -> Ints:
@@ -51,9 +42,9 @@ class ThinSpace(Space):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem, 0)
         plain, sequences, folded = self.shapes, self.sequences, is_folded(problem)
-        size, most = shape_count(problem, sequences), problem.angle_count
-        if problem.half_wave or size > MOST_SHAPES:
-            raise BudgetError(f"boxes for thin pulses reach quarter waves with {MOST_SHAPES:,} shapes only")
+        size, most = thin_shapes(problem), problem.angle_count
+        if problem.half_wave or size > MOST_THIN_SHAPES:
+            raise BudgetError(f"boxes for thin pulses reach quarter waves with {MOST_THIN_SHAPES:,} shapes only")
         self.sequences, self._places = [], np.tile(np.arange(most), (size, 1))
         self.span, self.waves = math.pi / (6 if folded else 2), pulses.waves_of(self.rows.orders, folded)
         self.voltages = np.zeros((size, most + 1, 2))
