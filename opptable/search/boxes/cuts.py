@@ -17,10 +17,19 @@ def trace_back(values: Floats, offsets: Ints, ranges: Ints, shift: int, count: i
 
 
 @lean
+def round_middle(low: int, high: int) -> int:
+    """The roundest number near the middle of a range."""
+    unit = 1
+    while 3 * unit < high - low:
+        unit *= 2
+    return (low + high + unit) // (2 * unit) * unit
+
+
+@lean
 def cut_for(
     weights: Floats, places: Ints, offsets: Ints, ranges: Ints, shift: int, count: int, nearest: Floats
 ) -> tuple[int, int]:
-    """The angle in which the nearest point's vertices differ most, and the roundest number near its middle."""
+    """The angle in which the nearest point's vertices differ most, and where to cut it."""
     angle, most = 0, -1.0
     for i in range(count):
         mean = square = 0.0
@@ -31,7 +40,4 @@ def cut_for(
         spread = square - mean * mean + 0.02 * ((ranges[i, 1] - ranges[i, 0]) / (1 << shift)) ** 2
         if spread > most:
             angle, most = i, spread
-    low, high, unit = ranges[angle, 0], ranges[angle, 1], 1
-    while 3 * unit < high - low:
-        unit *= 2
-    return angle, (low + high + unit) // (2 * unit) * unit
+    return angle, round_middle(ranges[angle, 0], ranges[angle, 1])

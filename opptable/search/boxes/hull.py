@@ -14,7 +14,7 @@ from opptable.trusted.numeric import Floats, Ints
 
 
 class Hull(NamedTuple):
-    """`basis` is orthogonal, and `triangle[j]` is vertex j in it. Each vertex has a weight, and its samples `places`."""
+    """`basis` is orthogonal, and `triangle[j]` is vertex j in it. A vertex has a weight, and its samples `places`."""
 
     basis: Floats
     triangle: Floats

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from opptable.search.boxes.cuts import cut_for, trace_back
+from opptable.search.boxes.cuts import cut_for, round_middle, trace_back
 from opptable.search.boxes.hull import Hull, clear, hull_for, take_in
-from opptable.trusted.boxes.pulses import FINEST, ROUNDING, SAG, Grid, grid_for, margin, swing, tabulate
+from opptable.trusted.boxes.pulses import FINEST, MOST_POINTS, ROUNDING, SAG, Grid, grid_for, margin, swing, tabulate
 from opptable.trusted.boxes.separation import TICKS, Rows
 from opptable.trusted.boxes.thin import ThinSpace
 from opptable.trusted.jit import compiled, lean
@@ -14,24 +14,53 @@ from opptable.trusted.numeric import Floats, Ints
 
 UNTOUCHED = -2
 """The shift of a box that has no advice yet."""
-_CELLS, _WIDEST_CELL, _NARROWEST_CELL = 12, 0.017, 0.03
-"""The least number of cells in the widest range; a cell's most width, in radians; and its least, over m."""
+_CELLS, _WIDEST_CELL = 12, 0.017
+"""The least number of cells in the widest range, and a cell's most width in radians."""
+_NARROW, _NEAR = 0.4, 0.07
+"""A box narrower than this times m is left to the other guide. One narrower than this, in radians, is cut by area."""
+_LEAST_AREA = 1e-4
+"""Times m. With it, even a pulse of no width has its range cut in the end."""
 _STEPS = 80
 _TOUCHING = 1e-6
 """A point meets the equations if it misses them by less than this times m. Some roots are singular as m goes to 0."""
 
 
 @lean
-def _shift_for(ranges: Ints, count: int, spacing: float) -> int:
-    """The exponent of the cells' width, which is at most `spacing` ticks."""
-    widest, narrowest = 1, TICKS
+def _shift_for(ranges: Ints, count: int, spacing: float) -> tuple[int, int]:
+    """The exponent of the cells' width, which is at most `spacing` ticks if there is room; and the widest range."""
+    widest, narrowest, total = 1, TICKS, 0
     for i in range(count):
         width = ranges[i, 1] - ranges[i, 0]
-        widest, narrowest = max(widest, width), min(narrowest, width)
+        widest, narrowest, total = max(widest, width), min(narrowest, width), total + width
     shift = 40
-    while shift and 1 << shift > min(widest / _CELLS, narrowest, spacing):
+    while shift > FINEST + 1 and 1 << shift > min(widest / _CELLS, narrowest, spacing):
         shift -= 1
-    return shift
+    while total >> shift > MOST_POINTS // 3:
+        shift += 1
+    return shift, widest
+
+
+@lean
+def _heaviest(
+    voltages: Floats, ranges: Ints, weights: Floats, places: Ints, grid: Grid, shift: int, floor: float
+) -> int:
+    """The x with the most area beside it, times its range's squared width: the hull's error is about that.
+
+    So a pulse of next to no width keeps its wide range, and the boxes do not multiply along it.
+    """
+    count, angle, most, before = len(voltages) - 1, 0, -1.0, 0.0
+    start = 0.0
+    for k in range(count + 1):
+        end = float(TICKS >> shift) if k == count else 0.0
+        for j in range(len(weights) if k < count else 0):
+            end += weights[j] * (places[j, k] - grid.offsets[k] + grid.firsts[k + 1])
+        area = swing(voltages[k, 0], voltages[k, 1]) * (end - start) * (1 << shift)
+        if k:
+            error = (before + area + floor) * float(ranges[k - 1, 1] - ranges[k - 1, 0]) ** 2
+            if error > most:
+                angle, most = k - 1, error
+        start, before = end, area
+    return angle
 
 
 @lean
@@ -77,13 +106,12 @@ def _advise(
 ) -> float:
     """As `guide._advise`, which is left the boxes that are narrower than the pulses."""
     row_count, m, terms = len(rows.orders), rows.targets[0], 0.0
-    vertex = np.empty(row_count)
+    vertex, per_radian = np.empty(row_count), TICKS / span
     for box in range(len(counts)):
         count, box_ranges, direction = counts[box], ranges[box], directions[box].reshape(-1)
         own = voltages[box, : count + 1]
-        shift = _shift_for(box_ranges, count, _WIDEST_CELL / span * TICKS)
-        is_wide = shift > FINEST and (1 << shift) / TICKS * span > _NARROWEST_CELL * m
-        if not (count and is_wide and tabulate(waves, own, box_ranges, shift, grid)):
+        shift, widest = _shift_for(box_ranges, count, _WIDEST_CELL * per_radian)
+        if widest < _NARROW * m * per_radian or not tabulate(waves, own, box_ranges, shift, grid):
             continue
         points, size, distance, choices[0, box] = grid.slots[count + 1], 0, math.inf, -1
         terms += 8 * points * row_count
@@ -104,8 +132,10 @@ def _advise(
             if not distance > (_TOUCHING * m) ** 2 or (distance == before and size > 1):
                 break
         weights = hull.weights[:size] / hull.weights[:size].sum()
-        cut = cut_for(weights, hull.places, grid.offsets, box_ranges, shift, count, nearest[box])
-        choices[1, box], choices[2, box] = cut
+        angle = cut_for(weights, hull.places, grid.offsets, box_ranges, shift, count, nearest[box])[0]
+        if widest < _NEAR * per_radian:
+            angle = _heaviest(own, box_ranges, weights, hull.places, grid, shift, _LEAST_AREA * m * per_radian)
+        choices[1, box], choices[2, box] = angle, round_middle(box_ranges[angle, 0], box_ranges[angle, 1])
         distances[box] = distance
     return terms
 

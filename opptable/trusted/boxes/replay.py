@@ -1,7 +1,7 @@
 """A certificate of boxes, and its replay. It holds claims, not directions: an untrusted guide finds those again.
 
-Integers: the highest order of the objective (or THIN), the numbers of goals and of roots; then for each goal the batch from
-which it holds, and for each root its levels. Reals: the goals, then each root's radius and angles.
+Integers: the highest order of the objective (or THIN), the numbers of goals and of roots; then for each goal the
+batch from which it holds, and for each root its levels. Reals: the goals, then each root's radius and angles.
 """
 
 import copy
