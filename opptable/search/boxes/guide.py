@@ -11,8 +11,19 @@ import numpy as np
 from opptable.search.boxes.cuts import cut_for, trace_back
 from opptable.search.boxes.nearest import Corral, admit, corral_for, gradient
 from opptable.search.boxes.thin_guide import UNTOUCHED, ThinGuide
-from opptable.trusted.boxes.separation import BEND, TICKS, Rows, Shapes, allowance, at_angle_zero, least_sum, sample
-from opptable.trusted.boxes.thin import ThinSpace, space_for
+from opptable.trusted.boxes.kinds import space_for
+from opptable.trusted.boxes.separation import (
+    BEND,
+    TICKS,
+    Rows,
+    Shapes,
+    add_extent,
+    allowance,
+    at_angle_zero,
+    least_sum,
+    sample,
+)
+from opptable.trusted.boxes.thin import ThinSpace
 from opptable.trusted.certificate import BudgetError
 from opptable.trusted.jit import compiled, lean
 from opptable.trusted.numeric import Floats, Ints
@@ -151,6 +162,9 @@ def _advise(
             BEND * height * ((1 << shift) / TICKS * shapes.lengths[own]) ** 2,
         )
         for row in range(row_count):
+            if rows.orders[row] == 0:
+                table[row * parts : (row + 1) * parts, :used] = 0.0
+                add_extent(shapes, own, span, shift, offsets, 1.0, table[row * parts])
             metric[row] = rows.gains[row] ** 2 if rows.gains[row] > 0 else stiffness
             fixed[row * parts] = shapes.fixed[own] * at_angle_zero(rows, row) - rows.targets[row]
         size, distance, choices[0, box] = 0, math.inf, -1
@@ -188,8 +202,8 @@ def _advise(
 class Wolfe:
     """A guide that raises BudgetError once it has `spent` more than it is `allowed`. `hints` are on its last boxes."""
 
-    def __init__(self, problem: Problem, highest: int, allowed: float) -> None:
-        self._space, self.allowed, self.spent = space_for(problem, highest), allowed, 0.0
+    def __init__(self, problem: Problem, code: int, allowed: float) -> None:
+        self._space, self.allowed, self.spent = space_for(problem, code), allowed, 0.0
         coordinates = len(self._space.rows.orders) * (1 + problem.half_wave)
         self._corral = corral_for(min(3 * problem.angle_count + 6, coordinates + 3), coordinates, problem.angle_count)
         self._table = np.empty((coordinates, _MOST_SAMPLES + 8))

@@ -8,11 +8,11 @@ from opptable.search.boxes.guide import Wolfe
 from opptable.search.polish import Candidate, tidied
 from opptable.search.pool import Pool, same_pattern
 from opptable.trusted.boxes.advice import ask
+from opptable.trusted.boxes.kinds import SEAM, space_for
 from opptable.trusted.boxes.replay import MOST_GOALS, MOST_ROOTS, Cover, Proved
 from opptable.trusted.boxes.roots import proved_root
 from opptable.trusted.boxes.separation import TICKS
 from opptable.trusted.boxes.space import Boxes
-from opptable.trusted.boxes.thin import space_for
 from opptable.trusted.certificate import BudgetError, Certificate, CertificateError
 from opptable.trusted.numeric import Bools, Floats
 from opptable.trusted.problem import Pattern
@@ -42,9 +42,10 @@ class Run:
     """
 
     def __init__(self, pool: Pool, highest: int, allowed: float, tiny: float, lists_roots: bool = False) -> None:
-        self._pool, self._highest, self._tiny, self._lists_roots = pool, highest, tiny, lists_roots
-        self.space = space_for(pool.problem, highest)
-        self.guide = Wolfe(pool.problem, highest, allowed)
+        code = highest + SEAM if pool.problem.half_wave and pool.problem.min_pulse else highest
+        self._pool, self._code, self._tiny, self._lists_roots = pool, code, tiny, lists_roots
+        self.space = space_for(pool.problem, code)
+        self.guide = Wolfe(pool.problem, code, allowed)
         self.cover, self._schedule = Cover(self.space, self.guide), dict[int, float]()
         self._tried: dict[int, list[tuple[Floats, float]]] = {}
         self._solves, self._shares = 0, [1.0] * len(self.cover.waiting)
@@ -144,6 +145,6 @@ class Run:
         """Of a finished cover, claiming no more than `claim`."""
         schedule = {0: claim} | self._schedule
         schedule[self.cover.batches + 1] = self.cover.goal = min(claim, self.cover.goal)
-        parts = [Certificate.of([self._highest, len(schedule), len(self.cover.roots), *schedule], [*schedule.values()])]
+        parts = [Certificate.of([self._code, len(schedule), len(self.cover.roots), *schedule], [*schedule.values()])]
         parts += [Certificate.of(root.centre.levels, [root.radius, *root.centre.angles]) for root in self.cover.roots]
         return self.cover.proved(), Certificate.join(parts)

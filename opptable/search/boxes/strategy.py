@@ -9,10 +9,10 @@ from opptable.search.boxes.run import Run, Stuck
 from opptable.search.cost import objective
 from opptable.search.polish import Candidate
 from opptable.search.pool import Pool
+from opptable.trusted.boxes.kinds import THIN
 from opptable.trusted.boxes.replay import Proved
 from opptable.trusted.boxes.roots import is_square
 from opptable.trusted.boxes.space import MOST_ORDER
-from opptable.trusted.boxes.thin import THIN
 from opptable.trusted.certificate import BudgetError, Certificate
 from opptable.trusted.numeric import Floats, Ints
 from opptable.trusted.problem import COST_ZERO, Pattern, Problem

@@ -1,6 +1,6 @@
 """A certificate of boxes, and its replay. It holds claims, not directions: an untrusted guide finds those again.
 
-Integers: the highest order of the objective (or THIN), the numbers of goals and of roots; then for each goal the
+Integers: the code of its space (`kinds.py`), the numbers of goals and of roots; then for each goal the
 batch from which it holds, and for each root its levels. Reals: the goals, then each root's radius and angles.
 """
 
@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from opptable.trusted.boxes.advice import Guide, ask
+from opptable.trusted.boxes.kinds import LAST, THIN, space_for
 from opptable.trusted.boxes.roots import Root, are_distinct, is_square, proved_root
-from opptable.trusted.boxes.space import MOST_ORDER, Boxes, Space
-from opptable.trusted.boxes.thin import THIN, space_for
+from opptable.trusted.boxes.space import Boxes, Space
 from opptable.trusted.certificate import BudgetError, Certificate, CertificateError, Reader
 from opptable.trusted.numeric import Bools
 from opptable.trusted.problem import Pattern, Problem
@@ -75,15 +75,15 @@ class Proved:
 
 
 def replay(problem: Problem, certificate: Certificate, guide_for: Callable[[Problem, int], Guide]) -> Proved:
-    """`guide_for` gets a copy of the problem, and the highest order.
+    """`guide_for` gets a copy of the problem, and the code of the space.
 
     The guide counts the work, and ends a replay that takes too much.
     """
     if not certificate:
         return Proved(0.0)
     reader, count = Reader(certificate), problem.angle_count
-    highest = reader.integer(THIN, MOST_ORDER)
-    cover = Cover(space_for(problem, highest), guide_for(copy.deepcopy(problem), highest))
+    code = reader.integer(THIN, LAST)
+    cover = Cover(space_for(problem, code), guide_for(copy.deepcopy(problem), code))
     goals, roots = reader.integer(1, MOST_GOALS), reader.integer(0, MOST_ROOTS)
     schedule = dict(zip(reader.integers(goals, 0, 2**62).tolist(), reader.reals(goals, 1e30).tolist(), strict=True))
     if 0 not in schedule or min(schedule.values()) <= 0:

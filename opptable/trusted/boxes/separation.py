@@ -24,7 +24,8 @@ class Rows(NamedTuple):
     """The objective is at least the sum of |gain amplitude|^2 over the rows with a gain.
 
     In the other rows the amplitude is within `limits` of `targets`. It is `unit` / order times the sum of its terms,
-    plus `mixes` [rows, 2], a complex number, times the amplitude of the order 2 lower.
+    plus `mixes` [rows, 2], a complex number, times the amplitude of the order 2 lower. The order 0 stands for the
+    last angle less the first.
     """
 
     orders: Ints
@@ -73,6 +74,8 @@ def allowance(rows: Rows, direction: Floats, goal: float) -> tuple[float, float,
 @compiled
 def at_angle_zero(rows: Rows, row: int) -> float:
     """The amplitude of a quarter wave's unit step there."""
+    if rows.orders[row] == 0:
+        return 0.0
     return rows.unit * (1 / rows.orders[row] + rows.mixes[row, 0] / (rows.orders[row] - 2))
 
 
@@ -115,6 +118,20 @@ def sample(shapes: Shapes, shape: int, ranges: Ints, shift: int, offsets: Ints, 
 
 
 @lean
+def add_extent(
+    shapes: Shapes, shape: int, ranges: Ints, shift: int, offsets: Ints, factor: float, values: Floats
+) -> None:
+    """Adds `factor` times the last angle less the first to the sum of one value for each angle."""
+    last, spacing = shapes.counts[shape] - 1, (1 << shift) / TICKS * shapes.lengths[shape]
+    if last < 1:
+        return
+    for j in range(offsets[1]):
+        values[j] -= factor * ((ranges[0, 0] >> shift) + j) * spacing
+    for j in range(offsets[last + 1] - offsets[last]):
+        values[offsets[last] + j] += factor * (((ranges[last, 0] >> shift) + j) * spacing + last * shapes.width)
+
+
+@lean
 def least_sum(values: Floats, offsets: Ints, ranges: Ints, shift: int, count: int) -> float:
     """The least sum of one value for each angle, over ascending samples.
 
@@ -142,6 +159,8 @@ def _polynomial(rows: Rows, direction: Floats, cosines: Floats, sines: Floats, r
     coefficients, highest = np.zeros((rows.orders.max() // 2 + 1, 2)), 0
     for row in range(len(rows.orders)):
         a, b, order = direction[row, 0], direction[row, 1] if direction.shape[1] > 1 else 0.0, rows.orders[row]
+        if order == 0:
+            continue
         coefficients[order // 2, 0] += a * rows.unit / order
         coefficients[order // 2, 1] += b * rows.unit / order
         if order > 1:
@@ -192,6 +211,8 @@ def separated(
                 values[j] *= shapes.steps[own, i]
         for row in range(len(rows.orders)):
             at_zero += shapes.fixed[own] * direction[row, 0] * at_angle_zero(rows, row)
+            if rows.orders[row] == 0:
+                add_extent(shapes, own, ranges[box], shift, offsets, direction[row, 0], values)
         most, curvature, size = allowance(rows, direction, goal)
         spacing = (1 << shift) / TICKS * shapes.lengths[own]
         dip = errors[0] * curvature * height * spacing**2 + errors[1] * size * 2 * (count + 8)

@@ -34,9 +34,9 @@ class Boxes:
 
 
 class Space:
-    """The objective counts up to the order `highest`."""
+    """The objective counts up to the order `highest`. With `seam`, the pulse across 180 deg is a row of its own."""
 
-    def __init__(self, problem: Problem, highest: int) -> None:
+    def __init__(self, problem: Problem, highest: int, seam: bool = False) -> None:
         self.problem, self.sequences, width = problem, sequences_of(problem), problem.min_pulse
         # A gain of 0 would make the row a constraint.
         terms = [
@@ -44,6 +44,8 @@ class Space:
         ]
         counted = [(t.order, math.pi / 4 * t.weight / t.order, 0.0, 0.0, t.mix.real, t.mix.imag) for t in terms]
         limited = [(each.order, 0.0, each.target, each.limit, 0.0, 0.0) for each in problem.harmonics]
+        if seam:
+            limited.append((0, 0.0, 0.0, math.pi - width + OUTWARD, 0.0, 0.0))
         orders, gains, targets, limits, *mixes = np.array(limited + counted).T.copy()
         self.rows = Rows(orders.astype(np.int64), gains, targets, limits, np.stack(mixes, axis=1), 2 / problem.span)
         counts, steps = (

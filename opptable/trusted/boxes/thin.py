@@ -15,9 +15,6 @@ from opptable.trusted.certificate import BudgetError
 from opptable.trusted.numeric import Bools, Floats, Ints
 from opptable.trusted.problem import Problem
 
-THIN = -1
-"""Stands for a `ThinSpace`, in the place of the highest order."""
-
 
 def _places(thirds: Ints) -> Ints:
     """[words, n]: the place of each folded angle among the ascending angles. In the middle third, x runs backward."""
@@ -90,7 +87,3 @@ class ThinSpace(Space):
         gone = pulses.separated(self.rows, self.waves, self.span, *own, advice.directions, advice.shifts, errors, grid)
         left = ~gone & super().undecided(boxes, replace(advice, shifts=np.where(gone, -1, advice.shifts)), goal)
         return left & ~self._too_short(boxes) if self.problem.min_pulse else left
-
-
-def space_for(problem: Problem, highest: int) -> Space:
-    return ThinSpace(problem) if highest == THIN else Space(problem, highest)
