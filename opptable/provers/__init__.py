@@ -1,7 +1,7 @@
 """The methods that prove bounds, behind the interface of `base.Prover`. Nothing else names them."""
 
 from opptable.provers.base import Prover
-from opptable.provers.boxes import BoxesProver
+from opptable.provers.boxes import BoxesProver, has_wide_pulses
 from opptable.provers.lattice import MOST_LEVELS, LatticeProver
 from opptable.provers.sage import SageProver
 from opptable.provers.simplices import SimplexProver
@@ -22,7 +22,7 @@ WORDING = {prover.name: wording(prover.name) for prover, wording in _METHODS}
 def default_methods(problem: Problem, graded: bool) -> tuple[str, ...]:
     """For a config without `methods`; `graded` if it sets k or p."""
     methods = ["lattice"]
-    if problem.limits or not problem.is_local or problem.levels > MOST_LEVELS:
+    if problem.limits or not problem.is_local or problem.levels > MOST_LEVELS or has_wide_pulses(problem):
         methods.append("boxes")
     if graded or not problem.three_phase:
         methods.append("sage")

@@ -22,6 +22,8 @@ _REACH, _QUICK = 12, 7
 """Numbers of angles: up to which boxes end within the default budget, and up to which they beat the lattice on J."""
 _THIN_M, _FOLDED_M = 0.1, 0.035
 """Below these, the boxes for thin pulses are the quicker. Folded ones start from very many shapes."""
+_WIDE_PULSE, _CROWDED = 0.08, 0.55
+"""In radians; and the share of the span that the shortest pulses fill."""
 
 
 @lru_cache(maxsize=256)
@@ -41,6 +43,18 @@ def _is_thin(problem: Problem) -> bool:
     return 0 < problem.m < (_FOLDED_M if folded else _THIN_M) and thin_shapes(problem) <= MOST_THIN_SHAPES
 
 
+def has_wide_pulses(problem: Problem) -> bool:
+    """Whether it is a half wave on which the lattice is slow to follow the pulses."""
+    return problem.half_wave and problem.min_pulse >= _WIDE_PULSE
+
+
+def _is_crowded(problem: Problem) -> bool:
+    """Whether wide pulses leave its angles few enough, or so little room, that boxes end soon."""
+    count = problem.angle_count
+    has_little_room = count * problem.min_pulse > _CROWDED * problem.span and count <= _REACH
+    return has_wide_pulses(problem) and (count <= _QUICK + 1 or has_little_room)
+
+
 class BoxesProver(Prover):
     name = "boxes"
     finds_patterns = True
@@ -49,10 +63,10 @@ class BoxesProver(Prover):
         return _refusal(replace(problem, m=0.0, objective=RIPPLE))
 
     def is_first_choice(self, problem: Problem) -> bool:
-        return not problem.is_local or is_square(problem) or problem.angle_count <= _QUICK
+        return not problem.is_local or is_square(problem) or problem.angle_count <= _QUICK or _is_crowded(problem)
 
     def goes_alone(self, problem: Problem) -> bool:
-        return _is_thin(problem)
+        return _is_thin(problem) or _is_crowded(problem)
 
     def caveat(self, problem: Problem) -> str:
         if problem.angle_count > _REACH + is_square(problem):
