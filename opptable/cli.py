@@ -5,6 +5,7 @@ import gc
 import io
 import json
 import math
+import os
 import sys
 from collections.abc import Iterable
 from dataclasses import asdict
@@ -30,6 +31,8 @@ class _Commands(click.Group):
         # Searching the objects of SciPy and Numba for garbage, as they load and at exit, is a quarter of a short run.
         gc.set_threshold(20_000)
         atexit.register(gc.freeze)
+        # No command gives BLAS more than one thread, and each idle one spins while NumPy and SciPy load.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         return super().main(*arguments, **options)
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -119,8 +122,8 @@ def sweep(
     """Solve the grid of CONFIG and write the table."""
     from opptable.config.load import load_config
     from opptable.summary import sweeps
+    from opptable.sweep.output import check_output
     from opptable.sweep.plan import plan_for
-    from opptable.sweep.run import check_output, run_plan
 
     plan = plan_for(load_config(config), str(config))
     check_output(output, force)
@@ -129,6 +132,8 @@ def sweep(
     if dry_run:
         _finish(sweeps.plan_lines(plan, output), sweeps.plan_data(plan, output), as_json)
         return
+    from opptable.sweep.run import run_plan
+
     outcome = run_plan(plan, output, jobs, scheduler, force=force, fresh=fresh, cache=cache)
     _finish(sweeps.outcome_lines(outcome, output), sweeps.outcome_data(outcome, output), as_json, not outcome.complete)
 

@@ -7,12 +7,13 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
-from typing import Any, Protocol, TypeVar
-
-import loky
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from opptable.errors import InputError, OpptableError
 from opptable.execute.worker import Call, Failure, code_version, perform, start_worker
+
+if TYPE_CHECKING:
+    import loky
 
 Tag = TypeVar("Tag")
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -70,6 +71,8 @@ class LocalWorkers:
         self._pool: loky.ProcessPoolExecutor | None = None
 
     def _attempt(self, calls: Iterator[tuple[Tag, Call]], lost: list[tuple[Tag, Call]]) -> Iterator[tuple[Tag, Any]]:
+        import loky
+
         self._pool = self._pool or loky.ProcessPoolExecutor(
             self._jobs, initializer=start_worker, initargs=(self._lifeline[0],), env=_ONE_THREAD
         )
@@ -168,7 +171,11 @@ def executor_for(jobs: int | None, scheduler: str | None, calls: int) -> Iterato
     """All cores by default, but no more workers than `calls`."""
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs is {jobs}. Use 1 or more.")
-    workers = min(jobs or loky.cpu_count(), calls)
+    if jobs is None and calls > 1:
+        import loky  # only here, so that a run in one process starts sooner
+
+        jobs = loky.cpu_count()
+    workers = min(jobs or 1, calls)
     executor: Executor = DaskCluster(scheduler) if scheduler else LocalWorkers(workers) if workers > 1 else InProcess()
     with contextlib.closing(executor):
         yield executor

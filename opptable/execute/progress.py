@@ -5,8 +5,6 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
-from tqdm import tqdm
-
 Item = TypeVar("Item")
 _SECONDS_BETWEEN_LINES = 15
 
@@ -16,6 +14,8 @@ def with_progress(items: Iterable[Item], label: str, total: int, done: int = 0, 
     if quiet or not total:
         yield from items
     elif sys.stderr.isatty():
+        from tqdm import tqdm
+
         yield from tqdm(items, label, total, initial=done, unit="", file=sys.stderr)
     else:
         print(f"{label}: {done}/{total}", file=sys.stderr, flush=True)

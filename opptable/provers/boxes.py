@@ -66,7 +66,7 @@ class BoxesProver(Prover):
         return not problem.is_local or is_square(problem) or problem.angle_count <= _QUICK or _is_crowded(problem)
 
     def goes_alone(self, problem: Problem) -> bool:
-        return _is_thin(problem) or _is_crowded(problem)
+        return _is_thin(problem) or (has_wide_pulses(problem) and problem.angle_count <= _QUICK + 1)
 
     def caveat(self, problem: Problem) -> str:
         if problem.angle_count > _REACH + is_square(problem):

@@ -3,6 +3,7 @@
 import itertools
 from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from opptable.provers import WORDING
 from opptable.provers.base import picked
 from opptable.summary.tables import block_summary, cause, grid_words, table_lines
 from opptable.sweep.plan import Plan
-from opptable.sweep.stages import Outcome
 from opptable.table.data import Status, TableData
 from opptable.table.findings import Finding
+
+if TYPE_CHECKING:
+    from opptable.sweep.stages import Outcome
 
 
 def plan_lines(plan: Plan, output: Path) -> list[str]:
@@ -47,7 +50,7 @@ def advice(table: TableData) -> list[str]:
     return lines
 
 
-def outcome_lines(outcome: Outcome, output: Path) -> list[str]:
+def outcome_lines(outcome: "Outcome", output: Path) -> list[str]:
     rows = len(outcome.table.sweep.rows) * len(outcome.table.blocks)
     reuse = f" ({outcome.reused} of {outcome.tasks} tasks reused)" if outcome.reused else ""
     failures = [f"Failed: {failure}" for failure in outcome.failures]
@@ -61,7 +64,7 @@ def _place_data(sweep: Sweep, d: int, row: int) -> dict[str, object]:
     return data
 
 
-def outcome_data(outcome: Outcome, output: Path) -> dict[str, object]:
+def outcome_data(outcome: "Outcome", output: Path) -> dict[str, object]:
     sweep, blocks = outcome.table.sweep, outcome.table.blocks.values()
     summaries = [block_summary(block) for block in blocks]
     short = [

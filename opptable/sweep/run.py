@@ -5,19 +5,9 @@ from pathlib import Path
 from opptable.errors import InputError, OpptableError
 from opptable.execute.executors import executor_for
 from opptable.sweep.journal import opened_journal
+from opptable.sweep.output import check_output
 from opptable.sweep.plan import Plan
 from opptable.sweep.stages import Outcome, Stages
-from opptable.table.read import is_table
-
-
-def check_output(output: Path, force: bool) -> None:
-    """Raises InputError if writing `output` would destroy something that is not a table."""
-    if output.exists() and not output.is_file():
-        raise InputError(f"{output}: it is not a regular file. Name a file with -o, such as lut.h5.")
-    if output.exists() and output.stat().st_size and not force and not is_table(output):
-        raise InputError(
-            f"{output}: it exists and is not an opptable table. Choose another name, or replace it with --force."
-        )
 
 
 def run_plan(

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.runtime import rtsys
 
 from opptable.trusted.machine_code import CachedCode
 
@@ -62,6 +63,17 @@ def _shared(dispatcher: Any, compile_: Callable[[Any], Any], signature: Any) -> 
         return result
 
 
+def _loaded(cache: Any, signature: Any, context: Any) -> Any:
+    """Numba's own loader first sets up its whole compiler, in a fifth of a small sweep's time.
+
+    Code on numbers and arrays needs only the memory manager. A compilation sets up the rest for itself.
+    """
+    rtsys.initialize(context)
+    with contextlib.suppress(OSError):
+        return cache._load_overload(signature, context)
+    return None
+
+
 def _announced(compile_: Callable[[Any], Any], signature: Any) -> Any:
     COMPILING.set()
     try:
@@ -84,6 +96,8 @@ def _entry(function: Callable[..., Any], options: dict[str, Any]) -> Any:
         dispatcher = numba.njit(nogil=True, **options)(function)
         dispatcher.compile = partial(_announced, dispatcher.compile)
     else:
+        if hasattr(dispatcher._cache, "_load_overload"):
+            dispatcher._cache.load_overload = partial(_loaded, dispatcher._cache)
         dispatcher.compile = partial(_shared, dispatcher, partial(_announced, dispatcher.compile))
     return dispatcher
 
