@@ -37,8 +37,9 @@ _FELT_TURN = 6.0
 """An order is left out while a range of mean width turns it by more radians than this."""
 _STIFFNESS = 300.0
 """A constraint that is missed by the box's width counts as so many times the root of the goal."""
-_TOUCHING, _TOUCHING_THIN = 1e-9, 1e-13
-"""A point meets the constraints if its squared miss is below this times the box's squared width."""
+_FOR_PLAIN, _FOR_THIN = (1e-9, 1.0), (1e-16, 3.0)
+"""A point meets the constraints if its squared miss is below the first times the box's squared width. The second is
+the least number of sample spacings in the narrowest range."""
 _WORK_PER_TERM, _WORK_PER_BOX, _WORK_PER_BATCH = 0.3, 2000, 200_000
 """In lattice updates of about the same time."""
 
@@ -52,14 +53,14 @@ class Hints:
 
 
 @compiled
-def _shift_for(ranges: Ints, count: int, spacing: float) -> tuple[int, int, float]:
+def _shift_for(ranges: Ints, count: int, spacing: float, least: float) -> tuple[int, int, float]:
     """The exponent of the samples' spacing, which should be at most `spacing` ticks; the widest and the mean range."""
     widest, narrowest, total = 1, TICKS, 0
     for i in range(count):
         width = ranges[i, 1] - ranges[i, 0]
         widest, narrowest, total = max(widest, width), min(narrowest, width), total + width
     shift = 40
-    while shift and 1 << shift > min(widest / _SAMPLES, narrowest, spacing):
+    while shift and 1 << shift > min(widest / _SAMPLES, narrowest / least, spacing):
         shift -= 1
     while (total >> shift) + 3 * count > _MOST_SAMPLES:
         shift += 1
@@ -127,6 +128,7 @@ def _advise(
     directions: Floats,
     goal: float,
     touching: float,
+    least_samples: float,
     corral: Corral,
     table: Floats,
     choices: Ints,
@@ -149,7 +151,7 @@ def _advise(
         for i in range(count):
             height += abs(shapes.steps[own, i])
         spacing = min(_WIDEST_SPACING, _DIP_SPACING * math.sqrt(math.sqrt(inside or 1.0) / height))
-        shift, widest, mean = _shift_for(span, count, spacing / radians)
+        shift, widest, mean = _shift_for(span, count, spacing / radians, least_samples)
         rows = _felt(all_rows, _FELT_TURN / (mean * radians + 1e-12))
         row_count = len(rows.orders)
         directions[box, row_count:] = 0.0
@@ -221,7 +223,9 @@ class Wolfe:
         self.hints = Hints(np.zeros(ranges.shape[:2]), np.zeros(len(shape)))
         results = choices, self.hints.nearest, self.hints.distances
         terms = self._thin.advise(shape, ranges, directions, *results) if self._thin else 0.0
-        tools = _TOUCHING_THIN if self._thin else _TOUCHING, self._corral, self._table
+        tools = *(_FOR_THIN if self._thin else _FOR_PLAIN), self._corral, self._table
         terms += _advise(self._space.rows, self._space.shapes, shape, ranges, directions, goal, *tools, *results)
+        if self._thin:
+            self._thin.cut_anew(shape, ranges, self.hints.nearest, choices)
         self.spend(terms * _WORK_PER_TERM + len(shape) * _WORK_PER_BOX + _WORK_PER_BATCH)
         return directions, choices[0], choices[1], choices[2]

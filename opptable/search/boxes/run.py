@@ -8,9 +8,8 @@ from opptable.search.boxes.guide import Wolfe
 from opptable.search.polish import Candidate, tidied
 from opptable.search.pool import Pool, same_pattern
 from opptable.trusted.boxes.advice import ask
-from opptable.trusted.boxes.kinds import SEAM, space_for
+from opptable.trusted.boxes.kinds import SEAM, root_for, space_for
 from opptable.trusted.boxes.replay import MOST_GOALS, MOST_ROOTS, Cover, Proved
-from opptable.trusted.boxes.roots import proved_root
 from opptable.trusted.boxes.separation import TICKS
 from opptable.trusted.boxes.space import Boxes
 from opptable.trusted.certificate import BudgetError, Certificate, CertificateError
@@ -95,7 +94,7 @@ class Run:
         if len(roots) < MOST_ROOTS and not any(same_pattern(root.centre, candidate.pattern, 1e-9) for root in roots):
             for radius in 0.02 / 2.0 ** np.arange(20):
                 try:
-                    return roots.append(proved_root(self.space.problem, candidate.pattern, float(radius)))
+                    return roots.append(root_for(self.space.problem, self._code, candidate.pattern, float(radius)))
                 except CertificateError:
                     continue
 

@@ -16,8 +16,10 @@ UNTOUCHED = -2
 """The shift of a box that has no advice yet."""
 _CELLS, _WIDEST_CELL = 12, 0.017
 """The least number of cells in the widest range, and a cell's most width in radians."""
-_NARROW, _NEAR = 0.4, 0.07
-"""A box narrower than this times m is left to the other guide. One narrower than this, in radians, is cut by area."""
+_NARROW, _NARROWEST = 0.4, 0.05
+"""Times m. A box is left to the other guide once its widest range, or its narrowest, is below these."""
+_NEAR = 0.07
+"""A box that is narrower than this, in radians, is cut by its pulses' areas."""
 _LEAST_AREA = 1e-4
 """Times m. With it, even a pulse of no width has its range cut in the end."""
 _STEPS = 80
@@ -26,8 +28,8 @@ _TOUCHING = 1e-6
 
 
 @lean
-def _shift_for(ranges: Ints, count: int, spacing: float) -> tuple[int, int]:
-    """The exponent of the cells' width, which is at most `spacing` ticks if there is room; and the widest range."""
+def _shift_for(ranges: Ints, count: int, spacing: float) -> tuple[int, int, int]:
+    """The exponent of the cells' width, at most `spacing` ticks if there is room; the widest and narrowest range."""
     widest, narrowest, total = 1, TICKS, 0
     for i in range(count):
         width = ranges[i, 1] - ranges[i, 0]
@@ -37,30 +39,39 @@ def _shift_for(ranges: Ints, count: int, spacing: float) -> tuple[int, int]:
         shift -= 1
     while total >> shift > MOST_POINTS // 3:
         shift += 1
-    return shift, widest
+    return shift, widest, narrowest
 
 
 @lean
-def _heaviest(
-    voltages: Floats, ranges: Ints, weights: Floats, places: Ints, grid: Grid, shift: int, floor: float
-) -> int:
+def _heaviest(voltages: Floats, ranges: Ints, nearest: Floats, floor: float) -> int:
     """The x with the most area beside it, times its range's squared width: the hull's error is about that.
 
     So a pulse of next to no width keeps its wide range, and the boxes do not multiply along it.
     """
-    count, angle, most, before = len(voltages) - 1, 0, -1.0, 0.0
-    start = 0.0
-    for k in range(count + 1):
-        end = float(TICKS >> shift) if k == count else 0.0
-        for j in range(len(weights) if k < count else 0):
-            end += weights[j] * (places[j, k] - grid.offsets[k] + grid.firsts[k + 1])
-        area = swing(voltages[k, 0], voltages[k, 1]) * (end - start) * (1 << shift)
-        if k:
-            error = (before + area + floor) * float(ranges[k - 1, 1] - ranges[k - 1, 0]) ** 2
-            if error > most:
-                angle, most = k - 1, error
-        start, before = end, area
+    count, angle, most = len(voltages) - 1, 0, -1.0
+    for i in range(count):
+        before = swing(voltages[i, 0], voltages[i, 1]) * (nearest[i] - (nearest[i - 1] if i else 0.0))
+        after = swing(voltages[i + 1, 0], voltages[i + 1, 1]) * (
+            (nearest[i + 1] if i + 1 < count else TICKS) - nearest[i]
+        )
+        error = (max(before + after, 0.0) + floor) * float(ranges[i, 1] - ranges[i, 0]) ** 2
+        if error > most:
+            angle, most = i, error
     return angle
+
+
+@compiled
+def _cut_by_area(
+    voltages: Floats, counts: Ints, ranges: Ints, nearest: Floats, near: float, floor: float, choices: Ints
+) -> None:
+    """Chooses the cut anew for the boxes that are narrower than `near`. Lengths are in ticks."""
+    for box in range(len(counts)):
+        widest = 0
+        for i in range(counts[box]):
+            widest = max(widest, ranges[box, i, 1] - ranges[box, i, 0])
+        if 0 < widest < near:
+            angle = _heaviest(voltages[box, : counts[box] + 1], ranges[box], nearest[box], floor)
+            choices[1, box], choices[2, box] = angle, round_middle(ranges[box, angle, 0], ranges[box, angle, 1])
 
 
 @lean
@@ -110,8 +121,9 @@ def _advise(
     for box in range(len(counts)):
         count, box_ranges, direction = counts[box], ranges[box], directions[box].reshape(-1)
         own = voltages[box, : count + 1]
-        shift, widest = _shift_for(box_ranges, count, _WIDEST_CELL * per_radian)
-        if widest < _NARROW * m * per_radian or not tabulate(waves, own, box_ranges, shift, grid):
+        shift, widest, narrowest = _shift_for(box_ranges, count, _WIDEST_CELL * per_radian)
+        is_narrow = min(widest / _NARROW, narrowest / _NARROWEST) < m * per_radian
+        if is_narrow or not tabulate(waves, own, box_ranges, shift, grid):
             continue
         points, size, distance, choices[0, box] = grid.slots[count + 1], 0, math.inf, -1
         terms += 8 * points * row_count
@@ -132,10 +144,8 @@ def _advise(
             if not distance > (_TOUCHING * m) ** 2 or (distance == before and size > 1):
                 break
         weights = hull.weights[:size] / hull.weights[:size].sum()
-        angle = cut_for(weights, hull.places, grid.offsets, box_ranges, shift, count, nearest[box])[0]
-        if widest < _NEAR * per_radian:
-            angle = _heaviest(own, box_ranges, weights, hull.places, grid, shift, _LEAST_AREA * m * per_radian)
-        choices[1, box], choices[2, box] = angle, round_middle(box_ranges[angle, 0], box_ranges[angle, 1])
+        cut = cut_for(weights, hull.places, grid.offsets, box_ranges, shift, count, nearest[box])
+        choices[1, box], choices[2, box] = cut
         distances[box] = distance
     return terms
 
@@ -160,3 +170,9 @@ class ThinGuide:
         directions[choices[0] != UNTOUCHED] = 0.0
         directions[:, self._equations] = own
         return terms
+
+    def cut_anew(self, shape: Ints, ranges: Ints, nearest: Floats, choices: Ints) -> None:
+        """For the boxes of both guides, from their nearest points."""
+        space, per_radian = self._space, TICKS / self._space.span
+        sizes = _NEAR * per_radian, _LEAST_AREA * space.problem.m * per_radian
+        _cut_by_area(space.voltages[shape], space.shapes.counts[shape], ranges, nearest, *sizes, choices)

@@ -1,8 +1,10 @@
-"""The first integer of a certificate, which names its space. A code keeps its meaning, so a replay keeps its steps."""
+"""The first integer of a certificate names its space. A code keeps its meaning, so a replay keeps its steps."""
 
+from opptable.trusted.boxes.roots import Root, proved_root
 from opptable.trusted.boxes.space import MOST_ORDER, Space
 from opptable.trusted.boxes.thin import ThinSpace
-from opptable.trusted.problem import Problem
+from opptable.trusted.boxes.thin_roots import thin_root
+from opptable.trusted.problem import Pattern, Problem
 
 THIN = -1
 SEAM = MOST_ORDER + 1
@@ -12,3 +14,8 @@ LAST = SEAM + MOST_ORDER
 
 def space_for(problem: Problem, code: int) -> Space:
     return ThinSpace(problem) if code == THIN else Space(problem, code % SEAM, code >= SEAM)
+
+
+def root_for(problem: Problem, code: int, centre: Pattern, radius: float) -> Root:
+    """The space of a THIN code has refused a half wave before."""
+    return thin_root(problem, centre, radius) if code == THIN else proved_root(problem, centre, radius)

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from opptable.trusted.boxes.advice import Guide, ask
-from opptable.trusted.boxes.kinds import LAST, THIN, space_for
-from opptable.trusted.boxes.roots import Root, are_distinct, is_square, proved_root
+from opptable.trusted.boxes.kinds import LAST, THIN, root_for, space_for
+from opptable.trusted.boxes.roots import Root, are_distinct, is_square
 from opptable.trusted.boxes.space import Boxes, Space
 from opptable.trusted.certificate import BudgetError, Certificate, CertificateError, Reader
 from opptable.trusted.numeric import Bools
@@ -90,7 +90,7 @@ def replay(problem: Problem, certificate: Certificate, guide_for: Callable[[Prob
         raise CertificateError("a goal is missing, or not positive")
     for _ in range(roots):
         levels, radius = reader.integers(count + 1, -127, 127), abs(float(reader.reals(1, 1.0)[0]))
-        cover.roots.append(proved_root(problem, Pattern(reader.reals(count, 4.0), levels), radius))
+        cover.roots.append(root_for(problem, code, Pattern(reader.reals(count, 4.0), levels), radius))
     reader.finish()
     while cover.waiting:
         cover.step(schedule.get(cover.batches, math.inf))
