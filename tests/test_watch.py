@@ -13,6 +13,16 @@ def heard(capsys, words):
     return text
 
 
+def test_boxes_tell_their_share_and_a_row_without_a_bound_tells_no_gap(monkeypatch, capsys):
+    monkeypatch.setattr(watch, "_SECONDS_BETWEEN_LOOKS", 0.01)
+    monkeypatch.setattr(watch, "_SECONDS_BETWEEN_LINES", 0.02)
+    with watch.watching("d = 9, m = 0.01"):
+        watch.note_gap(1.0)
+        assert "gap" not in heard(capsys, " s\n")
+        watch.note_share(0.375)
+        assert "with about 37 % of its boxes done" in heard(capsys, "done")
+
+
 def test_a_long_task_is_named_with_its_gap_and_compiling_is_explained(monkeypatch, capsys):
     for name, value in {
         "_SECONDS_BETWEEN_LOOKS": 0.01,

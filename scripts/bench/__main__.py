@@ -20,6 +20,7 @@ SECTIONS = {
     "closure": closure.closure,
     "filters": boxes.filters,
     "elimination": boxes.elimination,
+    "small-m": boxes.small_m,
     "pulses": constraints.pulses,
     "smooth": constraints.smooth,
     "half-wave": constraints.half_wave,

@@ -49,3 +49,14 @@ def elimination() -> None:
     cases = [(3, 5, 10), (3, 7, 10), (3, 9, 10), (3, 11, 1), (2, 5, 10), (2, 7, 10), (2, 9, 10)]
     header = ["levels", "d", "solutions at m = 0.8", "least J", "seconds a row", "/ baseline"]
     print_table("Elimination", header, (row(*case) for case in cases))
+
+
+def small_m() -> None:
+    def row(levels: int, d: int, m: float) -> list[object]:
+        run = sweep(m=m, d=d, levels=levels, harmonic_limits=dict.fromkeys(load_orders(True, 99)[: d - 1], 0))
+        solutions = run.block.proofs["boxes"].values["solutions"][0]
+        return [levels, d, m, solutions, f"{run.block.cost[0]:.5e}", run.seconds]
+
+    cases = [(3, 9, 0.01), (3, 9, 0.001), *((2, d, m) for d in (7, 8, 9) for m in (0.01, 0.001))]
+    header = ["levels", "d", "m", "solutions", "least J", "seconds"]
+    print_table("Elimination at small m", header, (row(*case) for case in cases))

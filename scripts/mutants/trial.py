@@ -19,8 +19,11 @@ _KERNELS = ["lattice_enumerated"]
 _PASSES = [*_KERNELS, "lattice_timed", "lattice_paths"]
 _TESTS = {
     "": ["patterns", "objective", "reach", "lattice_terms"],
-    "boxes": ["separation", "roots", "boxes"],
-    "boxes/separation.py": ["separation"],
+    "boxes": ["separation", "thin", "roots", "boxes"],
+    "boxes/separation.py": ["separation", "thin"],
+    "boxes/pulses.py": ["thin"],
+    "boxes/thin.py": ["thin"],
+    "boxes/thin_roots.py": ["thin"],
     "closure": ["closure"],
     "lattice": ["lattice_terms", "lattice_tubes", *_PASSES],
     "lattice/ends.py": _PASSES,

@@ -8,12 +8,16 @@ import oracles
 import pytest
 from oracles import limited
 
+from opptable.config.load import parse_config
 from opptable.provers import PROVERS
+from opptable.search.boxes import run
+from opptable.search.boxes.strategy import prove
 from opptable.search.elimination import eliminate
 from opptable.search.pool import Pool
 from opptable.settings import Settings
 from opptable.sweep.retries import search
 from opptable.trusted import exact
+from opptable.trusted.boxes.kinds import THIN
 from opptable.trusted.certificate import Certificate, CertificateError
 from opptable.trusted.objective import Weighted, load_orders
 from opptable.trusted.problem import Problem
@@ -119,6 +123,58 @@ def test_all_solutions_of_an_elimination_are_counted(levels, d, m, solutions, le
     cost, result = solved(elimination(m, d, levels))
     assert result.values["solutions"] == solutions and cost == pytest.approx(least, rel=1e-7)
     assert cost * (1 - 1e-8) < result.values["bound"] < cost
+
+
+def as_configured(text):
+    """The one row of a config, with the methods that it gets by default."""
+    sweep = parse_config(text, "config.yaml")
+    return search(sweep.problem_at(sweep.d[0], 0), sweep.settings)
+
+
+def test_an_elimination_of_eight_angles_is_proved_at_small_m():
+    attempt = as_configured(
+        "m: 0.01\nd: 8\nlevels: 2\nharmonic_limits: {5: 0, 7: 0, 11: 0, 13: 0, 17: 0, 19: 0, 23: 0}"
+    )
+    assert list(attempt.results) == ["boxes"] and attempt.results["boxes"][0].values["solutions"] == 8
+    assert 2.2248e-7 < attempt.bound < attempt.pool.value < 2.2249e-7
+
+
+@pytest.mark.parametrize(("levels", "d"), [(3, 6), (2, 4)])
+def test_an_elimination_is_proved_at_a_thousandth(levels, d):
+    cost, result = solved(elimination(0.001, d, levels), budget=3e9)
+    assert result.values["solutions"] == 4 and cost * (1 - 1e-4) < result.values["bound"] < cost
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        elimination(0.03, 5, 2),
+        elimination(0.08, 5),
+        replace(elimination(0.03, 4), unipolar=False),
+        replace(elimination(0.03, 4, 2), min_pulse=0.006),
+        replace(elimination(0.08, 4), limits=(*elimination(0.08, 4).limits, *limited((13, 0.07)))),
+    ],
+)
+def test_thin_boxes_and_plain_ones_count_the_same_solutions(problem):
+    (thin, certificate), (plain, _) = (prove(Pool(problem), 0.01, 1e10, thin=thin) for thin in (True, False))
+    assert certificate.integers[0] == THIN and thin.solutions == plain.solutions > 0
+    assert thin.bound == pytest.approx(plain.bound, rel=1e-6)
+
+
+@pytest.mark.parametrize(("limits", "least"), [("harmonic_limits: {5: 0.1}", 4.67051e-3), ("", 3.02719e-3)])
+def test_wide_pulses_take_little_work(limits, least):
+    attempt = as_configured(f"m: 0.31\nd: 3\nlevels: 2\nsymmetry: half-wave\nmin_pulse: 14 deg\nbudget: 1e9\n{limits}")
+    assert list(attempt.results) == ["boxes"] and attempt.is_settled
+    assert attempt.pool.value == pytest.approx(least, rel=1e-5)
+    assert replayed(attempt.problem, attempt.results["boxes"][0], 1e9) == attempt.bound
+
+
+def test_the_share_of_boxes_done_rises_to_one(monkeypatch):
+    shares = []
+    monkeypatch.setattr(run, "note_share", shares.append)
+    prove(Pool(elimination(0.02, 6, 2)), 0.01, 1e10, thin=True)
+    assert np.diff(shares).min() > -1e-12 and shares[0] < 0.1 and shares[-1] == 1
+    assert len({int(5 * share) for share in shares}) >= 4
 
 
 def test_a_minimum_pulse_takes_solutions_away():

@@ -50,10 +50,9 @@ def _heaviest(voltages: Floats, ranges: Ints, nearest: Floats, floor: float) -> 
     """
     count, angle, most = len(voltages) - 1, 0, -1.0
     for i in range(count):
-        before = swing(voltages[i, 0], voltages[i, 1]) * (nearest[i] - (nearest[i - 1] if i else 0.0))
-        after = swing(voltages[i + 1, 0], voltages[i + 1, 1]) * (
-            (nearest[i + 1] if i + 1 < count else TICKS) - nearest[i]
-        )
+        start, end = nearest[i - 1] if i else 0.0, nearest[i + 1] if i + 1 < count else float(TICKS)
+        before = swing(voltages[i, 0], voltages[i, 1]) * (nearest[i] - start)
+        after = swing(voltages[i + 1, 0], voltages[i + 1, 1]) * (end - nearest[i])
         error = (max(before + after, 0.0) + floor) * float(ranges[i, 1] - ranges[i, 0]) ** 2
         if error > most:
             angle, most = i, error
@@ -155,7 +154,10 @@ class ThinGuide:
 
     def __init__(self, space: ThinSpace) -> None:
         self._space, self._equations = space, np.flatnonzero(space.rows.limits == 0)
-        self._rows = Rows(*(column[self._equations] for column in space.rows[:-1]), space.rows.unit)
+        rows, own = space.rows, self._equations
+        self._rows = Rows(
+            rows.orders[own], rows.gains[own], rows.targets[own], rows.limits[own], rows.mixes[own], rows.unit
+        )
         self._waves = np.ascontiguousarray(space.waves[:, :, self._equations])
         sizes = len(self._equations), space.problem.angle_count
         self._room = grid_for(*sizes), hull_for(*sizes)

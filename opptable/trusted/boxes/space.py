@@ -45,7 +45,7 @@ class Space:
         counted = [(t.order, math.pi / 4 * t.weight / t.order, 0.0, 0.0, t.mix.real, t.mix.imag) for t in terms]
         limited = [(each.order, 0.0, each.target, each.limit, 0.0, 0.0) for each in problem.harmonics]
         if seam:
-            limited.append((0, 0.0, 0.0, math.pi - width + OUTWARD, 0.0, 0.0))
+            limited.append((0, 0.0, 0.0, max(math.pi - width, 0.0) + OUTWARD, 0.0, 0.0))
         orders, gains, targets, limits, *mixes = np.array(limited + counted).T.copy()
         self.rows = Rows(orders.astype(np.int64), gains, targets, limits, np.stack(mixes, axis=1), 2 / problem.span)
         counts, steps = (

@@ -42,6 +42,8 @@ class ThinSpace(Space):
         size, most = thin_shapes(problem), problem.angle_count
         if problem.half_wave or size > MOST_THIN_SHAPES:
             raise BudgetError(f"boxes for thin pulses reach quarter waves with {MOST_THIN_SHAPES:,} shapes only")
+        if self.rows.orders.tolist() != list(problem.orders) or self.rows.mixes.any():
+            raise BudgetError("boxes for thin pulses take limits on single harmonics only")
         self.sequences, self._places = [], np.tile(np.arange(most), (size, 1))
         self.span, self.waves = math.pi / (6 if folded else 2), pulses.waves_of(self.rows.orders, folded)
         self.voltages = np.zeros((size, most + 1, 2))
