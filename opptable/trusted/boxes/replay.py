@@ -15,12 +15,14 @@ import numpy as np
 from opptable.trusted.boxes.advice import Guide, ask
 from opptable.trusted.boxes.kinds import LAST, THIN, root_for, space_for
 from opptable.trusted.boxes.roots import Root, are_distinct, is_square
+from opptable.trusted.boxes.separation import TICKS
 from opptable.trusted.boxes.space import Boxes, Space
+from opptable.trusted.boxes.thin import ThinSpace
 from opptable.trusted.certificate import BudgetError, Certificate, CertificateError, Reader
 from opptable.trusted.numeric import Bools
 from opptable.trusted.problem import Pattern, Problem
 
-BATCH = 256
+BATCH, _THIN_BATCH = 256, 1024
 MOST_GOALS, MOST_ROOTS = 1000, 500
 _MOST_BYTES = 2**27
 
@@ -30,26 +32,32 @@ class Cover:
 
     def __init__(self, space: Space, guide: Guide) -> None:
         self.space, self._guide, self.goal, self.batches = space, guide, math.inf, 0
+        self._batch = _THIN_BATCH if isinstance(space, ThinSpace) else BATCH
         self.roots: list[Root] = []
         self.waiting = [boxes for boxes in [space.whole()] if len(boxes)]
 
     def _in_a_cube(self, boxes: Boxes) -> Bools:
-        inside, angles = np.zeros(len(boxes), bool), self.space.angles(boxes)
-        for box in np.flatnonzero(np.ptp(angles, axis=2).max(axis=1) < 2 * max(root.radius for root in self.roots)):
-            levels = self.space.sequences[boxes.shape[box]]
-            cubes = (root for root in self.roots if root.centre.levels.tolist() == levels)
-            inside[box] = any(np.abs(angles[box].T - root.centre.angles).max() < root.radius - 1e-12 for root in cubes)
+        widths = np.ptp(boxes.ranges, axis=2).max(axis=1) / TICKS * self.space.shapes.lengths[boxes.shape]
+        inside, small = np.zeros(len(boxes), bool), np.flatnonzero(widths < 2 * max(root.radius for root in self.roots))
+        if not len(small):
+            return inside
+        angles = self.space.angles(boxes[small])
+        for root in self.roots:
+            distances = np.abs(angles - root.centre.angles[:, None]).max(axis=(1, 2))
+            for box in small[distances < root.radius - 1e-12]:
+                levels = self.space.sequences[boxes.shape[box]]
+                inside[box] |= root.centre.levels.tolist() == levels
         return inside
 
     def step(self, goal: float) -> tuple[Boxes, Bools]:
         """Work on the next batch. Returns it, and which of its boxes were cut."""
         self.goal, self.batches = min(self.goal, goal), self.batches + 1
         top = self.waiting.pop()
-        if len(top) > BATCH:
-            self.waiting.append(top[:-BATCH])
-        if len(self.waiting) * 2 * BATCH * (top.ranges[0].nbytes + top.directions[0].nbytes) > _MOST_BYTES:
+        if len(top) > self._batch:
+            self.waiting.append(top[: -self._batch])
+        if len(self.waiting) * 2 * self._batch * (top.ranges[0].nbytes + top.directions[0].nbytes) > _MOST_BYTES:
             raise BudgetError("too many boxes are waiting")
-        boxes = top[-BATCH:]
+        boxes = top[-self._batch :]
         advice = ask(self._guide, boxes.shape, boxes.ranges, boxes.directions, self.goal)
         left = self.space.undecided(boxes, advice, self.goal)
         if self.roots:
