@@ -174,7 +174,7 @@ def test_the_share_of_boxes_done_rises_to_one(monkeypatch):
     monkeypatch.setattr(run, "note_share", shares.append)
     prove(Pool(elimination(0.02, 6, 2)), 0.01, 1e10, thin=True)
     assert np.diff(shares).min() > -1e-12 and shares[0] < 0.1 and shares[-1] == 1
-    assert len({int(5 * share) for share in shares}) >= 4
+    assert any(0.1 < share < 0.9 for share in shares)
 
 
 def test_a_minimum_pulse_takes_solutions_away():

@@ -214,7 +214,8 @@ def test_a_replay_proves_the_lowest_goal_and_gives_each_from_its_batch_on():
     for integers, reals in (
         ([0, 1, 0, 1], [3.0]),
         ([0, 2, 0, 0, 1], [3.0, 0.0]),
-        ([1000, 1, 0, 0], [3.0]),
+        ([2000, 1, 0, 0], [3.0]),
+        ([-2, 1, 0, 0], [3.0]),
         ([0, 1, 0, 0, 0], [3.0]),
     ):
         with pytest.raises(CertificateError, match="goal|outside|left over"):
