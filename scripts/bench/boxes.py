@@ -52,11 +52,12 @@ def elimination() -> None:
 
 
 def small_m() -> None:
-    def row(levels: int, d: int, m: float) -> list[object]:
-        run = sweep(m=m, d=d, levels=levels, harmonic_limits=dict.fromkeys(load_orders(True, 99)[: d - 1], 0))
-        solutions = run.block.proofs["boxes"].values["solutions"][0]
-        return [levels, d, m, solutions, f"{run.block.cost[0]:.5e}", run.seconds]
+    def seconds(levels: int, d: int, m: float) -> float:
+        return sweep(m=m, d=d, levels=levels, harmonic_limits=dict.fromkeys(load_orders(True, 99)[: d - 1], 0)).seconds
 
-    cases = [(3, 9, 0.01), (3, 9, 0.001), *((2, d, m) for d in (7, 8, 9) for m in (0.01, 0.001))]
-    header = ["levels", "d", "m", "solutions", "least J", "seconds"]
-    print_table("Elimination at small m", header, (row(*case) for case in cases))
+    def row(levels: int, d: int) -> list[object]:
+        last = "beyond the default budget" if (levels, d) == (2, 9) else seconds(levels, d, 0.001)
+        return [levels, d, seconds(levels, d, 0.01), last]
+
+    cases = [(3, 9), (2, 7), (2, 8), (2, 9)]
+    print_table("Elimination at small m", ["levels", "d", "m = 0.01", "m = 0.001"], (row(*case) for case in cases))

@@ -91,6 +91,13 @@ def test_the_margin_is_that_of_the_manual_by_brute_force(problem, folded):
         assert margin_of(space, box, y, 37) == pytest.approx(expected, abs=1e-12)
 
 
+def test_the_swing_bounds_the_amplitude_of_each_order():
+    x = np.linspace(0, math.tau, 2001)
+    for a, b, n in itertools.product((-2.0, 0.0, 0.5, 1.0), (-1.0, 0.0, 2.0), (1, 5, 7)):
+        amplitude = np.abs(a * np.sin(n * x) + b * np.sin(n * (math.pi / 3 - x))).max()
+        assert amplitude - 1e-12 <= pulses.swing(a, b) <= 1.16 * amplitude
+
+
 def test_the_sag_is_enough_and_needed():
     t = np.linspace(0, 1, 1001)
     assert np.abs(t * (t - 0.5) * (t - 1)).max() / 6 < pulses.SAG
