@@ -49,3 +49,15 @@ def elimination() -> None:
     cases = [(3, 5, 10), (3, 7, 10), (3, 9, 10), (3, 11, 1), (2, 5, 10), (2, 7, 10), (2, 9, 10)]
     header = ["levels", "d", "solutions at m = 0.8", "least J", "seconds a row", "/ baseline"]
     print_table("Elimination", header, (row(*case) for case in cases))
+
+
+def small_m() -> None:
+    def seconds(levels: int, d: int, m: float) -> float:
+        return sweep(m=m, d=d, levels=levels, harmonic_limits=dict.fromkeys(load_orders(True, 99)[: d - 1], 0)).seconds
+
+    def row(levels: int, d: int) -> list[object]:
+        last = "beyond the default budget" if (levels, d) == (2, 9) else seconds(levels, d, 0.001)
+        return [levels, d, seconds(levels, d, 0.01), last]
+
+    cases = [(3, 9), (2, 7), (2, 8), (2, 9)]
+    print_table("Elimination at small m", ["levels", "d", "m = 0.01", "m = 0.001"], (row(*case) for case in cases))

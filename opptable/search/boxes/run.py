@@ -8,13 +8,14 @@ from opptable.search.boxes.guide import Wolfe
 from opptable.search.polish import Candidate, tidied
 from opptable.search.pool import Pool, same_pattern
 from opptable.trusted.boxes.advice import ask
+from opptable.trusted.boxes.kinds import SEAM, root_for, space_for
 from opptable.trusted.boxes.replay import MOST_GOALS, MOST_ROOTS, Cover, Proved
-from opptable.trusted.boxes.roots import proved_root
 from opptable.trusted.boxes.separation import TICKS
-from opptable.trusted.boxes.space import Boxes, Space
+from opptable.trusted.boxes.space import Boxes
 from opptable.trusted.certificate import BudgetError, Certificate, CertificateError
 from opptable.trusted.numeric import Bools, Floats
 from opptable.trusted.problem import Pattern
+from opptable.watch import note_share
 
 _SMALL_BOX, _ROOT_BOX = 0.05, 0.013
 """Boxes narrower than this, in radians, are searched for a better pattern, or for a root."""
@@ -34,19 +35,39 @@ class Stuck(BudgetError):
 
 
 class Run:
-    """The objective counts up to the order `highest`, and with 0 not at all. A box narrower than `tiny` is stuck."""
+    """The objective counts up to the order `highest`, and with 0 or THIN not at all.
+
+    A box narrower than `tiny` is stuck.
+    """
 
     def __init__(self, pool: Pool, highest: int, allowed: float, tiny: float, lists_roots: bool = False) -> None:
-        self._pool, self._highest, self._tiny, self._lists_roots = pool, highest, tiny, lists_roots
-        self.space = Space(pool.problem, highest)
-        self.guide = Wolfe(pool.problem, highest, allowed)
+        code = highest + SEAM if pool.problem.half_wave and pool.problem.min_pulse else highest
+        self._pool, self._code, self._tiny, self._lists_roots = pool, code, tiny, lists_roots
+        self.space = space_for(pool.problem, code)
+        self.guide = Wolfe(pool.problem, code, allowed)
         self.cover, self._schedule = Cover(self.space, self.guide), dict[int, float]()
         self._tried: dict[int, list[tuple[Floats, float]]] = {}
-        self._solves = 0
+        self._solves, self._shares = 0, [1.0] * len(self.cover.waiting)
 
     @property
     def done(self) -> bool:
         return not self.cover.waiting
+
+    @property
+    def share_done(self) -> float:
+        """A rough one: boxes that wait together count alike, and hand their share on to those cut from them."""
+        return max(0.0, 1 - sum(self._shares))
+
+    def _advance(self) -> tuple[Boxes, Bools]:
+        """`Cover.step`, with a share for each entry of its `waiting`."""
+        share, count = self._shares.pop(), len(self.cover.waiting[-1])
+        boxes, left = self.cover.step(self._schedule.get(self.cover.batches, math.inf))
+        if len(boxes) < count:
+            self._shares.append(share * (1 - len(boxes) / count))
+        if left.any():
+            self._shares.append(share * len(boxes) / count)
+        note_share(self.share_done)
+        return boxes, left
 
     def _widths(self, boxes: Boxes) -> Floats:
         """Of each box's widest range, in radians."""
@@ -55,7 +76,8 @@ class Run:
 
     def _pattern(self, shape: int, ticks: Floats) -> Pattern:
         shapes, count = self.space.shapes, self.space.shapes.counts[shape]
-        angles = shapes.starts[shape] + shapes.width * np.arange(count) + ticks[:count] / TICKS * shapes.lengths[shape]
+        x = shapes.starts[shape] + shapes.width * np.arange(len(ticks)) + ticks / TICKS * shapes.lengths[shape]
+        angles = self.space.unfolded(np.array([shape]), x[None, :, None])[0, :count, 0]
         return Pattern(np.clip(angles, 0, self.space.problem.span), np.array(self.space.sequences[shape]))
 
     def _is_new(self, shape: int, angles: Floats, width: float) -> bool:
@@ -72,7 +94,7 @@ class Run:
         if len(roots) < MOST_ROOTS and not any(same_pattern(root.centre, candidate.pattern, 1e-9) for root in roots):
             for radius in 0.02 / 2.0 ** np.arange(20):
                 try:
-                    return roots.append(proved_root(self.space.problem, candidate.pattern, float(radius)))
+                    return roots.append(root_for(self.space.problem, self._code, candidate.pattern, float(radius)))
                 except CertificateError:
                     continue
 
@@ -99,7 +121,7 @@ class Run:
         """One batch, and the patterns that were looked at there."""
         if goal < self.cover.goal and len(self._schedule) < MOST_GOALS - 1:
             self._schedule[self.cover.batches] = goal
-        return self._hunt(*self.cover.step(self._schedule.get(self.cover.batches, math.inf)))
+        return self._hunt(*self._advance())
 
     def estimate(self, goal: float) -> float:
         """About the work of a whole cover, from a few random boxes at each depth.
@@ -122,6 +144,6 @@ class Run:
         """Of a finished cover, claiming no more than `claim`."""
         schedule = {0: claim} | self._schedule
         schedule[self.cover.batches + 1] = self.cover.goal = min(claim, self.cover.goal)
-        parts = [Certificate.of([self._highest, len(schedule), len(self.cover.roots), *schedule], [*schedule.values()])]
+        parts = [Certificate.of([self._code, len(schedule), len(self.cover.roots), *schedule], [*schedule.values()])]
         parts += [Certificate.of(root.centre.levels, [root.radius, *root.centre.angles]) for root in self.cover.roots]
         return self.cover.proved(), Certificate.join(parts)

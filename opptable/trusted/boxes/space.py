@@ -14,7 +14,7 @@ from opptable.trusted.numeric import Bools, Floats, Ints
 from opptable.trusted.problem import Problem
 
 MOST_ORDER = 999
-_OUTWARD = 1e-12
+OUTWARD = 1e-12
 """Far more than the rounding of an angle."""
 
 
@@ -34,9 +34,9 @@ class Boxes:
 
 
 class Space:
-    """The objective counts up to the order `highest`."""
+    """The objective counts up to the order `highest`. With `seam`, the pulse across 180 deg is a row of its own."""
 
-    def __init__(self, problem: Problem, highest: int) -> None:
+    def __init__(self, problem: Problem, highest: int, seam: bool = False) -> None:
         self.problem, self.sequences, width = problem, sequences_of(problem), problem.min_pulse
         # A gain of 0 would make the row a constraint.
         terms = [
@@ -44,6 +44,8 @@ class Space:
         ]
         counted = [(t.order, math.pi / 4 * t.weight / t.order, 0.0, 0.0, t.mix.real, t.mix.imag) for t in terms]
         limited = [(each.order, 0.0, each.target, each.limit, 0.0, 0.0) for each in problem.harmonics]
+        if seam:
+            limited.append((0, 0.0, 0.0, max(math.pi - width, 0.0) + OUTWARD, 0.0, 0.0))
         orders, gains, targets, limits, *mixes = np.array(limited + counted).T.copy()
         self.rows = Rows(orders.astype(np.int64), gains, targets, limits, np.stack(mixes, axis=1), 2 / problem.span)
         counts, steps = (
@@ -54,8 +56,9 @@ class Space:
             row[: len(levels) - 1] = problem.steps(np.array(levels))
         fixed = np.array([0.0 if problem.half_wave else float(levels[0]) for levels in self.sequences])
         first, last = (0.0, 0.0) if problem.half_wave else (width if problem.levels == 2 else width / 2, width / 2)
-        lengths = problem.span - first - last - (counts - 1) * width + 2 * _OUTWARD
-        self.shapes = Shapes(counts, steps, fixed, np.full(len(counts), first - _OUTWARD), lengths, width)
+        lengths = problem.span - first - last - (counts - 1) * width + 2 * OUTWARD
+        starts, thirds = np.full(len(counts), first - OUTWARD), np.zeros(steps.shape, np.int64)
+        self.shapes = Shapes(counts, steps, fixed, starts, lengths, width, thirds)
 
     def whole(self) -> Boxes:
         shape = np.flatnonzero(self.shapes.lengths > 0)
@@ -67,7 +70,11 @@ class Space:
         """[boxes, n, 2]: the ranges in radians, rounded outward."""
         starts, lengths = (each[boxes.shape, None, None] for each in (self.shapes.starts, self.shapes.lengths))
         steps = self.shapes.width * np.arange(boxes.ranges.shape[1])[:, None]
-        return starts + steps + boxes.ranges / TICKS * lengths + [-_OUTWARD, _OUTWARD]
+        return self.unfolded(boxes.shape, starts + steps + boxes.ranges / TICKS * lengths + [-OUTWARD, OUTWARD])
+
+    def unfolded(self, shape: Ints, x: Floats) -> Floats:
+        """[boxes, n, ends]: the ascending angles that the `x` stand for."""
+        return x
 
     def _too_short_at_the_seam(self, boxes: Boxes) -> Bools:
         """The pulse across 180 deg is the one that the order of a half wave's angles does not keep."""
