@@ -16,7 +16,7 @@ from opptable.trusted.lattice.fold import fold_of
 from opptable.trusted.lattice.passes import Stage
 from opptable.trusted.lattice.reference import Reference
 from opptable.trusted.lattice.replay import MOST_CHARGES, MOST_PRICE
-from opptable.trusted.lattice.tolls import DOWN, UP, Charges, Condition, unit_tolls
+from opptable.trusted.lattice.tolls import ENOUGH_SWITCHINGS, SWITCHING_SHARE, Charges, Condition, unit_tolls
 from opptable.trusted.numeric import Complexes, Floats, Ints
 from opptable.trusted.problem import FLUX_SQUARE_PER_COST, Problem
 
@@ -53,12 +53,15 @@ def _reference_slopes(problem: Problem, cells: int) -> Floats:
 class TolledCut(Cut):
     """A cut whose figures are those of its `path` on its `stage`, where that was worth `cost`, in J.
 
+    `fewest` is the least number of switchings that the tube demanded.
+
     The path's own pattern would not do: an open path has other edges, and a toll lies below its limit's term.
     """
 
     path: Path
     stage: Stage
     cost: float
+    fewest: int
     _excesses: dict[Condition, float] = field(default_factory=dict)
 
     @cached_property
@@ -74,30 +77,22 @@ class TolledCut(Cut):
 
     @cached_property
     def value(self) -> float:
-        paid = sum(price * self.excess(condition) for condition, price in self.stage.charges)
+        paid = sum(price * self.excess(condition, self.fewest) for condition, price in self.stage.charges)
         return self.cost - paid + self.shifted_by(self.stage.reference.shifts)
 
-    @cached_property
-    def _steps(self) -> tuple[Ints, ...]:
-        """Indices into `Tolls.steps`."""
-        rungs, found = self.path.rungs.astype(np.int64), []
-        for node, track in np.argwhere(np.diff(rungs, axis=0)).tolist():
-            first, last = rungs[node : node + 2, track].tolist()
-            way = 1 if last > first else -1
-            found += [(node, track, rung, UP if way > 0 else DOWN) for rung in range(first, last, way)]
-        return tuple(np.array(found, np.int64).reshape(-1, 4).T)
-
-    def excess(self, condition: Condition) -> float:
-        """Its tolls less their fee, at a price of 1."""
+    def excess(self, condition: Condition, fewest: int) -> float:
+        """Its tolls less their fee, at a price of 1, in a tube of patterns with at least `fewest` switchings."""
+        if condition == ENOUGH_SWITCHINGS:
+            return SWITCHING_SHARE * (fewest - len(self.path.steps))
         if condition not in self._excesses:
             tolls = unit_tolls(self.problem, condition, self.stage.reference.cells)
-            paid = tolls.steps[self._steps].sum() + tolls.ends[np.arange(3), self.path.rungs[-1]].sum()
+            paid = tolls.steps[tuple(self.path.steps.T)].sum() + tolls.ends[np.arange(3), self.path.rungs[-1]].sum()
             self._excesses[condition] = float(paid - tolls.fee)
         return self._excesses[condition]
 
     def is_promising(self, ceiling: float) -> bool:
         """Whether a local solve from it may well end below the ceiling."""
-        excess = max((self.excess(condition) for condition, _ in self.stage.charges), default=0.0)
+        excess = max((self.excess(condition, 0) for condition, _ in self.stage.charges), default=0.0)
         return excess < _NEAR_LIMIT and self.value < ceiling * (1 + _NEAR_CEILING)
 
     def positions_on(self, cells: int) -> Floats:
@@ -124,15 +119,15 @@ class TolledCut(Cut):
 
 
 def propose_charges(
-    problem: Problem, cuts: list[TolledCut], centre: Multipliers, wanted: float, trust: float
+    problem: Problem, cuts: list[TolledCut], centre: Multipliers, wanted: float, trust: float, fewest: int
 ) -> tuple[Proposal, Multipliers] | None:
     """As `propose`, near the `centre`. It chooses among the conditions that the cuts were charged for, or pass."""
-    prices = dict(centre.charges)
+    prices = ({ENOUGH_SWITCHINGS: 0.0} if fewest else {}) | dict(centre.charges)
     for cut in cuts[:_SURVEYED_CUTS]:
         prices = dict.fromkeys(cut.passed, 0.0) | prices
     for cut in cuts:
         prices = {condition: 0.0 for condition, _ in cut.stage.charges} | prices
-    excesses = np.array([[cut.excess(condition) for condition in prices] for cut in cuts])
+    excesses = np.array([[cut.excess(condition, fewest) for condition in prices] for cut in cuts])
     proposal = propose(problem, cuts, centre.shifts, wanted, Sums(np.array([*prices.values()]), excesses, trust))
     if proposal is None:
         return None

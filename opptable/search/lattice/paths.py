@@ -40,12 +40,15 @@ _APART = 3
 class Path:
     """`positions` [cells + 1, 2] at the nodes, and `rungs` [cells + 2, 3]: at the start, in each cell, at the end.
 
-    `cost` is the kernel's, of the cheapest path through the state from which this one was traced.
+    `cost` is the kernel's, of the cheapest path through the state from which this one was traced. `steps` [n, 4] holds
+    each switching's node, track, rung before, and 1 if it goes up: also those that another undoes at the same node.
+    A priced path's may be cut short.
     """
 
     positions: Ints
     rungs: Ints
     cost: int
+    steps: Ints
 
 
 @lean
@@ -87,9 +90,13 @@ def _find(
 
 @compiled
 def _walk(
-    lattice: Lattice, states: Ints, firsts: Ints, row: int, way: int, pulse: int, positions: Ints, rungs: Ints
+    lattice: Lattice, states: Ints, firsts: Ints, row: int, way: int, pulse: int, path: tuple[Ints, Ints, Ints]
 ) -> bool:
-    """Follow the cheapest way from a listed state to one end, holding each new rung for `pulse` cells if it can."""
+    """Follow the cheapest way from a listed state to one end, holding each new rung for `pulse` cells if it can.
+
+    `path` has room for the positions, rungs and steps. The first entry of the last counts the steps after it.
+    """
+    positions, rungs, steps = path
     boxes, cells = lattice.boxes, len(lattice.boxes) - 1
     column, free_at = BACKWARD if way > 0 else FORWARD, np.zeros(3, np.int64)
     travelled = 0
@@ -110,7 +117,7 @@ def _walk(
                     states[onward, column] + own - cell_credit(lattice, min(node, node + way), dx, dz)
                     <= states[row, column]
                 )
-        switched, track, least = -1, -1, np.int64(states[row, column])
+        switched, taken, least = -1, -1, np.int64(states[row, column])
         for move in range(0 if exact else 6 if lattice.price else 7):
             a, b, c = here
             step = 2 * (move % 2) - 1
@@ -122,11 +129,15 @@ def _walk(
                 continue
             toll = toll_of(lattice, node, triple_of(boxes, node, here), move, way) if move < 6 else 0
             if states[other, column] + lattice.price + toll <= least:
-                switched, track, least = other, move // 2, states[other, column] + lattice.price + toll
+                switched, taken, least = other, move, states[other, column] + lattice.price + toll
         if switched >= 0:
             row = switched
+            track, up = divmod(taken, 2)
             if track < 3:
                 free_at[track] = travelled + pulse
+                used = steps[0, 0] = min(steps[0, 0] + 1, len(steps) - 1)
+                steps[used, 0], steps[used, 1] = node, track
+                steps[used, 2], steps[used, 3] = (here[track], up) if way > 0 else (here[track] + 2 * up - 1, 1 - up)
         elif onward >= 0:
             row, travelled = onward, travelled + 1
         else:
@@ -134,8 +145,9 @@ def _walk(
 
 
 @compiled
-def _trace(lattice: Lattice, states: Ints, firsts: Ints, pulse: int, positions: Ints, rungs: Ints, costs: Ints) -> int:
-    """Fill `positions`, `rungs` and `costs` with paths, each the cheapest through a state away from the others."""
+def _trace(lattice: Lattice, states: Ints, firsts: Ints, pulse: int, paths: tuple[Ints, Ints, Ints, Ints]) -> int:
+    """Fill the arrays of `paths`. Each is the cheapest through a state away from the earlier ones."""
+    positions, rungs, steps, costs = paths
     open_rows = np.arange(len(states))
     where = np.empty((len(states), 2), np.int32)
     for row in open_rows:
@@ -148,9 +160,9 @@ def _trace(lattice: Lattice, states: Ints, firsts: Ints, pulse: int, positions: 
                 best, least = row, states[row, THROUGH]
         if best < 0 or found == len(positions):
             break
-        path, costs[found] = positions[found], least
-        whole = _walk(lattice, states, firsts, best, 1, pulse, path, rungs[found])
-        whole &= _walk(lattice, states, firsts, best, -1, pulse, path, rungs[found])
+        path, costs[found], steps[found, 0, 0] = positions[found], least, 0
+        whole = _walk(lattice, states, firsts, best, 1, pulse, (path, rungs[found], steps[found]))
+        whole &= _walk(lattice, states, firsts, best, -1, pulse, (path, rungs[found], steps[found]))
         kept = 0
         for row in open_rows[:left]:
             node = states[row, NODE]
@@ -166,9 +178,9 @@ def trace(lattice: Lattice, states: Ints, pulse: int, most: int) -> list[Path]:
     cells = len(lattice.boxes) - 1
     firsts = np.append(np.cumsum(np.bincount(states[:, NODE], minlength=cells + 1)[::-1])[::-1], 0)
     positions, rungs = np.zeros((most, cells + 1, 2), np.int64), np.zeros((most, cells + 2, 3), np.int8)
-    costs = np.zeros(most, np.int64)
-    found = _trace(lattice, states, firsts, pulse, positions, rungs, costs)
-    return [Path(positions[i], rungs[i], int(costs[i])) for i in range(found)]
+    steps, costs = np.zeros((most, lattice.boxes[-1, COUNT, HIGH] + 2, 4), np.int64), np.zeros(most, np.int64)
+    found = _trace(lattice, states, firsts, pulse, (positions, rungs, steps, costs))
+    return [Path(positions[i], rungs[i], int(costs[i]), steps[i, 1 : steps[i, 0, 0] + 1]) for i in range(found)]
 
 
 def timed_paths(lattice: Lattice, labels: Ints, trail: Trail, limit: int, most: int) -> list[Path]:
@@ -182,7 +194,9 @@ def timed_paths(lattice: Lattice, labels: Ints, trail: Trail, limit: int, most: 
             entry, node, later = unpacked(int(trail.entries[entry]))
             rungs[node + 1 :] = later
         positions = np.cumsum([[x, z], *(rungs[1:-1] @ lattice.velocity.T)], axis=0)
-        paths.append(Path(positions, rungs, int(labels[row, timed.COST])))
+        nodes, tracks = np.nonzero(np.diff(rungs, axis=0))
+        steps = np.stack([nodes, tracks, rungs[nodes, tracks], rungs[nodes + 1, tracks] > rungs[nodes, tracks]], axis=1)
+        paths.append(Path(positions, rungs, int(labels[row, timed.COST]), steps))
     return paths
 
 

@@ -16,7 +16,7 @@ from opptable.search.pool import Pool
 from opptable.signals import narrowest_pulse
 from opptable.trusted.lattice.fold import fold_of
 from opptable.trusted.lattice.passes import Budget, Stage
-from opptable.trusted.lattice.tube import Tube
+from opptable.trusted.lattice.tube import LOW, Tube
 from opptable.trusted.numeric import Floats
 from opptable.trusted.problem import Pattern
 from opptable.trusted.reach import cost_ceiling
@@ -102,7 +102,7 @@ class Runner:
             fits = len(pattern.angles) <= problem.angle_count
             if problem.has_sums:
                 cost = part.least + (path.cost - run.least) / stage.scale * unit
-                cut = TolledCut(problem, path.positions, pattern, path, stage, cost)
+                cut = TolledCut(problem, path.positions, pattern, path, stage, cost, int(run.tube.total[LOW]))
                 part.cuts += [cut] if path in (exact or traced) else []
                 if fits and len(part.cuts) <= _FEW and cut.is_promising(self.ceiling):
                     self._polish(pattern, cell, path is part.best)

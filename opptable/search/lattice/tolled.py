@@ -1,7 +1,8 @@
 """The descent under limits that are sums. No one set of multipliers suits all basins, so it is mostly splits."""
 
 import os
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from opptable.search.lattice.tree import Part, refine_step, split_step
 from opptable.trusted.lattice.fold import fold_of
 from opptable.trusted.numeric import Ints
 from opptable.trusted.problem import Problem
-from opptable.trusted.lattice.tube import HIGH, LOW, RUNG, Tube, halves
+from opptable.trusted.lattice.tube import HIGH, LOW, RUNG, TOTAL, Tube, halves
 
 
 def E(k, v): return float(os.environ.get(k, v))
@@ -33,6 +34,7 @@ class _Memory:
     cuts: list[TolledCut]
     centre: Multipliers
     value: float
+    fewest: int = 0
     trust: float = 1.0
     retries: int = 0
 
@@ -49,6 +51,8 @@ def _is_inside(cut: TolledCut, tube: Tube) -> bool:
     positions, boxes, fences = cut.positions * ratio, tube.boxes[::ratio, :RUNG], tube.fences[::ratio, :RUNG]
     if np.any((positions < fences[..., LOW] - slack) | (positions > fences[..., HIGH] + slack)):
         return False
+    if len(cut.path.steps) > tube.total[HIGH]:
+        return False
     x, z = positions[0]
     own = np.array([*cut.path.rungs[0], x, z, x - z])
     ranges = np.vstack([tube.seam[:3], tube.starts])
@@ -61,11 +65,14 @@ def _parting(proposal: Proposal, problem: Problem, cells: int) -> Place | None:
     """Through the mean of the paths that hold the bound down, where they spread most and each falls in one half."""
     if len(proposal.holding) < 2:
         return None
-    rungs = np.array([cut.path.rungs[0] for cut in proposal.holding if isinstance(cut, TolledCut)])
-    middle = np.average(rungs, axis=0, weights=proposal.weights)
-    doubt = np.abs(middle - np.rint(middle))
-    if doubt.max() > E("DB", 0.1):
-        return 0, RUNG + int(doubt.argmax()), int(np.floor(middle[doubt.argmax()]))
+    paths = [cut.path for cut in proposal.holding if isinstance(cut, TolledCut)]
+    wholes = {TOTAL: [len(path.steps) for path in paths]}
+    if problem.half_wave and E("HC", 1) == 0: wholes = {}
+    wholes |= {RUNG + track: [path.rungs[0, track] for path in paths] for track in range(3)}
+    for axis, values in wholes.items():
+        value = math.floor(np.average(values, weights=proposal.weights) + 1e-9)
+        if E("DB", 0.05) < proposal.weights[np.array(values) > value].sum() / proposal.weights.sum() < 1 - E("DB", 0.05):
+            return 0, axis, value
     positions = np.array([cut.positions_on(cells) for cut in proposal.holding if isinstance(cut, TolledCut)])
     mean = np.average(positions, axis=0, weights=proposal.weights)
     spread = np.average(np.abs(positions - mean), axis=0, weights=proposal.weights)
@@ -90,12 +97,12 @@ class TolledDescent(Descent):
         older = [cut for cut in known.cuts if _is_inside(cut, part.kept) and (not self.problem.half_wave or E("KO", 0) or not open_seam(self.problem, cut.path))]
         cuts = [*own, *older][:_MOST_CUTS]
         if part.least >= known.value:
-            return _Memory(cuts, multipliers_of(part.stage), part.least, min(known.trust * E("UP", 1.3), E("TX", 2)), known.retries)
-        return _Memory(cuts, known.centre, known.value, max(known.trust * E("DN", 0.7), E("TN", 0.3)), known.retries)
+            return _Memory(cuts, multipliers_of(part.stage), part.least, known.fewest, min(known.trust * E("UP", 1.3), E("TX", 2)), known.retries)
+        return _Memory(cuts, known.centre, known.value, known.fewest, max(known.trust * E("DN", 0.7), E("TN", 0.3)), known.retries)
 
     def _highest(self, memory: _Memory) -> tuple[Proposal, Multipliers] | None:
         wanted = self.runner.ceiling * (1 + 2 * self.gap)
-        return propose_charges(self.problem, memory.cuts, memory.centre, wanted, E("HT", 1) or memory.trust) if memory.cuts else None
+        return propose_charges(self.problem, memory.cuts, memory.centre, wanted, E("HT", 1) or memory.trust, memory.fewest) if memory.cuts else None
 
     def _next_multipliers(self, memory: _Memory, highest: tuple[Proposal, Multipliers] | None) -> Multipliers:
         """A full step would swing between the few paths that are known."""
@@ -106,7 +113,7 @@ class TolledDescent(Descent):
             level = highest[0].value
         if not 0 < level <= highest[0].value:
             return highest[1]
-        return (propose_charges(self.problem, memory.cuts, memory.centre, level, memory.trust) or highest)[1]
+        return (propose_charges(self.problem, memory.cuts, memory.centre, level, memory.trust, memory.fewest) or highest)[1]
 
     def _pass(self, part: Part, tube: Tube, ratio: int, given: Multipliers, timed: bool, memory: _Memory) -> Part:
         child = self.next_pass(part, tube, ratio, given.shifts, timed, True, given.charges)
@@ -118,7 +125,7 @@ class TolledDescent(Descent):
         children = []
         for half in halves(part.kept, *place):
             if not half.empty:
-                own = _Memory([cut for cut in memory.cuts if _is_inside(cut, half)], memory.centre, memory.value, memory.trust)
+                own = _Memory([cut for cut in memory.cuts if _is_inside(cut, half)], memory.centre, memory.value, int(half.total[LOW]), memory.trust)
                 child = self._pass(part, half, 1, self._next_multipliers(own, self._highest(own)), timed, own)
                 child.opening = refine_step(child.stage)
                 children.append(child)
@@ -145,7 +152,7 @@ class TolledDescent(Descent):
             timed, retries = timed or self.pulse_shortfall(part) > 0, 0
         given = self._next_multipliers(memory, highest)
         if timed != stage.timed:
-            memory = _Memory([], memory.centre, memory.value)
-        memory = _Memory(memory.cuts, memory.centre, memory.value - loss / 4 * (ratio > 1), memory.trust, retries)
+            memory = replace(memory, cuts=[])
+        memory = replace(memory, value=memory.value - loss / 4 * (ratio > 1), retries=retries)
         child = self._pass(part, part.kept, ratio, given, timed, memory)
         part.step, part.children = refine_step(child.stage), [child]

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -163,7 +163,7 @@ def open_stage(
     else:
         tube = widened(kept, fold, cells // kept.cells)
     loss = _loss(reference, tube, positions, forms, ceiling)
-    tolls = tolls_of(problem, charges, cells, reference.in_units(1)) if charges else None
+    tolls = tolls_of(problem, charges, cells, int(tube.total[LOW]), reference.in_units(1)) if charges else None
     for_tolls = tolls.fee + tolls.swing(problem) if tolls else 0.0
     if with_pulses and (fold.open_ends or tolls):
         loss = reference.with_gains(loss, 2 * (reference.path_limit(ceiling, loss) + 2 * for_tolls))
@@ -351,5 +351,6 @@ class Pass:
             arriving = self._last_values[-len(self._ends[1]) :] + self._end_tolls
             potential = self._cycle.next_potential(arriving, self._first_values)
         corners = self.tube.boxes[masked, :RUNG, LOW]
-        kept = Tube(survey.boxes, masked, corners, survey.masks, seam, self.tube.starts, potential, self.tube.fences)
+        kept = replace(self.tube, boxes=survey.boxes, masked=masked, corners=corners, masks=survey.masks)
+        kept = replace(kept, seam=seam, potential=potential)
         return kept if kept.empty else cropped(kept)

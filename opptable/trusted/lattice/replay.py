@@ -8,7 +8,7 @@ Each step is an integer with its arguments, and speaks of the patterns that the 
 - REFINE_PRICED cells timed wide cycle, with the reals ceiling, shifts and price: a quarter wave's pass with a pricing.
 - REFINE_OPEN cells timed wide, with the reals of REFINE: a half wave's pass over roundings with open ends. For a half
   wave, REFINE and REFINE_WIDE stand for closed roundings. A certificate has only one of the two kinds.
-- CHARGE count, a limit's index for each, and for each the reals lag, theta and price: the pass whose step follows has
+- CHARGE count, a limit's index or -1 for each, and for each the reals lag, theta and price: the pass whose step follows has
   these charges.
 - SPLIT node axis value: a pass on each half of the tube, on the same stage; two subtrees follow. With open ends or
   with fences, each half that is not empty starts instead with the step of a pass of its own.
@@ -25,8 +25,8 @@ from opptable.trusted.certificate import Certificate, CertificateError, Reader
 from opptable.trusted.lattice.passes import MOST_CELLS, Budget, Pass, Pricing, Stage, open_stage
 from opptable.trusted.lattice.reference import Reference
 from opptable.trusted.lattice.rests import rest_bound
-from opptable.trusted.lattice.tolls import Charges, Condition
-from opptable.trusted.lattice.tube import FIRST_POSITION, FIRST_SWITCHING, RUNG, Tube, halves
+from opptable.trusted.lattice.tolls import ENOUGH_SWITCHINGS, Charges, Condition
+from opptable.trusted.lattice.tube import FIRST_POSITION, FIRST_SWITCHING, RUNG, TOTAL, Tube, halves
 from opptable.trusted.problem import Problem
 
 STOP, REFINE, SPLIT, REFINE_WIDE, HAND_OVER, RESTS, REFINE_PRICED, REFINE_OPEN, CHARGE = range(9)
@@ -61,7 +61,7 @@ class Replay:
 
     def _charges(self) -> Charges:
         count = self.reader.integer(1, MOST_CHARGES)
-        limits = self.reader.integers(count, 0, len(self.problem.limits) - 1).tolist()
+        limits = self.reader.integers(count, ENOUGH_SWITCHINGS.limit, len(self.problem.limits) - 1).tolist()
         rows = self.reader.reals(3 * count, MOST_PRICE).reshape(count, 3).tolist()
         return tuple(
             (Condition(limit, lag, theta), price) for limit, (lag, theta, price) in zip(limits, rows, strict=True)
@@ -92,12 +92,12 @@ class Replay:
         stage, tube = open_stage(self.problem, kept, cells, shifts, ceiling, timed, wide, pricing, closed, charges)
         return self.follow(stage, tube, depth)
 
-    def _split_axes(self, stage: Stage) -> int:
-        if self._open_ends:
-            return FIRST_POSITION + 3
+    def _split_axes(self, stage: Stage) -> list[int]:
         if self.problem.has_sums:
-            return FIRST_SWITCHING
-        return FIRST_SWITCHING + 3 * stage.timed if self.problem.half_wave else RUNG
+            return [*range(TOTAL if self._open_ends else FIRST_SWITCHING), TOTAL]
+        if self._open_ends:
+            return [*range(TOTAL)]
+        return [*range(FIRST_SWITCHING + 3 * stage.timed if self.problem.half_wave else RUNG)]
 
     def _half(self, stage: Stage, half: Tube, depth: int) -> float:
         if not (self._open_ends or self.problem.has_sums):
@@ -124,7 +124,8 @@ class Replay:
             deeper = self.refine(kept, depth + 1, step)
         else:
             node = self.reader.integer(0, kept.cells)
-            axis = self.reader.integer(0, self._split_axes(stage) - 1)
+            if (axis := self.reader.integer(0, TOTAL)) not in self._split_axes(stage):
+                raise CertificateError("this tube cannot be split by that axis")
             parts = halves(kept, node, axis, self.reader.integer(-(2**31), 2**31))
             deeper = min(self._half(stage, part, depth + 1) for part in parts)
         return max(bound, min(stage.ceiling, deeper))

@@ -29,6 +29,10 @@ class Condition(NamedTuple):
     theta: float
 
 
+ENOUGH_SWITCHINGS = Condition(-1, 0.0, 0.0)
+"""Is not a limit's. It says that the pattern has at least as many switchings as its tube demands."""
+SWITCHING_SHARE = 0.125
+"""What one switching counts in it."""
 Charges = tuple[tuple[Condition, float], ...]
 """Conditions, each with the price of one unit of its sum, in J."""
 
@@ -139,12 +143,24 @@ def _unit_tolls(problem: Problem, condition: Condition, cells: int) -> Tolls:
     return Tolls(steps, ends, total.most + 12 * at_ends + _GUARD * largest * (problem.angle_count + 3))
 
 
-def tolls_of(problem: Problem, charges: Charges, cells: int, unit: float) -> Tolls:
-    """In lattice units, of which `unit` make one of J. The guard in each fee covers these sums too."""
+def _for_too_few(problem: Problem, cells: int, fewest: int) -> Tolls:
+    """A path pays for the `fewest` switchings at its end, and gets a share back for each that it makes."""
+    low, high = rung_range(problem)
+    steps, ends = np.full((cells + 1, 3, high - low + 1, 2), -SWITCHING_SHARE), np.zeros((3, high - low + 1))
+    ends[0] = SWITCHING_SHARE * min(fewest, problem.angle_count + 1)
+    return Tolls(steps, ends, _GUARD * (problem.angle_count + 3) ** 2)
+
+
+def tolls_of(problem: Problem, charges: Charges, cells: int, fewest: int, unit: float) -> Tolls:
+    """For patterns with at least `fewest` switchings, in lattice units, of which `unit` make one of J.
+
+    The guard in each fee covers these sums too.
+    """
     if min(price for _, price in charges) < 0:
         raise CertificateError("the price of a limit is negative")
     steps, ends, fee = np.zeros(()), np.zeros(()), 0.0
     for condition, price in charges:
-        own, weight = unit_tolls(problem, condition, cells), price * unit
+        weight, is_count = price * unit, condition.limit == ENOUGH_SWITCHINGS.limit
+        own = _for_too_few(problem, cells, fewest) if is_count else unit_tolls(problem, condition, cells)
         steps, ends, fee = steps + weight * own.steps, ends + weight * own.ends, fee + weight * own.fee
     return Tolls(steps, ends, fee)

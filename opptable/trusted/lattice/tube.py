@@ -17,6 +17,8 @@ FIRST_SWITCHING = 5
 """A split has no count axis. From here on it has the node of each track's first switching, NEVER without one."""
 FIRST_POSITION = 8
 """With open ends, a split's axes from here on are the pattern's own X, Z and X - Z at node 0."""
+TOTAL = 11
+"""With fences, a split may also be by the pattern's number of switchings."""
 NEVER = 2**31
 LOW, HIGH = 0, 1
 MOST_MASK_BYTES = 2**26
@@ -33,7 +35,7 @@ class Tube:
     what the pass that kept the tube hands on.
 
     Where limits are sums, `fences` [cells + 1, 6, 2] holds the ranges of the pattern's own position, and of the rungs
-    and counts of all its lifts (step "Fences").
+    and counts of all its lifts (step "Fences"). `total` [2] is the range of its number of switchings.
     """
 
     boxes: Ints
@@ -44,6 +46,7 @@ class Tube:
     starts: Ints = field(default_factory=lambda: np.tile([-NEVER, NEVER], (3, 1)))
     potential: Potential | None = None
     fences: Ints | None = None
+    total: Ints = field(default_factory=lambda: np.array([0, NEVER]))
 
     @property
     def cells(self) -> int:
@@ -51,7 +54,7 @@ class Tube:
 
     @property
     def empty(self) -> bool:
-        ranges = (self.boxes, self.seam, self.starts, self.boxes if self.fences is None else self.fences)
+        ranges = (self.boxes, self.seam, self.starts, self.total, self.boxes if self.fences is None else self.fences)
         return any(np.any(each[..., LOW] > each[..., HIGH]) for each in ranges)
 
 
@@ -100,6 +103,7 @@ def widened(kept: Tube, fold: Fold, ratio: int) -> Tube:
     left, right = fine // ratio, -(-fine // ratio)
     before, after = np.maximum(fine - 1, 0) // ratio, np.minimum(-(-(fine + 1) // ratio), kept.cells)
     boxes = _hull(kept.boxes, before, left, after)
+    boxes[:, COUNT, HIGH] = np.minimum(boxes[:, COUNT, HIGH], kept.total[HIGH])
     if kept.fences is not None and ratio == 1:
         _intersect(boxes[:, RUNG:], kept.fences[:, RUNG:])
     speeds = fold.velocity[None, :, :, None] * boxes[:, None, RUNG:COUNT]
@@ -121,7 +125,8 @@ def widened(kept: Tube, fold: Fold, ratio: int) -> Tube:
     if kept.fences is not None:
         fences = boxes.copy()
         _intersect(fences[::ratio, :RUNG], kept.fences[:, :RUNG] * ratio)
-    return Tube(boxes, kept.masked * ratio, corners, masks, seam, kept.starts * ratio, kept.potential, fences)
+    masked, starts = kept.masked * ratio, kept.starts * ratio
+    return Tube(boxes, masked, corners, masks, seam, starts, kept.potential, fences, kept.total)
 
 
 def halves(tube: Tube, node: int, axis: int, value: int) -> tuple[Tube, Tube]:
@@ -130,13 +135,13 @@ def halves(tube: Tube, node: int, axis: int, value: int) -> tuple[Tube, Tube]:
     With fences, these too are the pattern's own. That is not a whole number, so both halves include `value`.
     """
     is_fenced = tube.fences is not None and axis < RUNG
-    parts, above = [], value if is_fenced or axis >= FIRST_POSITION else value + 1
+    parts, above = [], value if is_fenced or FIRST_POSITION <= axis < TOTAL else value + 1
     for end, bound, pick in ((HIGH, value, min), (LOW, above, max)):
-        boxes, seam, starts = tube.boxes.copy(), tube.seam.copy(), tube.starts.copy()
+        boxes, seam, starts, total = tube.boxes.copy(), tube.seam.copy(), tube.starts.copy(), tube.total.copy()
         fences = None if tube.fences is None else tube.fences.copy()
-        span = [*(boxes if fences is None else fences)[node, :RUNG], *seam, *starts][axis]
+        span = [*(boxes if fences is None else fences)[node, :RUNG], *seam, *starts, total][axis]
         span[end] = pick(span[end], bound)
-        parts.append(replace(tube, boxes=boxes, seam=seam, starts=starts, fences=fences))
+        parts.append(replace(tube, boxes=boxes, seam=seam, starts=starts, fences=fences, total=total))
     return parts[0], parts[1]
 
 
