@@ -154,6 +154,16 @@ def test_the_lagrangian_lies_just_below_the_objective_and_its_priced_misses(prob
             assert penalised(x) <= value + penalty
 
 
+@rigorous
+def test_a_half_waves_limit_is_paid_for_once_for_its_two_parts_together():
+    problem, levels, centre = CASES[0]
+    prices, penalties, constants = np.array([0.1, -0.3 + 0.4j]), np.array([0.0, 2.0]), []
+    for limit in (0.0, 0.1):
+        offsets = offsets_of(replace(problem, limits=limited((5, limit))), levels, centre, 0.01, 0.01)
+        constants.append(float(cubic.lagrangian(offsets, prices, penalties).constant))
+    assert constants[0] - constants[1] == pytest.approx(0.5 * 0.1 + 2 * 0.1**2)
+
+
 def test_a_half_waves_box_has_complex_prices_and_may_reach_past_its_span(monkeypatch):
     seen = []
 
@@ -211,3 +221,11 @@ def test_a_window_across_the_end_of_a_half_wave_is_one_window():
     assert box.levels.tolist() == [1, -1]
     assert np.array([box.lows, box.highs], float).ravel() / math.pi * 12 == pytest.approx([11, 14])
     assert windows.boxes_of(problem, tube_with(problem, 0 * lows, highs)) is None
+
+
+@rigorous
+def test_a_box_reaches_nearly_to_the_end_of_the_period_if_only_the_last_cell_is_known():
+    problem, lows, highs = Problem(0.5, 0, 2, True, False, True), np.zeros(13, int), np.ones(13, int)
+    lows[11:] = 1
+    (box,) = windows.boxes_of(problem, tube_with(problem, lows, highs))
+    assert np.array([box.lows, box.highs], float).ravel() / math.pi * 12 == pytest.approx([12, 23])

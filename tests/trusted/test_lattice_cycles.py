@@ -19,6 +19,7 @@ from lattice_paths import (
     own_start,
     pattern_at,
     require,
+    roundings,
     seam_patterns,
 )
 from oracles import limited
@@ -29,7 +30,7 @@ from opptable.trusted.lattice.fold import fold_of
 from opptable.trusted.lattice.passes import Budget, Pass, lattice_of, open_stage
 from opptable.trusted.lattice.potential import Potential
 from opptable.trusted.lattice.reference import Reference
-from opptable.trusted.lattice.tube import FIRST_POSITION, FIRST_SWITCHING, HIGH, LOW, NEVER, RUNG, Z
+from opptable.trusted.lattice.tube import FIRST_POSITION, FIRST_SWITCHING, HIGH, LOW, NEVER, RUNG
 from opptable.trusted.limits import CostLimit
 from opptable.trusted.objective import RIPPLE, Weighted
 from opptable.trusted.problem import Problem
@@ -99,7 +100,7 @@ def test_a_mirror_image_starts_with_x_and_z_swapped(kind):
     [
         ({}, True),
         ({"limits": limited((5, 0.1))}, True),
-        *(({"objective": Salient(2, degrees)}, degrees % 90 == 0) for degrees in (0, 90, 180, 1e-9, 45, 89.999)),
+        *(({"objective": Salient(2, degrees)}, degrees % 90 == 0) for degrees in (0, 90, 180, 1e-200, 45, 89.999)),
         ({"three_phase": False}, False),
         ({"half_wave": False}, False),
         ({"objective": Weighted(((5, 1.0),))}, False),
@@ -108,6 +109,14 @@ def test_a_mirror_image_starts_with_x_and_z_swapped(kind):
 )
 def test_a_twin_is_dropped_only_where_the_mirror_image_is_known_to_be_as_good(keys, expected):
     assert cycles.has_twins(Problem(0.9, 2, **{"half_wave": True, **keys})) == expected
+
+
+def roundings_of_the_proof(problem, ticks, levels, cells):
+    """A single track takes the closed ones: its open ones have an even X, and so can leave a half at an odd value."""
+    paths = open_roundings(problem, ticks, levels, cells)
+    if problem.three_phase:
+        return paths
+    return [replace(path, seam=paths[0].seam) for path in roundings(problem, ticks, levels, cells)]
 
 
 def narrowed(problem, stage, around, paths, most, rng):
@@ -144,7 +153,7 @@ def after_splits(good, start, kept, rng):
     for axis, own in enumerate(start):
         upper = int(rng.integers(2))
         value = own // TICKS if upper else -(-own // TICKS)
-        if len(set(start[:2])) > 1 and (start[Z] or value % 2 == 0):
+        if len(set(start[:2])) > 1:
             kept = tube.halves(kept, 0, FIRST_POSITION + axis, value)[upper]
     node, axis, upper = int(rng.integers(kept.cells + 1)), int(rng.integers(FIRST_SWITCHING)), int(rng.integers(2))
     own = good.positions[node, axis] if axis < RUNG else good.seam[axis - RUNG]
@@ -167,7 +176,7 @@ def follow(kind, rng):
         shifts = (rng.normal(0, 0.02, 2) + 1j * rng.normal(0, 0.02, 2)) * [1, kind.objective == RIPPLE]
         timed = 2 <= Reference(problem, cells, shifts).pulse_cells() < cells and rng.random() < 0.7
         stage, around = open_stage(problem, kept, cells, shifts, cost * rng.choice([1, 1.5]), timed, rng.random() < 0.3)
-        paths = open_roundings(problem, ticks, levels, cells)
+        paths = roundings_of_the_proof(problem, ticks, levels, cells)
         require(all(path.lies_in(around) for path in paths), "a rounding is outside the widened tube")
         most = stage.reference.path_limit(cost, stage.loss) * stage.scale
         good, kept = narrowed(problem, stage, around, paths, most, rng)
@@ -201,7 +210,7 @@ def follow_pulses_at_the_minimum():
             # The phase is not zero here, so the ceiling has to make room for it, and is high enough for all roundings.
             ceiling = 2 * (oracles.fourier_cost(kind, pattern, 201) + fundamental.imag**2) + 0.05
             stage, around = open_stage(problem, None, cells, np.zeros(1, complex), ceiling, True)
-            paths = open_roundings(problem, ticks, levels, cells)
+            paths = roundings_of_the_proof(problem, ticks, levels, cells)
             for _ in range(3):
                 narrowed(problem, stage, with_own_first_switchings(paths[0], around), paths, stage.limit, rng)
 
@@ -269,6 +278,12 @@ def test_a_timed_stage_allows_for_what_the_roundings_that_break_a_pulse_gain_fro
     problem = Problem(0.9, 2, half_wave=True, min_pulse=0.3)
     free, timed = (open_stage(problem, None, 9, np.zeros(1, complex), 1e-3, each)[0] for each in (False, True))
     assert timed.loss - free.loss == pytest.approx(6 * 2**-30 * 2 * free.limit / free.scale, rel=1e-5)
+
+
+def test_the_first_tube_of_closed_roundings_has_their_longer_reach():
+    arguments = Problem(0.9, 2, half_wave=True), None, 9, np.zeros(1, complex), 1e-3, False
+    with_open_ends, closed = (open_stage(*arguments, closed=each)[1].boxes[:, :RUNG] for each in (False, True))
+    assert np.all(closed - with_open_ends == [[-1, 1], [0, 0]])
 
 
 def test_a_potential_is_linear_between_its_states_and_flat_beyond_them():

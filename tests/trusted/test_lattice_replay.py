@@ -115,6 +115,13 @@ def test_with_open_ends_each_half_gets_a_stage_of_its_own_unless_it_is_empty(scr
     assert scripted(HALF, [REFINE, 12, 0, STOP], [0.5, 0, 0], [0.1])[1][0][0].reference.closed
 
 
+@pytest.mark.parametrize(("axis", "value"), [(0, -22), (1, -22), (2, 0), (5, 3), (8, -22), (9, -22), (10, 0), (10, 1)])
+def test_with_open_ends_either_half_of_any_split_can_be_the_weakest(scripted, axis, value):
+    integers = [OPEN, 12, 0, 0, SPLIT, 0, axis, value, *[OPEN, 12, 0, 0, STOP] * 2]
+    for halves in itertools.permutations((0.2, 0.3)):
+        assert scripted(HALF, integers, [0.5, 0, 0] * 3, [0.1, *halves])[0] == 0.2
+
+
 @pytest.mark.parametrize(
     ("problem", "integers", "reals"),
     [
