@@ -24,7 +24,7 @@ class SimplexProver(TaylorProver):
 
     def why_not(self, problem: Problem, settings: Settings) -> str:
         if not taylor.is_paper_converter(problem):
-            return f"{self.name} covers only three levels, unipolar, quarter-wave, without weights"
+            return f"{self.name} covers only three levels, unipolar, quarter-wave, without weights or saliency"
         if problem.three_phase and problem.d > cells.MOST_THREE_PHASE_D:
             return f"three-phase {self.name} reaches d = {cells.MOST_THREE_PHASE_D} only"
         if problem.three_phase and max(settings.k) > cells.MOST_ORDER:
