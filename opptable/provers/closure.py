@@ -45,6 +45,8 @@ class ClosureProver(TaylorProver):
     def why_not(self, problem: Problem, settings: Settings) -> str:
         if LatticeProver().why_not(problem, settings):
             return "sage covers only J and salient machines, with up to 11 equal levels"
+        if problem.has_sums:
+            return "sage does not cover limits on heat"
         return ""
 
     def leads(self, problem: Problem, settings: Settings) -> bool:

@@ -63,17 +63,17 @@ class SageProver(TaylorProver):
         """Whether the closure takes the row."""
         if self._closure.why_not(problem, settings):
             return False
-        if not taylor.is_defined(problem):
-            return True
         if not problem.three_phase:
             return settings.gap < _SIMPLEX_GAP
+        if not taylor.is_defined(problem):
+            return True
         alone = LatticeProver.name not in settings.methods and settings.gap >= _SIMPLEX_GAP
         return bool(self._simplices.why_not(problem, settings)) or (settings.subdivide and not alone)
 
     def why_not(self, problem: Problem, settings: Settings) -> str:
         if self.leads(problem, settings) or not self._simplices.why_not(problem, settings):
             return ""
-        otherwise = f"single-phase sage covers only three levels, unipolar, unless gap is below {_SIMPLEX_GAP:g}"
+        otherwise = f"single-phase sage covers only three-level unipolar quarter waves, unless gap is below {_SIMPLEX_GAP:g}"
         return self._closure.why_not(problem, settings) or otherwise
 
     def fields(self, problem: Problem) -> list[Field]:

@@ -19,6 +19,7 @@ from opptable.search.closure.weights import (
 )
 from opptable.search.relaxation import conic
 from opptable.search.relaxation.entropy import SageProgramme
+from opptable.trusted.certificate import CertificateError
 from opptable.trusted.numeric import Floats
 
 _RESERVE = 1e-4
@@ -83,7 +84,10 @@ def _coefficients(model: Model, polynomial: Polynomial, basis: Floats, size: flo
 
 def solved(model: Model, cost: float, p: int, solver: str) -> Closure | None:
     """The best closure of level p that a solver finds. It may give up some of the bound to make the box convex."""
-    lagrangian, terms, basis = _starting_point(model)
+    try:
+        lagrangian, terms, basis = _starting_point(model)
+    except CertificateError:  # the box has no cubic
+        return None
     count = len(model.centre)
     terms, size = _dictionary(model, terms, basis, p), float(np.abs(lagrangian.quadratic.diagonal()) @ model.reach**2)
     columns = np.array([_coefficients(model, model.polynomial(term), basis, size).ravel() for term in terms]).T

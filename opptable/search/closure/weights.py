@@ -108,7 +108,10 @@ def in_closed_form(model: Model, cost: float) -> Closure | None:
         estimate = minimum.quadratic + (minimum.normals.T * penalties @ minimum.normals.conj()).real / 2 - taken
         if (basis := diagonal_basis(estimate)) is not None:
             model.penalties = penalties
-            rest = remainder(model, model.lagrangian(), terms)
+            try:
+                rest = remainder(model, model.lagrangian(), terms)
+            except CertificateError:  # the box has no cubic
+                return None
             rows = row_terms(rest, basis)
             rest = remainder(model, rest, rows)
             return checked(model, rest, terms + rows, diagonal_basis(rest.quadratic), cost)

@@ -119,16 +119,18 @@ class TolledCut(Cut):
 
 
 def propose_charges(
-    problem: Problem, cuts: list[TolledCut], centre: Multipliers, wanted: float, trust: float, fewest: int
+    cuts: list[TolledCut], centre: Multipliers, wanted: float, trust: float, fewest: int
 ) -> tuple[Proposal, Multipliers] | None:
     """As `propose`, near the `centre`. It chooses among the conditions that the cuts were charged for, or pass."""
+    if not cuts:
+        return None
     prices = ({ENOUGH_SWITCHINGS: 0.0} if fewest else {}) | dict(centre.charges)
     for cut in cuts[:_SURVEYED_CUTS]:
         prices = dict.fromkeys(cut.passed, 0.0) | prices
     for cut in cuts:
         prices = {condition: 0.0 for condition, _ in cut.stage.charges} | prices
     excesses = np.array([[cut.excess(condition, fewest) for condition in prices] for cut in cuts])
-    proposal = propose(problem, cuts, centre.shifts, wanted, Sums(np.array([*prices.values()]), excesses, trust))
+    proposal = propose(cuts[0].problem, cuts, centre.shifts, wanted, Sums(np.array([*prices.values()]), excesses, trust))
     if proposal is None:
         return None
     dearest = sorted(zip(prices, proposal.prices.tolist(), strict=True), key=lambda charge: -charge[1])[:MOST_CHARGES]

@@ -75,11 +75,12 @@ class Offsets:
 
     @property
     def half_period(self) -> list[Edge]:
-        """All edges of half a period, in any order."""
+        """All edges of some half period, in any order."""
         edges = self.moving_edges
         if self.problem.half_wave:
             return edges
-        mirrored = [Edge(-step, arb.pi() - angle, negated(form)) for step, angle, form in edges]
+        # The mirror image of an edge, half a period earlier. With pi less, a difference that is exact stays so.
+        mirrored = [Edge(step, -angle, negated(form)) for step, angle, form in edges]
         at_zero = [Edge(2 * self.first, arb(0), [])] if self.problem.levels == 2 else []
         return at_zero + edges + mirrored
 

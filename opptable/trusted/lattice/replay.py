@@ -26,7 +26,7 @@ from opptable.trusted.lattice.passes import MOST_CELLS, Budget, Pass, Pricing, S
 from opptable.trusted.lattice.reference import Reference
 from opptable.trusted.lattice.rests import rest_bound
 from opptable.trusted.lattice.tolls import ENOUGH_SWITCHINGS, Charges, Condition
-from opptable.trusted.lattice.tube import FIRST_POSITION, FIRST_SWITCHING, RUNG, TOTAL, Tube, halves
+from opptable.trusted.lattice.tube import FIRST_POSITION, FIRST_SWITCHING, RUNG, SO_FAR, TOTAL, Tube, halves
 from opptable.trusted.problem import Problem
 
 STOP, REFINE, SPLIT, REFINE_WIDE, HAND_OVER, RESTS, REFINE_PRICED, REFINE_OPEN, CHARGE = range(9)
@@ -94,7 +94,7 @@ class Replay:
 
     def _split_axes(self, stage: Stage) -> list[int]:
         if self.problem.has_sums:
-            return [*range(TOTAL if self._open_ends else FIRST_SWITCHING), TOTAL]
+            return [*range(TOTAL if self._open_ends else FIRST_SWITCHING), TOTAL, SO_FAR]
         if self._open_ends:
             return [*range(TOTAL)]
         return [*range(FIRST_SWITCHING + 3 * stage.timed if self.problem.half_wave else RUNG)]
@@ -124,7 +124,7 @@ class Replay:
             deeper = self.refine(kept, depth + 1, step)
         else:
             node = self.reader.integer(0, kept.cells)
-            if (axis := self.reader.integer(0, TOTAL)) not in self._split_axes(stage):
+            if (axis := self.reader.integer(0, SO_FAR)) not in self._split_axes(stage):
                 raise CertificateError("this tube cannot be split by that axis")
             parts = halves(kept, node, axis, self.reader.integer(-(2**31), 2**31))
             deeper = min(self._half(stage, part, depth + 1) for part in parts)

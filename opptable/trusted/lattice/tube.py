@@ -17,8 +17,8 @@ FIRST_SWITCHING = 5
 """A split has no count axis. From here on it has the node of each track's first switching, NEVER without one."""
 FIRST_POSITION = 8
 """With open ends, a split's axes from here on are the pattern's own X, Z and X - Z at node 0."""
-TOTAL = 11
-"""With fences, a split may also be by the pattern's number of switchings."""
+TOTAL, SO_FAR = 11, 12
+"""With fences, a split may also be by the pattern's number of switchings: in all, or in the cells before a node."""
 NEVER = 2**31
 LOW, HIGH = 0, 1
 MOST_MASK_BYTES = 2**26
@@ -129,11 +129,21 @@ def widened(kept: Tube, fold: Fold, ratio: int) -> Tube:
     return Tube(boxes, masked, corners, masks, seam, starts, kept.potential, fences, kept.total)
 
 
-def halves(tube: Tube, node: int, axis: int, value: int) -> tuple[Tube, Tube]:
-    """The paths whose `axis` is at most `value` at `node`, and the rest. Only the axes X and Z use `node`.
+def _halves_by_count(tube: Tube, fences: Ints, node: int, value: int) -> tuple[Tube, Tube]:
+    """A switching in a cell beside `node` may be moved to it, so that node's own count stays free."""
+    lower, upper = fences.copy(), fences.copy()
+    lower[:node, COUNT, HIGH] = np.minimum(lower[:node, COUNT, HIGH], value)
+    upper[node + 1 :, COUNT, LOW] = np.maximum(upper[node + 1 :, COUNT, LOW], value + 1)
+    return replace(tube, fences=lower), replace(tube, fences=upper)
 
-    With fences, these too are the pattern's own. That is not a whole number, so both halves include `value`.
+
+def halves(tube: Tube, node: int, axis: int, value: int) -> tuple[Tube, Tube]:
+    """The paths whose `axis` is at most `value` at `node`, and the rest. X, Z and SO_FAR use `node`.
+
+    With fences, X and Z too are the pattern's own. That is not a whole number, so both halves include `value`.
     """
+    if tube.fences is not None and axis == SO_FAR:
+        return _halves_by_count(tube, tube.fences, node, value)
     is_fenced = tube.fences is not None and axis < RUNG
     parts, above = [], value if is_fenced or FIRST_POSITION <= axis < TOTAL else value + 1
     for end, bound, pick in ((HIGH, value, min), (LOW, above, max)):
