@@ -47,6 +47,14 @@ class Path:
     ranges: np.ndarray
     seam: np.ndarray
     share: float
+    steps: list
+    """Each switching's node, track, rung before, and 1 if it goes up."""
+    last_rungs: list
+
+    def tolls(self, tolls):
+        return sum(tolls.steps[step] for step in self.steps) + sum(
+            tolls.ends[each] for each in enumerate(self.last_rungs)
+        )
 
     @property
     def positions(self):
@@ -92,7 +100,12 @@ def _lifted(grid, slopes, positions, owners, rungs, share):
         inside = np.flatnonzero(owners == cell)
         taken = rungs[inside[0] : inside[-1] + 2].tolist()
         moved[inside[taken.index(slopes[cell]) :]] += 1
+    return _with_moved(grid, moved, positions, owners, rungs, share)
+
+
+def _with_moved(grid, moved, positions, owners, rungs, share):
     ranges, seam = np.zeros((grid.cells + 1, 6, 2), np.int64), np.array([0, 0, 0, NEVER, NEVER, NEVER])
+    steps, last_rungs = [], [0, 0, 0]
     for track, nodes in enumerate(grid.track_nodes()):
         own = np.flatnonzero((nodes.min() <= owners) & (owners < nodes.max()))
         before = np.count_nonzero(owners < nodes.min())
@@ -105,8 +118,12 @@ def _lifted(grid, slopes, positions, owners, rungs, share):
             ranges[node, RUNG + track] = passed.min(), passed.max()
         ranges[:, COUNT] += np.stack([first, last], axis=1)
         seam[track], seam[3 + track] = sequence[0], at[0] if len(at) else NEVER
+        steps += [
+            (node, track, one, int(other > one)) for node, one, other in zip(at, sequence, sequence[1:], strict=False)
+        ]
+        last_rungs[track] = sequence[-1]
     ranges[:, : positions.shape[1]] = positions[..., None]
-    return Path(ranges, seam, share)
+    return Path(ranges, seam, share, steps, last_rungs)
 
 
 def _flux_and_owners(problem, ticks, levels, grid):
@@ -161,6 +178,35 @@ def own_start(problem, ticks, levels, cells):
     grid = Grid(problem, cells)
     x, z = [*_closed_positions(problem, grid, _flux_and_owners(problem, ticks, levels, grid)[0])[0].tolist(), 0][:2]
     return x, z, x - z
+
+
+def own_positions(problem, ticks, levels, cells):
+    """[cells + 1, 2]: X and Z at the nodes, in units of 1 / TICKS."""
+    grid = Grid(problem, cells)
+    flux = _flux_and_owners(problem, ticks, levels, grid)[0]
+    positions = _closed_positions(problem, grid, flux - (0 if problem.half_wave else flux[-1]))
+    return np.pad(positions, ((0, 0), (0, 2 - positions.shape[1])))
+
+
+def cells_of(problem, ticks, levels, cells):
+    """For each switching, its cell along its track."""
+    grid = Grid(problem, cells)
+    owners = _flux_and_owners(problem, ticks, levels, grid)[1]
+    along = {min(pair): cell for nodes in grid.track_nodes() for cell, pair in enumerate(itertools.pairwise(nodes))}
+    return np.array([along[owner] for owner in owners])
+
+
+def lifts_at_instants(problem, ticks, levels, cells):
+    """The lifts of step "Tolls": each cell has the rung of one instant in it. Their positions mean nothing."""
+    grid = Grid(problem, cells)
+    _, owners, rungs = _flux_and_owners(problem, ticks, levels, grid)
+    count = len(grid.nodes) - 1
+    edges, paths = np.array(ticks, np.int64) * count, []
+    instants = np.unique([0, *(edges % TICKS)])
+    for instant, width in zip(instants, np.diff(instants, append=TICKS), strict=True):
+        moved = owners + (edges - owners * TICKS > instant)
+        paths.append(_with_moved(grid, moved, np.zeros((cells + 1, 1)), owners, rungs, width / TICKS))
+    return paths
 
 
 def holds(box, problem, pattern):

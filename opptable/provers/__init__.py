@@ -22,8 +22,7 @@ WORDING = {prover.name: wording(prover.name) for prover, wording in _METHODS}
 def default_methods(problem: Problem, graded: bool) -> tuple[str, ...]:
     """For a config without `methods`; `graded` if it sets k or p."""
     methods = ["lattice"]
-    has_other_limits = any(not limit.has_sums for limit in problem.limits)
-    if has_other_limits or not problem.is_local or problem.levels > MOST_LEVELS or has_wide_pulses(problem):
+    if problem.limits or not problem.is_local or problem.levels > MOST_LEVELS or has_wide_pulses(problem):
         methods.append("boxes")
     if graded or not problem.three_phase:
         methods.append("sage")

@@ -73,7 +73,9 @@ class SageProver(TaylorProver):
     def why_not(self, problem: Problem, settings: Settings) -> str:
         if self.leads(problem, settings) or not self._simplices.why_not(problem, settings):
             return ""
-        otherwise = f"single-phase sage covers only three-level unipolar quarter waves, unless gap is below {_SIMPLEX_GAP:g}"
+        otherwise = (
+            f"single-phase sage covers only three-level unipolar quarter waves, unless gap is below {_SIMPLEX_GAP:g}"
+        )
         return self._closure.why_not(problem, settings) or otherwise
 
     def fields(self, problem: Problem) -> list[Field]:

@@ -17,7 +17,7 @@ from opptable.trusted.lattice.passes import Stage
 from opptable.trusted.lattice.reference import Reference
 from opptable.trusted.lattice.replay import MOST_CHARGES, MOST_PRICE
 from opptable.trusted.lattice.tolls import ENOUGH_SWITCHINGS, SWITCHING_SHARE, Charges, Condition, unit_tolls
-from opptable.trusted.numeric import Complexes, Floats, Ints
+from opptable.trusted.numeric import Complexes, Floats
 from opptable.trusted.problem import FLUX_SQUARE_PER_COST, Problem
 
 _SHIFT_STEP = 0.01
@@ -130,7 +130,9 @@ def propose_charges(
     for cut in cuts:
         prices = {condition: 0.0 for condition, _ in cut.stage.charges} | prices
     excesses = np.array([[cut.excess(condition, fewest) for condition in prices] for cut in cuts])
-    proposal = propose(cuts[0].problem, cuts, centre.shifts, wanted, Sums(np.array([*prices.values()]), excesses, trust))
+    proposal = propose(
+        cuts[0].problem, cuts, centre.shifts, wanted, Sums(np.array([*prices.values()]), excesses, trust)
+    )
     if proposal is None:
         return None
     dearest = sorted(zip(prices, proposal.prices.tolist(), strict=True), key=lambda charge: -charge[1])[:MOST_CHARGES]

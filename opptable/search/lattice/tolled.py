@@ -14,7 +14,7 @@ from opptable.search.lattice.splits import Place, open_seam
 from opptable.search.lattice.tree import Part, refine_step, split_step
 from opptable.trusted.lattice.tube import LOW, Tube, halves
 
-_MOST_CUTS, _MOST_RETRIES = 60, 6
+_MOST_CUTS, _MOST_RETRIES, _RECENT_PASSES = 60, 6, 2
 _COARSE, _PROMISING = 0.3, 0.35
 """Shares of what a part lacks. A grid that loses more is refined, and multipliers that promise more are tried."""
 _LEVEL = 0.7
@@ -45,12 +45,13 @@ class TolledDescent(Descent):
         self._memories: dict[Part, _Memory] = {}
 
     def _recalled(self, part: Part) -> _Memory:
-        """With what the part's own pass has shown. An open path's worth goes with its potential, so it is dropped."""
+        """With what the part's own pass has shown. An open path's worth goes with its potential, so it soon ages."""
         assert part.kept is not None
         known = self._memories.pop(part, None) or _Memory([], multipliers_of(part.stage))
         older = [cut for cut in known.cuts if is_inside(cut, part.kept)]
         if self.problem.half_wave:
-            older = [cut for cut in older if not open_seam(self.problem, cut.path)]
+            recent = list(dict.fromkeys(cut.stage for cut in known.cuts))[:_RECENT_PASSES]
+            older = [cut for cut in older if cut.stage in recent or not open_seam(self.problem, cut.path)]
         cuts = [*(cut for cut in part.cuts if isinstance(cut, TolledCut)), *older][:_MOST_CUTS]
         if part.least < known.value:
             return replace(known, cuts=cuts, trust=max(0.7 * known.trust, _LEAST_TRUST))
@@ -94,10 +95,12 @@ class TolledDescent(Descent):
     def _place(self, part: Part, highest: _Highest) -> Place | None:
         assert part.kept is not None
         place = None
-        if highest:
-            holding = [cut for cut in highest[0].holding if isinstance(cut, TolledCut)]
-            place = parting_of(holding, highest[0].weights / (highest[0].weights.sum() or 1), part.kept)
-        return place or (self.seam_place(part) if self.problem.half_wave else None)
+        half_wave, place = self.problem.half_wave, None
+        if highest and (holding := [cut for cut in highest[0].holding if isinstance(cut, TolledCut)]):
+            if half_wave and holding[0].stage.reference.cells == part.kept.cells:
+                place = open_seam(self.problem, holding[0].path)
+            place = place or parting_of(holding, highest[0].weights / highest[0].weights.sum(), part.kept)
+        return place or (self.seam_place(part) if half_wave else None)
 
     def expand(self, part: Part) -> None:
         """A finer grid, other multipliers, a split or the minimum pulse: whichever is most in the way."""

@@ -157,6 +157,8 @@ def open_stage(
         raise CertificateError("a price must be positive, and is for quarter waves only")
     if problem.has_sums and (pricing or closed):
         raise CertificateError("limits that are sums need passes that count, and roundings with open ends")
+    if charges and not problem.has_sums:
+        raise CertificateError("the problem has no limit to charge for")
     positions, forms = reference.positions(), reference.forms()
     if kept is None:
         tube = first_tube(problem, fold, positions, reference.stray(ceiling))

@@ -8,8 +8,8 @@ Each step is an integer with its arguments, and speaks of the patterns that the 
 - REFINE_PRICED cells timed wide cycle, with the reals ceiling, shifts and price: a quarter wave's pass with a pricing.
 - REFINE_OPEN cells timed wide, with the reals of REFINE: a half wave's pass over roundings with open ends. For a half
   wave, REFINE and REFINE_WIDE stand for closed roundings. A certificate has only one of the two kinds.
-- CHARGE count, a limit's index or -1 for each, and for each the reals lag, theta and price: the pass whose step follows has
-  these charges.
+- CHARGE count, and for each charge a limit's index or -1, and the reals lag, theta and price: the pass whose step
+  follows has these charges.
 - SPLIT node axis value: a pass on each half of the tube, on the same stage; two subtrees follow. With open ends or
   with fences, each half that is not empty starts instead with the step of a pass of its own.
 - HAND_OVER: another method bounds the patterns in the kept tube; its data follow. The lattice alone refuses it.
@@ -26,7 +26,7 @@ from opptable.trusted.lattice.passes import MOST_CELLS, Budget, Pass, Pricing, S
 from opptable.trusted.lattice.reference import Reference
 from opptable.trusted.lattice.rests import rest_bound
 from opptable.trusted.lattice.tolls import ENOUGH_SWITCHINGS, Charges, Condition
-from opptable.trusted.lattice.tube import FIRST_POSITION, FIRST_SWITCHING, RUNG, SO_FAR, TOTAL, Tube, halves
+from opptable.trusted.lattice.tube import FIRST_SWITCHING, RUNG, SO_FAR, TOTAL, Tube, halves
 from opptable.trusted.problem import Problem
 
 STOP, REFINE, SPLIT, REFINE_WIDE, HAND_OVER, RESTS, REFINE_PRICED, REFINE_OPEN, CHARGE = range(9)
