@@ -29,16 +29,16 @@ _WIDE_PULSE, _CROWDED = 0.08, 0.55
 @lru_cache(maxsize=256)
 def _refusal(shape: Problem) -> str:
     try:
-        sequences_of(shape)
+        sequences_of(shape, shape.has_sums)
     except BudgetError as error:
         return str(error)
     return ""
 
 
 def _is_thin(problem: Problem) -> bool:
-    """Whether it is an elimination that is quicker on the boxes for thin pulses."""
+    """Whether it is an elimination that is quicker on the boxes for thin pulses, which know of no sums."""
     folded = is_folded(problem)
-    if problem.half_wave or not is_square(problem) or (problem.levels == 2 and not folded):
+    if problem.half_wave or problem.has_sums or not is_square(problem) or (problem.levels == 2 and not folded):
         return False
     return 0 < problem.m < (_FOLDED_M if folded else _THIN_M) and thin_shapes(problem) <= MOST_THIN_SHAPES
 

@@ -83,7 +83,7 @@ def test_a_box_goes_exactly_when_its_least_sample_less_the_dip_is_beyond_all_tha
 
         def goes(goal, shape=shape, ranges=ranges, parts=parts):
             arrays = np.array([shape]), ranges[None], parts, np.array([shift])
-            return separation.separated(space.rows, space.shapes, *arrays, goal, errors)[0]
+            return separation.separated(space.rows, space.shapes, space.sums, *arrays, goal, errors)[0]
 
         assert (goes(tipping * (1 - 1e-9)), goes(tipping * (1 + 1e-9))) == (room > 0, False)
 
@@ -93,7 +93,7 @@ def test_the_test_stays_within_its_arrays():
     space = Space(Problem(100.0, 5), 0)
     boxes = space.whole()
     arrays = boxes.shape, boxes.ranges, -np.ones((1, 1, 1)), np.array([34])
-    assert separation.separated.__wrapped__(space.rows, space.shapes, *arrays, 1.0, (0.125, 1e-13)).all()
+    assert separation.separated.__wrapped__(space.rows, space.shapes, space.sums, *arrays, 1.0, (0.125, 1e-13)).all()
 
 
 def test_the_dip_is_that_of_a_parabola_and_the_rounding_that_of_the_manual():

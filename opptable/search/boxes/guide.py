@@ -17,7 +17,9 @@ from opptable.trusted.boxes.separation import (
     TICKS,
     Rows,
     Shapes,
+    Sums,
     add_extent,
+    add_sum,
     allowance,
     at_angle_zero,
     least_sum,
@@ -40,6 +42,8 @@ _STIFFNESS = 300.0
 _FOR_PLAIN, _FOR_THIN = (1e-9, 1.0), (1e-16, 3.0)
 """A point meets the constraints if its squared miss is below the first times the box's squared width. The second is
 the least number of sample spacings in the narrowest range."""
+_TERMS_PER_SAMPLE, _TERMS_PER_NODE = 30, 5
+"""Of a sum's polyline."""
 _WORK_PER_TERM, _WORK_PER_BOX, _WORK_PER_BATCH = 0.3, 2000, 200_000
 """In lattice updates of about the same time."""
 
@@ -123,6 +127,7 @@ def _lowest_places(
 def _advise(
     all_rows: Rows,
     shapes: Shapes,
+    sums: Sums,
     shape: Ints,
     ranges: Ints,
     directions: Floats,
@@ -166,9 +171,15 @@ def _advise(
         for row in range(row_count):
             if rows.orders[row] == 0:
                 table[row * parts : (row + 1) * parts, :used] = 0.0
+            if rows.orders[row] == 0 and row < sums.first_row:
                 add_extent(shapes, own, span, shift, offsets, 1.0, table[row * parts])
             metric[row] = rows.gains[row] ** 2 if rows.gains[row] > 0 else stiffness
             fixed[row * parts] = shapes.fixed[own] * at_angle_zero(rows, row) - rows.targets[row]
+        for condition in range(len(sums.lines)):
+            coordinate = (sums.first_row + condition) * parts
+            add_sum(sums, condition, shapes, own, span, shift, offsets, 1.0, table[coordinate])
+            fixed[coordinate] += sums.rests[condition, own]
+            terms += used * (_TERMS_PER_SAMPLE + _TERMS_PER_NODE * (1 << shift) * radians / sums.spacing)
         size, distance, choices[0, box] = 0, math.inf, -1
         terms += used * (6 * rows.orders.max() + 100)
         for _ in range(len(corral.weights) + 8):
@@ -224,7 +235,8 @@ class Wolfe:
         results = choices, self.hints.nearest, self.hints.distances
         terms = self._thin.advise(shape, ranges, directions, *results) if self._thin else 0.0
         tools = *(_FOR_THIN if self._thin else _FOR_PLAIN), self._corral, self._table
-        terms += _advise(self._space.rows, self._space.shapes, shape, ranges, directions, goal, *tools, *results)
+        space = self._space
+        terms += _advise(space.rows, space.shapes, space.sums, shape, ranges, directions, goal, *tools, *results)
         if self._thin:
             self._thin.cut_anew(shape, ranges, self.hints.nearest, choices)
         self.spend(terms * _WORK_PER_TERM + len(shape) * _WORK_PER_BOX + _WORK_PER_BATCH)

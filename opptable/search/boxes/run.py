@@ -8,7 +8,7 @@ from opptable.search.boxes.guide import Wolfe
 from opptable.search.polish import Candidate, tidied
 from opptable.search.pool import Pool, same_pattern
 from opptable.trusted.boxes.advice import ask
-from opptable.trusted.boxes.kinds import SEAM, root_for, space_for
+from opptable.trusted.boxes.kinds import SEAM, SUMS, THIN, root_for, space_for
 from opptable.trusted.boxes.replay import MOST_GOALS, MOST_ROOTS, Cover, Proved
 from opptable.trusted.boxes.separation import TICKS
 from opptable.trusted.boxes.space import Boxes
@@ -42,6 +42,8 @@ class Run:
 
     def __init__(self, pool: Pool, highest: int, allowed: float, tiny: float, lists_roots: bool = False) -> None:
         code = highest + SEAM if pool.problem.half_wave and pool.problem.min_pulse else highest
+        if pool.problem.has_sums and highest != THIN:
+            code += SUMS
         self._pool, self._code, self._tiny, self._lists_roots = pool, code, tiny, lists_roots
         self.space = space_for(pool.problem, code)
         self.guide = Wolfe(pool.problem, code, allowed)

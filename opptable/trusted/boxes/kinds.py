@@ -4,16 +4,23 @@ from opptable.trusted.boxes.roots import Root, proved_root
 from opptable.trusted.boxes.space import MOST_ORDER, Space
 from opptable.trusted.boxes.thin import ThinSpace
 from opptable.trusted.boxes.thin_roots import thin_root
+from opptable.trusted.certificate import CertificateError
 from opptable.trusted.problem import Pattern, Problem
 
 THIN = -1
 SEAM = MOST_ORDER + 1
 """A code below this is the objective's highest order. Added to that, it gives the space a row for the seam."""
-LAST = SEAM + MOST_ORDER
+SUMS = 2 * SEAM
+"""Added to either, it gives the space a row for each sum over the edges."""
+LAST = SUMS + SEAM + MOST_ORDER
 
 
 def space_for(problem: Problem, code: int) -> Space:
-    return ThinSpace(problem) if code == THIN else Space(problem, code % SEAM, code >= SEAM)
+    if code == THIN:
+        return ThinSpace(problem)
+    if code >= SUMS and not problem.has_sums:
+        raise CertificateError("its boxes are for a limit on heat, and the problem has none")
+    return Space(problem, code % SEAM, code % SUMS >= SEAM, code >= SUMS)
 
 
 def root_for(problem: Problem, code: int, centre: Pattern, radius: float) -> Root:

@@ -25,7 +25,7 @@ class Rows(NamedTuple):
 
     In the other rows the amplitude is within `limits` of `targets`. It is `unit` / order times the sum of its terms,
     plus `mixes` [rows, 2], a complex number, times the amplitude of the order 2 lower. The order 0 stands for the
-    last angle less the first.
+    last angle less the first, or for one of the `Sums`.
     """
 
     orders: Ints
@@ -49,6 +49,20 @@ class Shapes(NamedTuple):
     lengths: Floats
     width: float
     thirds: Ints
+
+
+class Sums(NamedTuple):
+    """The conditions of the rows from `first_row` on. Each is at most its row's target plus its limit.
+
+    A condition is its entry of `rests` [conditions, sequences], plus one of its polylines `lines` [conditions, kinds,
+    nodes] at each angle. The nodes are `spacing` apart. `kinds` [sequences, n] says which polyline an angle has.
+    """
+
+    first_row: int
+    lines: Floats
+    spacing: float
+    kinds: Ints
+    rests: Floats
 
 
 @lean
@@ -132,6 +146,48 @@ def add_extent(
 
 
 @lean
+def _on_polyline(line: Floats, place: float) -> float:
+    place = min(max(place, 0.0), len(line) - 1.0)
+    node = min(int(place), len(line) - 2)
+    return line[node] + (line[node + 1] - line[node]) * (place - node)
+
+
+@lean
+def add_below(line: Floats, first: float, step: float, factor: float, values: Floats) -> None:
+    """Adds `factor` times numbers whose own polyline is below `line`. They stand at first + j step, in its nodes."""
+    here, dip_before = _on_polyline(line, first), 0.0
+    for j in range(len(values) - 1):
+        start, end = first + j * step, first + (j + 1) * step
+        ahead, dip = _on_polyline(line, end), 0.0
+        slope = (ahead - here) / step
+        for node in range(max(math.ceil(start), 0), min(math.ceil(end), len(line))):
+            dip = max(dip, here + slope * (node - start) - line[node])
+        values[j] += factor * (here - max(dip, dip_before))
+        here, dip_before = ahead, dip
+    values[len(values) - 1] += factor * (here - dip_before)
+
+
+@lean
+def add_sum(
+    sums: Sums,
+    condition: int,
+    shapes: Shapes,
+    shape: int,
+    ranges: Ints,
+    shift: int,
+    offsets: Ints,
+    factor: float,
+    values: Floats,
+) -> None:
+    """Adds `factor` times the condition, without its rest, to the sum of one value for each angle."""
+    spacing = (1 << shift) / TICKS * shapes.lengths[shape]
+    for i in range(shapes.counts[shape]):
+        first = shapes.starts[shape] + i * shapes.width + (ranges[i, 0] >> shift) * spacing
+        line, own = sums.lines[condition, sums.kinds[shape, i]], values[offsets[i] : offsets[i + 1]]
+        add_below(line, first / sums.spacing, spacing / sums.spacing, factor, own)
+
+
+@lean
 def least_sum(values: Floats, offsets: Ints, ranges: Ints, shift: int, count: int) -> float:
     """The least sum of one value for each angle, over ascending samples.
 
@@ -184,6 +240,7 @@ def _polynomial(rows: Rows, direction: Floats, cosines: Floats, sines: Floats, r
 def separated(
     rows: Rows,
     shapes: Shapes,
+    sums: Sums,
     shape: Ints,
     ranges: Ints,
     directions: Floats,
@@ -211,8 +268,15 @@ def separated(
                 values[j] *= shapes.steps[own, i]
         for row in range(len(rows.orders)):
             at_zero += shapes.fixed[own] * direction[row, 0] * at_angle_zero(rows, row)
-            if rows.orders[row] == 0:
+            if rows.orders[row] == 0 and row < sums.first_row:
                 add_extent(shapes, own, ranges[box], shift, offsets, direction[row, 0], values)
+        for condition in range(len(sums.lines)):
+            factor = direction[sums.first_row + condition, 0]
+            if factor < 0:  # a sum is known only from below
+                at_zero = -math.inf
+            elif factor > 0:
+                at_zero += factor * sums.rests[condition, own]
+                add_sum(sums, condition, shapes, own, ranges[box], shift, offsets, factor, values)
         most, curvature, size = allowance(rows, direction, goal)
         spacing = (1 << shift) / TICKS * shapes.lengths[own]
         dip = errors[0] * curvature * height * spacing**2 + errors[1] * size * 2 * (count + 8)

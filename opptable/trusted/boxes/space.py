@@ -7,6 +7,7 @@ import numpy as np
 
 from opptable.trusted.boxes import separation
 from opptable.trusted.boxes.advice import Advice
+from opptable.trusted.boxes.polylines import no_sums, sums_of
 from opptable.trusted.boxes.separation import TICKS, Rows, Shapes
 from opptable.trusted.boxes.sequences import sequences_of
 from opptable.trusted.certificate import BudgetError
@@ -34,10 +35,13 @@ class Boxes:
 
 
 class Space:
-    """The objective counts up to the order `highest`. With `seam`, the pulse across 180 deg is a row of its own."""
+    """The objective counts up to the order `highest`. With `seam`, the pulse across 180 deg is a row of its own.
 
-    def __init__(self, problem: Problem, highest: int, seam: bool = False) -> None:
-        self.problem, self.sequences, width = problem, sequences_of(problem), problem.min_pulse
+    `with_sums`, so is each condition of the limits that are sums over the edges.
+    """
+
+    def __init__(self, problem: Problem, highest: int, seam: bool = False, with_sums: bool = False) -> None:
+        self.problem, self.sequences, width = problem, sequences_of(problem, with_sums), problem.min_pulse
         # A gain of 0 would make the row a constraint.
         terms = [
             t for t in problem.objective.terms(highest, problem.three_phase, problem.half_wave) if t.weight > 1e-100
@@ -46,6 +50,10 @@ class Space:
         limited = [(each.order, 0.0, each.target, each.limit, 0.0, 0.0) for each in problem.harmonics]
         if seam:
             limited.append((0, 0.0, 0.0, max(math.pi - width, 0.0) + OUTWARD, 0.0, 0.0))
+        self.sums = no_sums(len(limited))
+        if with_sums:
+            self.sums, ranges = sums_of(problem, self.sequences, len(limited))
+            limited += [(0, 0.0, target, limit, 0.0, 0.0) for target, limit in ranges]
         orders, gains, targets, limits, *mixes = np.array(limited + counted).T.copy()
         self.rows = Rows(orders.astype(np.int64), gains, targets, limits, np.stack(mixes, axis=1), 2 / problem.span)
         counts, steps = (
@@ -84,9 +92,9 @@ class Space:
 
     def undecided(self, boxes: Boxes, advice: Advice, goal: float) -> Bools:
         """Any other box holds no feasible pattern whose objective is at most `goal`."""
-        directions, shifts = advice.directions, advice.shifts
+        tested = boxes.shape, boxes.ranges, advice.directions, advice.shifts
         errors = separation.BEND, separation.ROUNDING
-        gone = separation.separated(self.rows, self.shapes, boxes.shape, boxes.ranges, directions, shifts, goal, errors)
+        gone = separation.separated(self.rows, self.shapes, self.sums, *tested, goal, errors)
         if self.problem.half_wave and self.problem.min_pulse:
             gone |= self._too_short_at_the_seam(boxes)
         return ~gone
