@@ -20,6 +20,8 @@ _REPLAY_ROOM = 2
 """A replay may take this many budgets, so that a later release's guide has room to differ."""
 _REACH, _QUICK = 12, 7
 """Numbers of angles: up to which boxes end within the default budget, and up to which they beat the lattice on J."""
+_HALF_WAVE_HEAT_REACH = 9
+"""A limit on heat makes a half wave's box dearer, and raises the goal."""
 _THIN_M, _FOLDED_M = 0.1, 0.035
 """Below these, the boxes for thin pulses are the quicker. Folded ones start from very many shapes."""
 _WIDE_PULSE, _CROWDED = 0.08, 0.55
@@ -63,12 +65,17 @@ class BoxesProver(Prover):
         return _refusal(replace(problem, m=0.0, objective=RIPPLE))
 
     def is_first_choice(self, problem: Problem) -> bool:
-        return not problem.is_local or is_square(problem) or problem.angle_count <= _QUICK or _is_crowded(problem)
+        if not problem.is_local:
+            return True
+        return not problem.has_sums and (is_square(problem) or problem.angle_count <= _QUICK or _is_crowded(problem))
 
     def goes_alone(self, problem: Problem) -> bool:
-        return _is_thin(problem) or (has_wide_pulses(problem) and problem.angle_count <= _QUICK + 1)
+        has_few_wide_pulses = has_wide_pulses(problem) and problem.angle_count <= _QUICK + 1
+        return self.is_first_choice(problem) and (_is_thin(problem) or has_few_wide_pulses)
 
     def caveat(self, problem: Problem) -> str:
+        if problem.has_sums and problem.half_wave and problem.angle_count > _HALF_WAVE_HEAT_REACH:
+            return "under a limit on heat, boxes are slow to reach the gap for half waves with d above 4"
         if problem.angle_count > _REACH + is_square(problem):
             return f"boxes seldom reach the gap with more than {_REACH} angles"
         return ""

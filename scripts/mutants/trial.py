@@ -19,8 +19,9 @@ _KERNELS = ["lattice_enumerated"]
 _PASSES = [*_KERNELS, "lattice_timed", "lattice_cycles", "lattice_paths"]
 _TESTS = {
     "": ["patterns", "objective", "reach", "lattice_terms", "heat"],
-    "boxes": ["separation", "thin", "roots", "boxes"],
-    "boxes/separation.py": ["separation", "thin"],
+    "boxes": ["separation", "thin", "roots", "boxes", "box_sums"],
+    "boxes/polylines.py": ["box_sums"],
+    "boxes/separation.py": ["separation", "thin", "box_sums"],
     "boxes/pulses.py": ["thin"],
     "boxes/thin.py": ["thin"],
     "boxes/thin_roots.py": ["thin"],

@@ -11,12 +11,15 @@ from dataclasses import replace
 import numpy as np
 import oracles
 import pytest
+from heat_simulation import bent_leg
 from oracles import limited
 
 from opptable.provers import PROVERS
 from opptable.settings import Settings
 from opptable.sweep.retries import search
+from opptable.trusted.boxes.kinds import SUMS
 from opptable.trusted.certificate import Certificate, CertificateError
+from opptable.trusted.heat.limits import HeatLimit
 from opptable.trusted.lattice.replay import REFINE, REFINE_OPEN, REFINE_PRICED, REFINE_WIDE, SPLIT, STOP
 from opptable.trusted.objective import Weighted
 from opptable.trusted.problem import Pattern, Problem
@@ -26,6 +29,8 @@ from opptable.trusted.salient import Salient
 
 WORK = 1e8
 SINGLE_PHASE = Problem(0.55, 2, three_phase=False)
+LEG = bent_leg(3)
+COOL_SWITCH = HeatLimit("outer switch", LEG.losses(LEG.places[:1]), 2900.0, (0.5, 0.5))
 CASES = {
     "priced": ("lattice", Problem(0.9, 3), {}),
     "timed": ("lattice", Problem(0.2, 3, min_pulse=0.15), {"gap": 0.03}),
@@ -41,6 +46,7 @@ CASES = {
     "chain by squares": ("sos", SINGLE_PHASE, {"k": (5,)}),
     "weights": ("boxes", Problem(0.9, 3, objective=Weighted(((5, 2.0), (7, 1.0), (11, 1.0), (13, 1.0)))), {}),
     "roots": ("boxes", Problem(0.8, 3, limits=limited((5, 0.0), (7, 0.0))), {}),
+    "heat on boxes": ("boxes", Problem(0.9, 3, limits=(COOL_SWITCH,)), {}),
 }
 every_case = pytest.mark.parametrize("name", CASES)
 
@@ -168,7 +174,8 @@ def invented_cover(name, rng):
     cubes = result.certificate.reals[len(result.certificate.reals) - count * width :].reshape(count, width).copy()
     cubes[:, 0] *= rng.choice([0.5, 1, 3, 30])
     cubes[:, 1:] += rng.normal(0, rng.choice([0, 1e-4]), (count, width - 1))
-    integers = [rng.choice([0, 5, 13, 49]), 2, len(kept), 0, rng.integers(1, 9), *levels[kept].ravel()]
+    code = rng.choice([0, 5, 13, 49]) + SUMS * CASES[name][1].has_sums
+    integers = [code, 2, len(kept), 0, rng.integers(1, 9), *levels[kept].ravel()]
     return Certificate.of(integers, [*cost * rng.choice([0.3, 0.9, 1.001, 1.1, 100], 2), *cubes[kept].ravel()])
 
 

@@ -203,5 +203,7 @@ def test_the_seams_row_discards_a_box_only_if_the_pulse_across_it_is_too_short(s
     directions = np.zeros((1, len(space.rows.orders), 2))
     directions[0, space.rows.orders == 0, 0] = 1.0
     errors = separation.BEND, separation.ROUNDING
-    gone = separation.separated(space.rows, space.shapes, space.sums, shape, ranges, directions, np.array([0]), 1.0, errors)
+    gone = separation.separated(
+        space.rows, space.shapes, space.sums, shape, ranges, directions, np.array([0]), 1.0, errors
+    )
     assert gone[0] != kept
