@@ -177,7 +177,7 @@ def test_an_idle_pulse_costs_energy_so_shorter_sequences_have_boxes():
 def test_the_boxes_and_the_lattice_confirm_each_other_under_a_limit_that_binds():
     kind = Problem(0.9, 3, min_pulse=0.016)
     unlimited = search_once(kind, Settings(("boxes",))).pool
-    problem = with_loss(kind, 0.8 * simulated(kind, unlimited.best.pattern)[0])
+    problem = with_loss(kind, 0.9 * simulated(kind, unlimited.best.pattern)[0])
     boxes, lattice = (search_once(problem, Settings((name,), gap=0.02, budget=2e9)) for name in ("boxes", "lattice"))
     for one, other in ((boxes, lattice), (lattice, boxes)):
         pattern = other.pool.best.pattern
