@@ -213,5 +213,5 @@ def test_only_a_code_with_sums_has_their_rows_and_it_needs_such_a_limit():
     for code, count in ((7, 0), (SEAM + 7, 1), (SUMS + 7, 1), (SUMS + SEAM + 7, 2)):
         assert space_for(problem, code).rows.orders.tolist() == [1, *[0] * count, 5, 7]
     assert space_for(with_loss(plain, 1e6), SUMS + 7).rows.orders.tolist() == [1, 5, 7]
-    with pytest.raises(CertificateError, match="has none"):
+    with pytest.raises(CertificateError, match="without a limit on heat"):
         space_for(plain, SUMS + 7)

@@ -19,7 +19,7 @@ def space_for(problem: Problem, code: int) -> Space:
     if code == THIN:
         return ThinSpace(problem)
     if code >= SUMS and not problem.has_sums:
-        raise CertificateError("its boxes are for a limit on heat, and the problem has none")
+        raise CertificateError("its code is outside those of a problem without a limit on heat")
     return Space(problem, code % SEAM, code % SUMS >= SEAM, code >= SUMS)
 
 
