@@ -65,13 +65,11 @@ class BoxesProver(Prover):
         return _refusal(replace(problem, m=0.0, objective=RIPPLE))
 
     def is_first_choice(self, problem: Problem) -> bool:
-        if not problem.is_local:
-            return True
-        return not problem.has_sums and (is_square(problem) or problem.angle_count <= _QUICK or _is_crowded(problem))
+        return not problem.is_local or is_square(problem) or problem.angle_count <= _QUICK or _is_crowded(problem)
 
     def goes_alone(self, problem: Problem) -> bool:
         has_few_wide_pulses = has_wide_pulses(problem) and problem.angle_count <= _QUICK + 1
-        return self.is_first_choice(problem) and (_is_thin(problem) or has_few_wide_pulses)
+        return not problem.has_sums and (_is_thin(problem) or has_few_wide_pulses)
 
     def caveat(self, problem: Problem) -> str:
         if problem.has_sums and problem.half_wave and problem.angle_count > _HALF_WAVE_HEAT_REACH:
