@@ -8,8 +8,9 @@ import numpy as np
 from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
-from opptable.search.cost import ripple
+from opptable.search.cost import ripple, smooth_form
 from opptable.trusted.numeric import Floats
+from opptable.trusted.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -51,4 +52,36 @@ def slsqp_multistart(
             )
             if result.success and abs(miss(result.x)) < 1e-8 and result.fun / d**2 < best:
                 best, angles = result.fun / d**2, result.x
+    return Multistart(best, angles, time.perf_counter() - began)
+
+
+def two_level_half_waves(problem: Problem, starts: int = 100) -> Multistart:
+    """The same for a two-level half wave, with or without saliency. Its angles may slide across the span's ends."""
+    count, scale = problem.angle_count, problem.d**2
+    form, alternating = smooth_form(problem), 2 * (-1.0) ** np.arange(count)
+    order = np.eye(count, k=1) + np.eye(count, k=1 - count) - np.eye(count)
+    across = np.arange(count) == count - 1
+
+    def cost(x: Floats, steps: Floats) -> tuple[float, Floats]:
+        value, gradient = form.value_and_gradient(x, steps)
+        return value * scale, gradient * scale
+
+    def misses(x: Floats, steps: Floats) -> Floats:
+        return np.array([steps @ np.cos(x) * 2 / math.pi - problem.m, steps @ np.sin(x)])
+
+    def slopes(x: Floats, steps: Floats) -> Floats:
+        return np.array([-steps * np.sin(x) * 2 / math.pi, steps * np.cos(x)])
+
+    rng, best, angles = np.random.default_rng(0), math.inf, np.full(count, math.nan)
+    ascending = {"type": "ineq", "fun": lambda x: order @ x + math.pi * across, "jac": lambda _: order}
+    options = {"ftol": 1e-10, "maxiter": 1000}
+    cost(np.zeros(count), alternating)  # loads the compiled code before the clock starts
+    began = time.perf_counter()
+    with threadpool_limits(1):
+        for _ in range(starts):
+            start, steps = np.sort(rng.uniform(0, math.pi, count)), alternating * rng.choice([-1, 1])
+            constraints = [{"type": "eq", "fun": misses, "jac": slopes, "args": (steps,)}, ascending]
+            result = minimize(cost, start, (steps,), "SLSQP", True, constraints=constraints, options=options)
+            if result.success and np.abs(misses(result.x, steps)).max() < 1e-8 and result.fun / scale < best:
+                best, angles = result.fun / scale, result.x
     return Multistart(best, angles, time.perf_counter() - began)

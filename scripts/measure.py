@@ -14,6 +14,7 @@ import h5py
 from opptable.table.data import Block, TableData
 from opptable.table.read import read_table
 
+CONFIGS = Path(__file__).parent.parent / "configs"
 # The command line, which then reports its own peak memory: a child's count from wait4 would include ours.
 _COMMAND = """
 import atexit, resource, sys

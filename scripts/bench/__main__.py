@@ -2,7 +2,7 @@
 
 import click
 
-from scripts.bench import boxes, closure, constraints, kernel, lattice, relaxations, rivals, salient
+from scripts.bench import boxes, closure, constraints, half_waves, heat, kernel, lattice, relaxations, rivals, salient
 from scripts.measure import sweep
 
 SECTIONS = {
@@ -18,13 +18,18 @@ SECTIONS = {
     "published": rivals.published,
     "relaxations": relaxations.reach,
     "closure": closure.closure,
+    "shipped": closure.shipped,
     "filters": boxes.filters,
     "elimination": boxes.elimination,
     "small-m": boxes.small_m,
     "pulses": constraints.pulses,
     "smooth": constraints.smooth,
     "half-wave": constraints.half_wave,
+    "half-wave-speed": half_waves.speed,
+    "half-wave-closure": half_waves.closure,
     "salient": salient.salient,
+    "heat-gain": heat.gain,
+    "heat-reach": heat.reach,
 }
 
 

@@ -1,11 +1,16 @@
 """SAGE on the lattice's boxes: its price and its reach."""
 
+from pathlib import Path
+
 import numpy as np
+import yaml
 
 from opptable.provers.outcome import Outcome
-from scripts.measure import Measured, print_table, spread, sweep
+from scripts.measure import CONFIGS, Measured, print_table, spread, sweep
 
 _CLOSING = {"k": "auto", "gap": 1e-8}
+_BEYOND_THE_CLOSURE = ("grid_lcl", "npc_heat")
+"""It covers neither a filter nor a limit on heat."""
 
 
 def _counts(run: Measured) -> list[object]:
@@ -37,3 +42,14 @@ def closure() -> None:
         ("1.8 deg, d = 8", 13, {"d": 8, "min_pulse": "1.8 deg"}),
     ]
     print_table("Reach", ["problem", *_HEADER], (row(label, count, **config) for label, count, config in cases))
+
+
+def shipped() -> None:
+    def row(path: Path) -> list[object]:
+        config = yaml.safe_load(path.read_text(encoding="utf-8"))
+        config.pop("methods", None)
+        # Smoothing gives up optimality on purpose.
+        return [path.stem, *_counts(sweep(2, **{**config, **_CLOSING, "smooth": 0}))]
+
+    paths = [path for path in sorted(CONFIGS.glob("*.yaml")) if path.stem not in _BEYOND_THE_CLOSURE]
+    print_table("The shipped configs", ["config", *_HEADER], map(row, paths))

@@ -16,7 +16,7 @@ from scripts.mutants.sample import ROOT, TRUSTED, Mutant
 _TEST_SECONDS, _COMPILING_SECONDS, _BYTES = 40, 150, 8 * 2**30
 """A mutant is stopped, and counts as caught, if one test needs more CPU time or memory: several times the usual."""
 _KERNELS = ["lattice_enumerated"]
-_PASSES = [*_KERNELS, "lattice_timed", "lattice_cycles", "lattice_paths"]
+_PASSES = [*_KERNELS, "lattice_timed", "lattice_cycles", "lattice_tolls", "lattice_paths"]
 _TESTS = {
     "": ["patterns", "objective", "reach", "lattice_terms", "heat"],
     "boxes": ["separation", "thin", "roots", "boxes", "box_sums"],
@@ -31,13 +31,14 @@ _TESTS = {
     "lattice": ["lattice_terms", "lattice_tubes", *_PASSES],
     "lattice/cycles.py": ["lattice_cycles", *_KERNELS, "lattice_paths"],
     "lattice/ends.py": _PASSES,
-    "lattice/kernel.py": _KERNELS,
+    "lattice/kernel.py": [*_KERNELS, "lattice_tolls"],
     "lattice/potential.py": ["lattice_cycles"],
     "lattice/reference.py": ["lattice_terms", "lattice_cycles"],
-    "lattice/replay.py": ["lattice_replay"],
+    "lattice/replay.py": ["lattice_replay", "lattice_tolls"],
     "lattice/rests.py": ["rests"],
-    "lattice/timed.py": _KERNELS,
-    "lattice/tube.py": ["lattice_tubes", *_KERNELS],
+    "lattice/timed.py": [*_KERNELS, "lattice_tolls"],
+    "lattice/tolls.py": ["lattice_tolls"],
+    "lattice/tube.py": ["lattice_tubes", *_KERNELS, "lattice_tolls"],
     "relaxation": ["relaxation"],
 }
 """By file or else by folder, the quickest first. None reads a stored table."""

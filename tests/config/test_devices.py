@@ -46,7 +46,7 @@ def test_the_total_is_that_of_all_the_legs():
 
 
 def test_the_example_survives_its_stored_form(root):
-    sweep = load_config(root / "configs/examples/npc_heat.yaml")
+    sweep = load_config(root / "configs/npc_heat.yaml")
     assert parse_config(sweep.to_yaml(), "stored", stored=True) == sweep and sweep.shape == (19, 2)
     assert "do not hold at current angles between 33 and 147 deg" in plan_for(sweep, "config").notices[-1]
 

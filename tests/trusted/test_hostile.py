@@ -20,7 +20,7 @@ from opptable.sweep.retries import search
 from opptable.trusted.boxes.kinds import SUMS
 from opptable.trusted.certificate import Certificate, CertificateError
 from opptable.trusted.heat.limits import HeatLimit
-from opptable.trusted.lattice.replay import REFINE, REFINE_OPEN, REFINE_PRICED, REFINE_WIDE, SPLIT, STOP
+from opptable.trusted.lattice.replay import CHARGE, REFINE, REFINE_OPEN, REFINE_PRICED, REFINE_WIDE, SPLIT, STOP
 from opptable.trusted.objective import Weighted
 from opptable.trusted.problem import Pattern, Problem
 from opptable.trusted.relaxation.pieces import BARE, BISECT
@@ -46,6 +46,7 @@ CASES = {
     "chain by squares": ("sos", SINGLE_PHASE, {"k": (5,)}),
     "weights": ("boxes", Problem(0.9, 3, objective=Weighted(((5, 2.0), (7, 1.0), (11, 1.0), (13, 1.0)))), {}),
     "roots": ("boxes", Problem(0.8, 3, limits=limited((5, 0.0), (7, 0.0))), {}),
+    "heat": ("lattice", Problem(0.9, 3, limits=(COOL_SWITCH,)), {"gap": 0.05}),
     "heat on boxes": ("boxes", Problem(0.9, 3, limits=(COOL_SWITCH,)), {}),
 }
 every_case = pytest.mark.parametrize("name", CASES)
@@ -131,7 +132,10 @@ def invented_passes(problem, cost, rng, cells=None, depth=0, open_ends=False):
     step = Certificate.of([rng.choice([REFINE, REFINE_WIDE]), cells, timed], reals)
     if open_ends:
         step = Certificate.of([REFINE_OPEN, cells, timed, rng.integers(2)], reals)
-    if not problem.half_wave and rng.random() < 0.3:
+    if problem.has_sums:
+        charges = [0.5, 0, cost * rng.choice([0, 1, 30]), 0, 0, cost * rng.choice([0, 10])]
+        step = Certificate.join([Certificate.of([CHARGE, 2, 0, -1], charges), step])
+    elif not problem.half_wave and rng.random() < 0.3:
         step = Certificate.of([REFINE_PRICED, cells, timed, 0, rng.integers(1, 3)], [*reals, cost * rng.random()])
 
     def below(depth):
@@ -140,6 +144,11 @@ def invented_passes(problem, cost, rng, cells=None, depth=0, open_ends=False):
         if rng.random() < 0.7:
             return invented_passes(problem, cost, rng, cells, depth + 1, open_ends)
         place = [rng.integers(cells + 1), rng.integers(5 if problem.half_wave else 2), rng.integers(-3 * cells, cells)]
+        if problem.has_sums:
+            halves = [invented_passes(problem, cost, rng, cells, depth + 2) for _ in range(2)]
+            return Certificate.join(
+                [Certificate.of([SPLIT, place[0], rng.choice([2, 11, 12]), rng.integers(3)]), *halves]
+            )
         if open_ends:
             halves = [invented_passes(problem, cost, rng, cells, depth + 2, True) for _ in range(2)]
             return Certificate.join([Certificate.of([SPLIT, 0, rng.integers(8, 11), place[2]]), *halves])
