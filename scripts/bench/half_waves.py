@@ -11,11 +11,13 @@ _GRID = spread(20, 0.3, 1.2)
 
 def speed() -> None:
     def row(d: int, machine: dict[str, float]) -> list[object]:
-        ours = sweep(m=_GRID, d=d, levels=2, symmetry="half-wave", **machine)
+        ours = sweep(1, m=_GRID, d=d, levels=2, symmetry="half-wave", **machine)
         rows = ours.table.sweep
         theirs = [two_level_half_waves(rows.problem_at(d, each)) for each in rows.rows]
-        costs = ours.block.weighted_cost if machine else ours.block.cost
-        seconds, excess = sum(run.seconds for run in theirs), np.array([run.cost for run in theirs]) / np.ravel(costs)
+        seconds, excess = (
+            sum(run.seconds for run in theirs),
+            np.array([run.cost for run in theirs]) / ours.block.objective,
+        )
         figures = [seconds, ours.seconds, ours.seconds / seconds, ours.verify_seconds / ours.seconds]
         spread_of_costs = f"{excess.min():.3f} to {excess.max():.3f}"
         return [
