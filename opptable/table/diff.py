@@ -83,8 +83,10 @@ def _setup(old: TableData, new: TableData) -> Iterator[Difference]:
         yield Difference("the objective changed: its weights or load", kind="constraint")
 
 
-def _has_result(block: Block, name: str, row: int) -> bool:
-    return name in block.proofs and any(PROVERS[name].claimed(values) for _, values in results_at(block, name, row))
+def _claims(block: Block, name: str, row: int) -> set[str]:
+    """The names of what the method claims of the row, at any k and p."""
+    results = results_at(block, name, row) if name in block.proofs else []
+    return {claim for _, values in results for claim in PROVERS[name].claimed(values)}
 
 
 def _row(
@@ -104,7 +106,9 @@ def _row(
     if fell and not new.bound[j] >= new.objective[j] * (1 - gap):
         yield "bound", f"the bound fell from {old.bound[i]:.10g} to {new.bound[j]:.10g}"
     for name in old.proofs:
-        if _has_result(old, name, i) and not _has_result(new, name, j):
+        # An older table lacks all claims but the first.
+        had, has, first = _claims(old, name, i), _claims(new, name, j), PROVERS[name].claims[0]
+        if (had and not has) or first in had - has:
             yield "bound", f"the result of {name} is gone"
     if not np.array_equal(before.levels, after.levels):
         yield "angles", "the level sequence changed"

@@ -20,16 +20,19 @@ from opptable.search.closure.solved import solved
 from opptable.search.closure.weights import in_closed_form
 from opptable.search.polish import polish
 from opptable.settings import Settings
+from opptable.sweep.point import search_once
 from opptable.sweep.retries import search
 from opptable.trusted import exact
 from opptable.trusted.certificate import Certificate, CertificateError, Reader
 from opptable.trusted.closure import replay as closure_replay
-from opptable.trusted.closure.cubic import Offsets, lagrangian
+from opptable.trusted.closure.cubic import lagrangian
+from opptable.trusted.closure.offsets import Offsets
 from opptable.trusted.closure.sage import box_bound
 from opptable.trusted.closure.windows import Box
 from opptable.trusted.lattice import replay as lattice
 from opptable.trusted.numeric import rigorous
 from opptable.trusted.problem import Pattern, Problem
+from opptable.trusted.salient import Salient
 
 CLOSING = Settings(("lattice", "sage"), gap=1e-8)
 
@@ -244,3 +247,31 @@ def test_at_a_low_k_the_cells_still_give_their_tighter_value():
     _, _, (result,) = closed(problem, Settings(("lattice", "sage"), k=(4,)))
     minimiser = Pattern(np.array(result.values["angles"]), np.array(result.values["levels"]))
     assert 0 <= mean_square(problem, minimiser) - result.values["value"] < 2e-5
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        Problem(0.525, 3, half_wave=True),  # its best pattern has a mirror twin
+        Problem(0.8, 3, 2, half_wave=True, min_pulse=0.1),
+        Problem(1.0, 2, 2, half_wave=True, objective=Salient(2.5, 130)),
+        Problem(0.9, 3, 2, objective=Salient(2.5, 40)),
+        Problem(1.1, 2, three_phase=False, half_wave=True),
+    ],
+)
+def test_half_waves_and_salient_machines_close(problem):
+    attempt = search_once(problem, Settings(("lattice", "sage"), gap=1e-8))
+    (result,), best = attempt.results["sage"], attempt.pool.best.pattern
+    proved = PROVERS["sage"].replay(problem, result.values, result.certificate, math.inf)["closure_bound"]
+    assert attempt.pool.value * (1 - 1e-8) <= proved == result.values["closure_bound"] <= attempt.pool.value
+    assert proved == pytest.approx(oracles.objective_of(problem, best), rel=1e-6)
+
+
+def test_a_box_that_is_too_wide_for_a_cubic_leaves_the_row_its_pattern_and_bound():
+    problem = Problem(0.556, 2, 3, False, True, True, 0.05, objective=Salient(3, 60))
+    pool = search_once(problem, Settings(gap=0.2)).pool
+    ends = [arb(0)] * len(pool.best.pattern.angles), [arb(3.1)] * len(pool.best.pattern.angles)
+    model = Model.of(pool, Box(pool.best.pattern.levels, *ends))
+    with pytest.raises(CertificateError, match="too wide"):
+        model.lagrangian()
+    assert in_closed_form(model, pool.value) is None and solved(model, pool.value, 1, "clarabel") is None

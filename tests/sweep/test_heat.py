@@ -18,6 +18,7 @@ from opptable.table.read import read_table
 from opptable.table.ripple import phase_current
 from opptable.trusted import exact
 from opptable.trusted.heat.limits import HeatLimit
+from opptable.trusted.lattice.replay import replay
 from opptable.trusted.problem import Pattern, Problem
 from opptable.trusted.waveform import unfolded
 
@@ -135,3 +136,21 @@ def test_the_ripple_current_has_the_distortion_of_its_objective(load):
     ripple = phase_current(sweep.circuit, problem, pattern, theta) - 2200 * 2**0.5 * np.sin(theta - math.radians(30))
     tdd = sweep.circuit.tdd_per_root_cost * math.sqrt(exact.objective(problem, pattern))
     assert 100 * ripple.std() / 2200 == pytest.approx(tdd, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("m", "degrees", "d", "watts", "symmetry", "known"),
+    [
+        (1.15, 35, 4, 3200, "quarter-wave", 1.5264592e-04),
+        (0.9, 30, 3, 2600, "half-wave", 3.6786088e-04),
+        (0.9, 30, 3, 900, "quarter-wave", None),
+    ],
+)
+def test_the_lattice_alone_proves_a_row_under_its_limit_or_that_there_is_none(m, degrees, d, watts, symmetry, known):
+    most = dict.fromkeys(("switch", "diode"), f"{watts} W")
+    sweep = parsed(m=m, d=d, current_angle=degrees, max_loss=most, symmetry=symmetry, methods="lattice", starts=1)
+    problem = sweep.problem(d, m)
+    attempt = search_once(problem, sweep.settings)
+    (result,) = attempt.results["lattice"]
+    assert attempt.is_settled and replay(problem, result.certificate) == attempt.bound
+    assert 0.99 * known <= attempt.bound <= known if known else attempt.pool.best is None

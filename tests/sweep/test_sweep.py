@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pytest
 
-from opptable.search.lattice import descent
+from opptable.search.lattice import prove
 from opptable.settings import Settings
 from opptable.sweep import tasks
 from opptable.sweep.records import to_pattern
@@ -91,8 +91,8 @@ def test_one_failing_point_does_not_end_the_sweep_and_is_tried_again(sweep, cli,
 
 def test_a_bound_above_a_feasible_cost_stops_the_sweep(sweep, tmp_path, monkeypatch):
     sweep(**SMALL)
-    before, real = (tmp_path / "lut.h5").read_bytes(), descent.prove
-    monkeypatch.setattr(descent, "prove", lambda pool, *rest: (real(pool, *rest)[0] * 1.02, Certificate()))
+    before, real = (tmp_path / "lut.h5").read_bytes(), prove.prove
+    monkeypatch.setattr(prove, "prove", lambda pool, *rest: (real(pool, *rest)[0] * 1.02, Certificate()))
     result = sweep("--fresh", **SMALL)
     assert result.exit_code == 1 and "exceeds the feasible cost" in result.stderr
     assert (tmp_path / "lut.h5").read_bytes() == before

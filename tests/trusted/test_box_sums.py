@@ -185,12 +185,12 @@ def test_the_boxes_and_the_lattice_confirm_each_other_under_a_limit_that_binds()
         assert 1.5 * unlimited.value < 0.979 * oracles.fourier_cost(kind, pattern) < one.bound < other.pool.value
 
 
-def test_under_a_limit_on_heat_the_lattice_goes_first_and_no_boxes_are_thin():
+def test_under_a_limit_on_heat_the_lattice_gets_its_turns_and_no_boxes_are_thin():
     boxes, thin = PROVERS["boxes"], Problem(0.01, 2, limits=oracles.limited((5, 0.0)))
     for kind in (thin, Problem(0.9, 2, half_wave=True, min_pulse=0.1)):
         problem = replace(kind, limits=kind.limits + with_loss(kind, 2000.0).limits)
         assert boxes.is_first_choice(kind) and boxes.goes_alone(kind)
-        assert not boxes.is_first_choice(problem) and not boxes.goes_alone(problem)
+        assert not boxes.goes_alone(problem)
     attempt = search_once(replace(thin, limits=thin.limits + problem.limits), Settings(("boxes",)))
     assert attempt.results["boxes"][0].certificate.integers[0] >= SUMS
 
