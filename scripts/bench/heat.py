@@ -28,7 +28,7 @@ def gain() -> None:
 
 
 def reach() -> None:
-    drive = {**_drive(), "m": spread(5, 0.7, 1.1)}
+    drive = {**_drive(), "m": spread(4, 0.8, 1.1), "budget": 2e10}
     free = {key: value for key, value in drive.items() if key != "max_loss"}
     network = [{"resistance": f"{rise} K/kW", "time_constant": f"{seconds} s"} for rise, seconds in _FOSTER]
     devices = {name: {**each, "thermal": network} for name, each in drive["devices"].items()}  # type: ignore[attr-defined]
