@@ -32,6 +32,8 @@ def parse_m(node: Node, scale: str) -> tuple[float, ...]:
 
 
 def _without_degree_sign(node: Node) -> Node:
+    if re.search(r"\d\s*rad(ians?)?$", node.text, flags=re.IGNORECASE):
+        node.fail("it is in degrees, not in radians. Convert it: 0.5 rad is 28.6 deg.")
     text = (
         re.sub(r"\s*(°|º|deg|degrees?)$", "", node.text, flags=re.IGNORECASE)
         if node.text[:1] in "+-.0123456789"

@@ -62,6 +62,7 @@ HOT = {"devices": COOLED, "coolant_temperature": 40, "max_junction_temperature":
         ({"machine": {"dc_link_voltage": "2 pu", "leakage": "0.2 pu", "frequency": 50}}, "DC link in volts"),
         ({"current_angle": None}, "Add current_angle"),
         ({"current_angle_tolerance": "5 %"}, "an angle, not a share"),
+        ({"current_angle": [0, "0.5 rad"]}, "in degrees, not in radians"),
         ({"current_angle": [-180, 180]}, "repeat after 360"),
         ({"current_angle": [0, 30], "saliency": 2, "voltage_angle": 120}, "second axis is voltage_angle already"),
         ({"devices": None}, "current_angle: it is about the devices' heat"),

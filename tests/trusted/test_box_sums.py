@@ -93,6 +93,13 @@ def test_a_polyline_is_below_its_term_and_near_it(edges, levels, true):
         assert room.min() > 0 and np.median(room) < near
 
 
+def test_a_polyline_is_below_its_term_with_several_breaks_in_a_cell():
+    breaks, x = np.array([0, 1.2, 1.3, 1.4, math.pi]), np.linspace(0, math.pi, 801)
+    notched = Piecewise(breaks, np.zeros(1, complex), np.array([[3], [0], [2], [3]], complex))
+    line = polylines.below_term(EdgeSum("", breaks, {(0, 1): notched}, {}, 1.0), (0, 1), 8)
+    assert np.all(np.interp(x, np.linspace(0, math.pi, 9), line) < notched.values(x))
+
+
 def test_a_polyline_and_a_rest_give_away_their_float_errors_and_the_margin(monkeypatch):
     flat = EdgeSum("", BREAKS, {(-1, 1): piecewise(0, 2, 2)}, {1: piecewise(0, 1, 1)}, 1.0)
     line = polylines.below_term(flat, (-1, 1))
@@ -185,12 +192,12 @@ def test_the_boxes_and_the_lattice_confirm_each_other_under_a_limit_that_binds()
         assert 1.5 * unlimited.value < 0.979 * oracles.fourier_cost(kind, pattern) < one.bound < other.pool.value
 
 
-def test_under_a_limit_on_heat_the_lattice_goes_first_and_no_boxes_are_thin():
+def test_under_a_limit_on_heat_the_boxes_share_the_row_and_none_are_thin():
     boxes, thin = PROVERS["boxes"], Problem(0.01, 2, limits=oracles.limited((5, 0.0)))
     for kind in (thin, Problem(0.9, 2, half_wave=True, min_pulse=0.1)):
         problem = replace(kind, limits=kind.limits + with_loss(kind, 2000.0).limits)
         assert boxes.is_first_choice(kind) and boxes.goes_alone(kind)
-        assert not boxes.is_first_choice(problem) and not boxes.goes_alone(problem)
+        assert boxes.is_first_choice(problem) and not boxes.goes_alone(problem)
     attempt = search_once(replace(thin, limits=thin.limits + problem.limits), Settings(("boxes",)))
     assert attempt.results["boxes"][0].certificate.integers[0] >= SUMS
 

@@ -131,6 +131,30 @@ def test_no_value_on_a_line_is_further_above_its_chord_than_the_bulge(heating):
     assert nearest > 0.005
 
 
+SPIKE, SPIKE_LAG = _single(kick=(0.0, 1.0, 0.0), shares=(0.0, 0.5, 1.0)), 2.0 - math.pi / 6
+"""The loss of an edge at 2 rad has a corner at its peak, which it reaches at this current angle."""
+
+
+def test_a_limit_holds_at_a_corner_between_two_current_angles_without_any_bisection(monkeypatch):
+    monkeypatch.setattr("opptable.trusted.heat.peak._MOST_SPLITS", 0)
+    angles, lags = np.array([1.0, 2.0]), (SPIKE_LAG - 0.01, SPIKE_LAG + 0.01)
+    most = value(SPIKE, angles, PULSE, SPIKE_LAG) * (1 - 1e-6)
+    assert excess(HeatLimit("device", SPIKE, most, lags), angles, PULSE) > 0
+
+
+def test_the_peak_counts_the_whole_cell_across_the_seam():
+    heating, angles = Heating((0.0, 1.0), (), ((0, (1.0, 1.0)),), (Branch(1.0, 30.0),)), np.array([3.0, 3.1])
+    assert peak(heating, angles, PULSE, (3.05, 3.05), math.inf).bound > value(heating, angles, PULSE, 3.05, 1, 0.5)
+
+
+@pytest.mark.parametrize("lags", [(SPIKE_LAG - 0.3, SPIKE_LAG), (SPIKE_LAG, SPIKE_LAG + 0.3)])
+def test_between_rows_a_corner_counts_at_either_end_of_the_tolerance(lags):
+    ends = np.array([[1.0, 1.99], [1.0, 2.01]])
+    low, middle, high = (value(SPIKE, at, PULSE, SPIKE_LAG) for at in (ends[0], ends.mean(axis=0), ends[1]))
+    stated = HeatLimit("device", SPIKE, 1.0, lags).excess_between(Samples(ends[:, None], np.diff(PULSE), np.zeros(2)))
+    assert stated / MOST_ERROR * MOST_SHARE_BETWEEN >= middle - (low + high) / 2
+
+
 def test_the_bulge_is_the_sum_in_the_manual():
     heating = Heating((0.0, 0.5, 1.0), (((1, 0), (0.0, 3.0, 4.0)),), ((1, (1.0, 2.0, 2.5)),), (Branch(2.0, 0.7),))
     weight, kick_slope, drop, power, power_slope = 1.4 / (1 - math.exp(-1.4 * math.pi)), 6, 4, 2.5, 3.5

@@ -119,6 +119,34 @@ def test_no_toll_is_above_its_term_where_that_bends_or_breaks(name, unipolar):
     assert 0 <= least_room(name, unipolar) < (0.02 if unipolar else 2 * math.pi / 8)
 
 
+@pytest.mark.parametrize("step", [(0, 1), (1, 0)])
+@pytest.mark.parametrize(
+    ("energies", "powers"),
+    [([1, 0, 1], [0, 0, 0]), ([0, 0, 0], [1, 0, 0]), ([0, 0, 0], [0, 0, 1])],
+    ids=["a notch in the energy", "a power that ends", "a power that starts"],
+)
+def test_the_broken_line_is_below_the_term_with_two_breaks_in_a_cell(step, energies, powers):
+    breaks, nodes, x = [0, 1.3, 1.4, math.pi], np.linspace(0, math.pi, 9), np.linspace(0, math.pi, 801)
+    energy, power = sines(breaks, energies, [0, 0, 0]), sines(breaks, powers, [0, 0, 0])
+    total, sign = EdgeSum("", energy.breaks, {step: energy}, {1: power}, 1.0), step[0] - step[1]
+    line = tolls._below_at_edge(total, *step, nodes) + sign * power.integrals(nodes)
+    assert np.all(np.interp(x, nodes, line) <= energy.values(x) + sign * power.integrals(x))
+
+
+@pytest.mark.parametrize(("constants", "amplitudes"), [([1, 1], [-1, 0]), ([1, 0], [0, 1])], ids=["before", "after"])
+def test_the_broken_line_is_below_the_lower_side_of_a_break(constants, amplitudes):
+    energy, nodes = sines([0, 0.6, math.pi], constants, amplitudes), np.linspace(0, math.pi, 9)
+    line = tolls._below_at_edge(EdgeSum("", energy.breaks, {(0, 1): energy}, {}, 1.0), 0, 1, nodes)
+    assert np.interp(0.6, nodes, line) <= energy.values([0.6 - 1e-9, 0.6 + 1e-9]).min()
+
+
+def test_a_toll_gives_away_the_errors_of_its_floats(monkeypatch):
+    monkeypatch.setattr(Piecewise, "error", lambda self: 0.01)
+    monkeypatch.setattr(Piecewise, "integral_error", lambda self: 0.1)
+    flat = EdgeSum("", np.array(WHOLE), {(0, 1): sines(WHOLE, [2], [0])}, {}, 1.0)
+    assert tolls._below_at_edge(flat, 0, 1, np.linspace(0, math.pi, 3)) == pytest.approx(2 - 0.21)
+
+
 def without_size(order):
     return changed(tolls, "_size", lambda size, _, own: 0.0 if own == order else size)
 
@@ -190,7 +218,8 @@ def follow(kind, rng):
         costs = np.array([path.cost(problem, stage) + path.tolls(stage.tolls) for path in paths])
         require(costs @ [path.share for path in paths] < stage.limit + 1, "the roundings cost too much on average")
         number = rng.choice(np.flatnonzero(costs < stage.limit + 1))
-        require(stage.bound(math.floor(costs[number])) <= cost, "the bound is above the pattern's J")
+        uncapped = replace(stage, ceiling=math.inf)
+        require(uncapped.bound(math.floor(costs[number])) <= cost, "the bound is above the pattern's J")
         kept = narrowed(problem, stage, around, paths, paths[number], costs[number], rng)
         kept = after_splits(problem, ticks, levels, paths[number], kept, rng)
 

@@ -13,7 +13,7 @@ from oracles import limited
 from opptable.trusted.boxes import pulses, separation
 from opptable.trusted.boxes.advice import Advice
 from opptable.trusted.boxes.kinds import SEAM, THIN, space_for
-from opptable.trusted.boxes.roots import proved_root
+from opptable.trusted.boxes.roots import Root, proved_root
 from opptable.trusted.boxes.separation import TICKS
 from opptable.trusted.boxes.space import Boxes
 from opptable.trusted.boxes.thin_roots import are_independent, slopes, thin_root
@@ -183,6 +183,12 @@ def test_the_slopes_hold_the_secants_of_whole_pulses_and_single_angles():
             assert all(
                 ball.overlaps(arb(secant, 1e-12)) for ball, secant in zip(column, change / orders / t, strict=True)
             )
+
+
+def test_the_slopes_reach_from_the_far_side_of_the_roots_error():
+    problem, centre = Problem(0.5, 1), Pattern(np.array([0.3]), np.array([0, 1]))
+    ((slope,),) = slopes(problem, Root(centre, 0.0, 0.01, 0.0), 0.0)
+    assert slope.contains(math.sin(0.3 - 0.0199)) and slope.contains(math.sin(0.3 + 0.0199))
 
 
 def test_columns_are_independent_unless_their_balls_hold_a_singular_matrix():
