@@ -66,7 +66,7 @@ class MaxLoss(Requirement):
 
     def readings(self, circuit: Circuit, problem: Problem, pattern: Pattern) -> list[Reading]:
         highest = _highest(problem, pattern, False)
-        return [Reading(f"{limit.name} loss", value, limit.most, " W", 5) for limit, value in highest]
+        return [Reading(f"{limit.name} loss", round(value, 9), limit.most, " W", 5) for limit, value in highest]
 
 
 @dataclass(frozen=True)
