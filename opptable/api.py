@@ -112,6 +112,10 @@ class Table:
 
     def _degrees(self, voltage_angle: float | None, current_angle: float | None) -> float | None:
         radians = self._data.angle_among(voltage_angle=voltage_angle, current_angle=current_angle)
+        if current_angle is not None and abs(current_angle) > math.tau:
+            raise InputError(
+                f"current_angle is in radians here, so {current_angle:g} is over a turn. Use math.radians."
+            )
         return None if radians is None else math.degrees(radians)
 
     @property

@@ -79,12 +79,19 @@ def _heat_notices(sweep: Sweep) -> list[str]:
         return []
     notices = [sheet.note for sheet in (sweep.devices.switch, sweep.devices.diode) if sheet.note]
     tolerance = sweep.current_angle_tolerance
-    holes = [(low, high) for low, high in itertools.pairwise(sweep.current_angle) if high - low > 2 * tolerance + 1e-9]
-    if holes and sweep.limits_heat:
-        low, high = holes[0][0] + tolerance, holes[0][1] - tolerance
+    pairs = list(itertools.pairwise(sweep.current_angle)) if sweep.limits_heat else []
+    holes = [(low + tolerance, high - tolerance) for low, high in pairs if high - low > 2 * tolerance + 1e-9]
+    if holes:
+        where = ", or ".join(f"between {low:g} and {high:g}" for low, high in holes[:3]) + ", ..." * (len(holes) > 3)
         notices.append(
-            f"the limits on heat do not hold at current angles between {low:g} and {high:g} deg, where a look-up takes "
-            "the nearest row. To cover all angles, raise current_angle_tolerance to half their spacing."
+            f"the limits on heat do not hold at current angles {where} deg, where a look-up takes the nearest row. To "
+            "cover all angles, raise current_angle_tolerance to half their spacing, or to three quarters for the C "
+            "modulator."
+        )
+    elif any(0.75 * (high - low) > tolerance + 1e-9 for low, high in pairs):
+        notices.append(
+            "the C modulator holds a row for three quarters of the way to the next current angle, which is beyond its "
+            "limits on heat. To cover that, raise current_angle_tolerance to three quarters of their spacing."
         )
     return notices
 
