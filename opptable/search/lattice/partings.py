@@ -43,13 +43,14 @@ def is_inside(cut: TolledCut, tube: Tube) -> bool:
     )
 
 
-def _by_whole_numbers(cuts: list[TolledCut], weights: Floats) -> Place | None:
+def _by_whole_numbers(cuts: list[TolledCut], weights: Floats, tube: Tube) -> Place | None:
     """A pulse costs its whole energy however thin it is, so no position would part a path with it from one without."""
     wholes = {TOTAL: np.array([len(cut.path.steps) for cut in cuts])}
     wholes |= {RUNG + track: np.array([cut.path.rungs[0, track] for cut in cuts]) for track in range(3)}
     for axis, values in wholes.items():
         value = math.floor(weights @ values + 1e-9)
-        if _LEAST_WEIGHT < weights[values > value].sum() < 1 - _LEAST_WEIGHT:
+        is_new = axis != TOTAL or value >= tube.total[LOW]
+        if is_new and _LEAST_WEIGHT < weights[values > value].sum() < 1 - _LEAST_WEIGHT:
             return 0, axis, value
     return None
 
@@ -92,5 +93,5 @@ def parting_of(cuts: list[TolledCut], weights: Floats, tube: Tube) -> Place | No
     if len(cuts) < 2:
         return None
     return (
-        _by_whole_numbers(cuts, weights) or _by_an_edge(cuts, weights, tube) or _by_position(cuts, weights, tube.cells)
+        _by_whole_numbers(cuts, weights, tube) or _by_an_edge(cuts, weights, tube) or _by_position(cuts, weights, tube.cells)
     )

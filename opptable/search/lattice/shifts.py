@@ -19,7 +19,7 @@ from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import FLUX_SQUARE_PER_COST, Pattern, Problem
 from opptable.trusted.waveform import phasors
 
-_SHIFT_STEP, _PRICE_STEP = 0.2, 0.7
+_SHIFT_STEP, _PRICE_STEP = 0.2, 2.0
 """Where there are prices: the usual step of a shift, over the rms ripple, and of a price, over the cost."""
 
 
