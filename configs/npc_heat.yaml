@@ -1,6 +1,6 @@
 # A 3.3 kV, 12 MVA NPC drive with IGCTs, whose patterns are limited by the loss of each device and not by d.
 levels: 3
-m: {start: 0.8, stop: 1.16, step: 0.02}  # rated voltage is m = 1.11
+m: {start: 0.8, stop: 1.14, step: 0.02}  # rated voltage is m = 1.11
 d: 5                                     # at most; a row drops the pulses that its devices cannot afford
 symmetry: half-wave                      # lets the edges move to where the current is small
 min_pulse: 50 us
@@ -19,6 +19,4 @@ current_angle_tolerance: 3
 devices:
   switch: {threshold: 0.97 V, slope: 0.245 mohm, turn_on: 1.029 J, turn_off: 28.08 J, at_voltage: 2400 V, at_current: 4500 A}
   diode: {threshold: 1.19 V, slope: 0.395 mohm, recovery: 15.2 J, at_voltage: 2400 V, at_current: 4500 A}
-max_loss: {switch: 3000 W, diode: 3000 W}
-
-smooth: 0.1
+max_loss: {switch: 3300 W, diode: 3300 W}

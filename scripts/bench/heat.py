@@ -5,21 +5,23 @@ import yaml
 
 from scripts.measure import CONFIGS, print_table, spread, sweep
 
+_WATTS = 3300
+"""The shipped limit on every device."""
 _FOSTER = [(5.6, 0.5), (1.5, 0.09), (0.9, 0.007), (8, 3)]
 """K/kW and seconds, from the junction to the coolant."""
 
 
 def _drive() -> dict[str, object]:
-    """The shipped drive, motoring, without smoothing."""
+    """The shipped drive, motoring."""
     config = yaml.safe_load((CONFIGS / "npc_heat.yaml").read_text(encoding="utf-8"))
-    return {**config, "current_angle": 30, "smooth": 0}
+    return {**config, "current_angle": 30}
 
 
 def gain() -> None:
-    drive = {**_drive(), "m": spread(5, 0.8, 1.16), "current_angle_tolerance": 0}
+    drive = {**_drive(), "m": spread(4, 0.8, 1.1), "current_angle_tolerance": 0}
     free = {key: value for key, value in drive.items() if key != "max_loss"}
     plain = sweep(**{**free, "d": [1, 2, 3, 4, 5], "symmetry": "quarter-wave"}).table  # type: ignore[arg-type]
-    cool = [np.where(block.heat["losses"].max(axis=1) <= 3000, block.cost, np.inf) for block in plain.blocks.values()]
+    cool = [np.where(block.heat["losses"].max(axis=1) <= _WATTS, block.cost, np.inf) for block in plain.blocks.values()]
     quarter, half = (sweep(1, **{**drive, "symmetry": each}).block for each in ("quarter-wave", "half-wave"))
     by_d, best_d = np.min(cool, axis=0), np.argmin(cool, axis=0) + 1
     shares = quarter.cost / by_d, half.cost / by_d, 100 * np.maximum(quarter.gap, half.gap)

@@ -29,7 +29,7 @@ from opptable.watch import note_gap
 _SMALL_PASS, _SPLITTABLE_PASS = 2e6, 5e8
 _NARROW_SHARE = 0.5
 """32 bits serve while their integers lose less than this share of what rounding does."""
-_MOST_CUTS, _MOST_RESHIFTS = 60, 5
+_MOST_CUTS, _MOST_RESHIFTS, _MOST_REPEATS = 60, 5, 3
 _WIDTH_LEVER = 4.0
 """About the share of J that is gained per share by which all the narrowest pulses are shortened."""
 
@@ -134,13 +134,10 @@ class Descent:
             _inherit(child, [cut for cut in part.cuts if axis < RUNG and (cut.positions[node, axis] > value) == upper])
         part.step, part.children = split_step(*place), children
 
-    def seam_fault(self, part: Part) -> Place | None:
-        """Where to split if the best half-wave path gains from what a pass leaves free at its ends."""
-        assert part.best is not None and part.kept is not None
+    def ends_hold_it_down(self, part: Part) -> bool:
+        """Whether no whole pattern is nearly as cheap as the best half-wave path, which gains from its free ends."""
         worth = min((cut.value - cut.shifted_by(part.stage.reference.shifts) for cut in part.cuts), default=math.inf)
-        if worth < (part.least + self.runner.goal) / 2:
-            return None  # a whole pattern is nearly as cheap, so the ends are not what holds the bound down
-        return self.seam_place(part)
+        return self.problem.half_wave and part.best is not None and worth >= (part.least + self.runner.goal) / 2
 
     def seam_place(self, part: Part) -> Place | None:
         """Where to split if the best half-wave path is open, or has too short a pulse across a seam."""
@@ -158,9 +155,14 @@ class Descent:
         # With many angles a timed pass on a coarse grid can use up the budget before there is any bound.
         ready = problem.d <= FEW_ANGLES or loss < (0.6 if stage.pricing else 0.1) * ceiling
         too_narrow, timed = self.pulse_shortfall(part) * ready, stage.timed or (self.pool.pulse_binds and ready)
-        if problem.half_wave and part.best and loss <= 0.4 * shortfall and (place := self.seam_fault(part)):
-            self.split(part, place)
-            return
+        if loss <= 0.4 * shortfall and self.ends_hold_it_down(part):
+            if place := self.seam_place(part):
+                self.split(part, place)
+                return
+            if not too_narrow and part.reshifts < _MOST_REPEATS:  # each pass mends the potential of the one before
+                child = self.restage(part, 1, stage.reference.shifts, stage.timed)
+                child.follows_best, child.reshifts = part.follows_best, part.reshifts + 1
+                return
         if too_narrow and stage.timed:  # a finer grid wins back only what rounding takes off a pulse
             rounded_off = lost_width(problem, stage.reference.cells, stairs=problem.levels > 2 or problem.half_wave)
             loss += _WIDTH_LEVER * ceiling * min(too_narrow, rounded_off)
