@@ -1,6 +1,6 @@
 # A 3.3 kV, 12 MVA NPC drive with IGCTs, whose patterns are limited by the loss of each device and not by d.
 levels: 3
-m: {start: 0.8, stop: 1.14, step: 0.02}  # rated voltage is m = 1.11
+m: {start: 0.9, stop: 1.14, step: 0.04}  # rated voltage is m = 1.11
 d: 5                                     # at most; a row drops the pulses that its devices cannot afford
 symmetry: half-wave                      # lets the edges move to where the current is small
 min_pulse: 50 us

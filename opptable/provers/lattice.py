@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 MOST_LEVELS = 11
 """A state holds a level for each of three tracks."""
+_FEW_HALF_WAVE_ANGLES = 9
+"""Up to here the boxes may settle a row with a limit on heat sooner."""
 
 
 class LatticeProver(Prover):
@@ -22,6 +24,10 @@ class LatticeProver(Prover):
         if not problem.is_local:
             return f"the lattice does not cover {'unequal levels' if problem.voltages else problem.objective.words}"
         return f"the lattice reaches {MOST_LEVELS} levels only" if problem.levels > MOST_LEVELS else ""
+
+    def goes_alone(self, problem: Problem) -> bool:
+        """Under a limit on heat its tree is large, and each turn would grow it anew."""
+        return problem.has_sums and problem.half_wave and problem.angle_count > _FEW_HALF_WAVE_ANGLES
 
     def fields(self, problem: Problem) -> list[Field]:
         return [Field("bound", "lattice_bound", "1", "the bound on the objective that the lattice proves", absent=0.0)]
