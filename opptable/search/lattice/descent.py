@@ -155,7 +155,8 @@ class Descent:
         # With many angles a timed pass on a coarse grid can use up the budget before there is any bound.
         ready = problem.d <= FEW_ANGLES or loss < (0.6 if stage.pricing else 0.1) * ceiling
         too_narrow, timed = self.pulse_shortfall(part) * ready, stage.timed or (self.pool.pulse_binds and ready)
-        if loss <= 0.4 * shortfall and self.ends_hold_it_down(part):
+        stale = not np.array_equal(shifts, stage.reference.shifts) and part.depth < 2
+        if not stale and loss <= 0.4 * shortfall and self.ends_hold_it_down(part):
             if place := self.seam_place(part):
                 self.split(part, place)
                 return
@@ -168,7 +169,6 @@ class Descent:
             loss += _WIDTH_LEVER * ceiling * min(too_narrow, rounded_off)
         elif too_narrow and loss < 0.8 * shortfall:
             loss, timed = math.inf, True
-        stale = not np.array_equal(shifts, stage.reference.shifts) and part.depth < 2
         # After a small pass a finer grid comes almost free, and widening then undoes less of each step.
         free = part.work < _SMALL_PASS and loss > 0.1 * self.gap * ceiling
         finer = part.best is None or stale or free or loss > 0.4 * shortfall
