@@ -47,8 +47,14 @@ def test_the_total_is_that_of_all_the_legs():
 
 def test_the_example_survives_its_stored_form(root):
     sweep = load_config(root / "configs/npc_heat.yaml")
-    assert parse_config(sweep.to_yaml(), "stored", stored=True) == sweep and sweep.shape == (19, 2)
+    assert parse_config(sweep.to_yaml(), "stored", stored=True) == sweep and sweep.shape == (7, 2)
     assert "do not hold at current angles between 33 and 147 deg" in plan_for(sweep, "config").notices[-1]
+
+
+@pytest.mark.parametrize("tolerance, warns", [(5, True), (7, True), (8, False)])
+def test_the_plan_warns_of_angles_that_the_modulators_hysteresis_leaves_uncovered(tolerance, warns):
+    sweep = parsed(current_angle=[20, 30], current_angle_tolerance=tolerance, max_loss={"switch": "3300 W"})
+    assert any("three quarters of the way" in each for each in plan_for(sweep, "config").notices) == warns
 
 
 HOT = {"devices": COOLED, "coolant_temperature": 40, "max_junction_temperature": 100}

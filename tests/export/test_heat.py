@@ -111,3 +111,8 @@ def test_the_sweep_warns_where_the_ripple_passes_a_limit_by_a_twentieth(sweep, t
     assert "the total loss by 6.0 %" in sweep(**config, max_loss={"total": f"{with_ripple / 1.06} W"}).stdout
     sweep(**config, max_loss={"total": f"{with_ripple / 1.04} W"})
     assert not ripple_warnings(read_table(tmp_path / "lut.h5"))
+
+
+def test_a_current_angle_in_degrees_is_refused_by_the_python_interface(made):
+    with pytest.raises(InputError, match="in radians"):
+        open_table(made("angles")).lookup(2, 0.905, current_angle=30)

@@ -93,5 +93,7 @@ def parting_of(cuts: list[TolledCut], weights: Floats, tube: Tube) -> Place | No
     if len(cuts) < 2:
         return None
     return (
-        _by_whole_numbers(cuts, weights, tube) or _by_an_edge(cuts, weights, tube) or _by_position(cuts, weights, tube.cells)
+        _by_whole_numbers(cuts, weights, tube)
+        or _by_an_edge(cuts, weights, tube)
+        or _by_position(cuts, weights, tube.cells)
     )
