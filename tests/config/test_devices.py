@@ -47,7 +47,11 @@ def test_the_total_is_that_of_all_the_legs():
 
 def test_the_example_survives_its_stored_form(root):
     sweep = load_config(root / "configs/npc_heat.yaml")
-    assert parse_config(sweep.to_yaml(), "stored", stored=True) == sweep and sweep.shape == (7, 2)
+    assert parse_config(sweep.to_yaml(), "stored", stored=True) == sweep and len(sweep.m) == 7
+
+
+def test_the_plan_names_the_angles_that_no_row_covers():
+    sweep = parsed(current_angle=[30, 150], current_angle_tolerance=3, max_loss={"switch": "3300 W"})
     assert "do not hold at current angles between 33 and 147 deg" in plan_for(sweep, "config").notices[-1]
 
 
