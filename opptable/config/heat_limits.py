@@ -1,7 +1,6 @@
 """`max_loss` and `max_junction_temperature`."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -21,13 +20,13 @@ _LEAST_WATTS, _LEAST_RISE = 0.1, 0.1
 
 
 @rigorous
-def _highest(problem: Problem, pattern: Pattern, of_temperature: bool) -> Iterator[tuple[HeatLimit, float]]:
+def _highest(problem: Problem, pattern: Pattern, of_temperature: bool) -> list[tuple[HeatLimit, float]]:
     """Each limit of one kind, with the highest value within its current angles."""
     edges, found = edges_of(problem, pattern), []
     for limit in problem.limits:
         if isinstance(limit, HeatLimit) and bool(limit.heating.network) == of_temperature:
             found.append((limit, proved_peak(limit.heating, edges, limit.lags, -math.inf, 1e-6 * limit.most).value))
-    return iter(found)
+    return found
 
 
 @dataclass(frozen=True)
