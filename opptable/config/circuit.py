@@ -8,6 +8,7 @@ from opptable.config.machine import Machine
 from opptable.config.values import Quantity
 from opptable.trusted.heat.devices import Leg
 from opptable.trusted.objective import Objective
+from opptable.trusted.resistive import Resistive
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Circuit:
     """`frequency` is the one at which the filter is meant. The currents need a `machine`.
 
     With a current angle it has an `operation`, and with devices a `leg`. The `coolant` is in degrees Celsius.
+    `outputs` are those of all the converter's levels, and `common_mode_margin` is in radians.
     """
 
     three_phase: bool
@@ -43,6 +45,8 @@ class Circuit:
     operation: Operation | None = None
     leg: Leg | None = None
     coolant: float | None = None
+    outputs: tuple[float, ...] = ()
+    common_mode_margin: float = 0.0
 
     @property
     def twins(self) -> int:
@@ -67,4 +71,5 @@ class Circuit:
     def current_gain(self, order: int) -> float:
         """The share of the rated current that a harmonic of amplitude 1 drives."""
         through = self.lcl.weight(order, self.frequency) if self.lcl else 1.0
-        return self.tdd_per_root_cost / 100 * math.pi / 4 * through / order
+        ratio = self.objective.ratio if isinstance(self.objective, Resistive) else 0.0
+        return self.tdd_per_root_cost / 100 * math.pi / 4 * through / math.hypot(order, ratio)

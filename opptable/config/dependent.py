@@ -12,9 +12,11 @@ from opptable.config.machine import machine_frequency, machine_saliency, parse_m
 from opptable.config.nodes import Node
 from opptable.config.schema import REQUIREMENTS, Sweep
 from opptable.provers import default_methods
+from opptable.trusted.limits import HarmonicLimit
 
 MOST_PULSE_DEGREES = 20
 _UNAIDED_STARTS = 60
+_LEAST_RATIO, _MOST_RATIO = 1e-6, 10
 _EQUAL_STEPS = 1e-12
 """Levels are equal if they differ from that by at most this share: 3 * 1.1 is not 3.3 in floating point."""
 
@@ -67,6 +69,59 @@ def _with_saliency(sweep: Sweep, nodes: dict[str, Node]) -> Sweep:
                 "it does not go with a salient machine, whose harmonics are coupled. Remove one of the two."
             )
     return sweep
+
+
+def _check_resistance(sweep: Sweep, nodes: dict[str, Node]) -> None:
+    if not (sweep.machine and sweep.machine.resistance):
+        return
+    node = _node_at(nodes, "machine.resistance")
+    if sweep.lcl:
+        node.fail("the filter has its own resistances. Count it in lcl.grid_resistance, and remove it here.")
+    if sweep.weights:
+        node.fail("it sets the harmonics' weights. Remove either it or weights.")
+    if sweep.voltage_angle:
+        node.fail("the model of a salient machine has no resistance. Remove it.")
+    if not _LEAST_RATIO <= (ratio := sweep.machine.resistance_ratio(sweep.three_phase)) <= _MOST_RATIO:
+        node.fail(f"R/X is {ratio:.3g}, outside {_LEAST_RATIO:g} to {_MOST_RATIO:g}. Check its unit, or remove it.")
+
+
+def _check_current(sweep: Sweep, nodes: dict[str, Node]) -> None:
+    given = [key for key in ("current_angle", "current", "current_angle_tolerance") if key in nodes]
+    if not given:
+        return
+    if not sweep.machine:
+        nodes[given[0]].fail("the current needs the machine. Add machine, with dc_link_voltage and leakage.")
+    if not sweep.current_angle:
+        nodes[given[0]].fail("it needs the angle by which the current lags the voltage. Add current_angle: 30 deg.")
+    if sweep.current and not sweep.machine.rated_current:
+        nodes["current"].fail("it is in amperes, and the machine in per unit. Add machine.rated_current.")
+    if len(sweep.current_angle) > 1 and sweep.voltage_angle:
+        nodes["current_angle"].fail("the table's second axis is voltage_angle already. Give one current angle.")
+    if sweep.current_angle[-1] - sweep.current_angle[0] >= 360:
+        nodes["current_angle"].fail("the angles repeat after 360 deg. Keep them within less than that.")
+
+
+def _check_margin(sweep: Sweep, nodes: dict[str, Node]) -> None:
+    if "common_mode_margin" not in nodes:
+        return
+    node = nodes["common_mode_margin"]
+    if "max_common_mode" not in nodes:
+        node.fail("it belongs to a limit on the common mode. Add max_common_mode: 1/6, or remove it.")
+    for d in sweep.d:
+        if math.isnan(margin := sweep.radians(sweep.common_mode_margin, d)):
+            node.fail("a time needs the fundamental frequency. Add frequency: 50 Hz, or give an angle.")
+        if margin > sweep.min_pulse_radians(d):
+            node.fail("edges that may be off by so much need pulses at least as long. Add min_pulse, or raise it.")
+
+
+def _check_targets(sweep: Sweep, nodes: dict[str, Node]) -> None:
+    targets = dict(sweep.harmonic_targets.amplitudes if sweep.harmonic_targets else ())
+    for requirement in sweep.requirements if targets else ():
+        for limit in requirement.limits(sweep.circuit):
+            if isinstance(limit, HarmonicLimit) and abs(targets.get(limit.order, 0.0)) > limit.amplitude:
+                nodes["harmonic_targets"].fail(
+                    f"order {limit.order} is held beyond what {requirement.key} allows it. Change one of the two."
+                )
 
 
 def _check_speeds(sweep: Sweep, nodes: dict[str, Node]) -> None:
@@ -129,9 +184,13 @@ def completed(sweep: Sweep, nodes: dict[str, Node], factor: float, stored: bool)
     sweep = _with_levels(sweep, nodes, 0.0 if stored else _EQUAL_STEPS)
     sweep = _with_load(sweep, nodes)
     sweep = _with_saliency(sweep, nodes)
+    _check_resistance(sweep, nodes)
     sweep = with_devices(sweep, nodes, stored)
-    sweep = _with_requirements(sweep, nodes, factor)
+    _check_current(sweep, nodes)
     _check_speeds(sweep, nodes)
+    _check_margin(sweep, nodes)
+    sweep = _with_requirements(sweep, nodes, factor)
+    _check_targets(sweep, nodes)
     if not stored:
         sweep = _without_contradictions(sweep, nodes)
     return _with_methods(sweep, nodes)

@@ -1,4 +1,4 @@
-"""The keys that speak of single harmonics: `harmonic_limits`, `weights` and `lcl`."""
+"""The keys that speak of single harmonics: `harmonic_limits`, `harmonic_targets`, `weights` and `lcl`."""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ Harmonics = tuple[tuple[int, float], ...]
 
 
 def _by_order(
-    pairs: list[tuple[Node, Node]], three_phase: bool, highest_value: float, hint: str = ""
+    pairs: list[tuple[Node, Node]], three_phase: bool, highest_value: float, hint: str = "", lowest_value: float = 0.0
 ) -> dict[int, float]:
     found: dict[int, float] = {}
     for name, value in pairs:
@@ -25,7 +25,7 @@ def _by_order(
             name.fail(f"{reason}, so this order has no effect. Remove it.")
         if order in found:
             name.fail("this order is already listed. Remove one of the two.")
-        found[order] = real(value, 0, highest_value, hint)
+        found[order] = real(value, lowest_value, highest_value, hint)
     return found
 
 
@@ -34,6 +34,14 @@ def parse_limits(node: Node, three_phase: bool, highest: float = M_MAX, hint: st
     if len(limits) > MOST_LIMITS:
         node.fail(f"it has more than {MOST_LIMITS} orders. Keep those that bind.")
     return tuple(sorted(limits.items()))
+
+
+def parse_targets(node: Node, highest: float) -> Harmonics:
+    """Signed, and of triplens too."""
+    targets = _by_order(node.pairs("{3: 0.1, 5: -0.02}"), False, highest, lowest_value=-highest)
+    if len(targets) > MOST_LIMITS:
+        node.fail(f"it has more than {MOST_LIMITS} orders. Keep fewer.")
+    return tuple(sorted(targets.items()))
 
 
 def parse_weights(node: Node, three_phase: bool) -> Harmonics:

@@ -8,14 +8,7 @@ from opptable.config.plecs_sheet import names_a_file, sheet_from_file
 from opptable.config.schema import Sweep
 from opptable.trusted.heat.devices import PLACES
 
-_NEED_DEVICES = (
-    "current",
-    "current_angle",
-    "current_angle_tolerance",
-    "max_loss",
-    "max_junction_temperature",
-    "coolant_temperature",
-)
+_NEED_DEVICES = ("max_loss", "max_junction_temperature", "coolant_temperature")
 _SHORTEST_TIME, _LONGEST_TIME = 1e-5, 1e6
 """Of a thermal time constant, in periods of the fundamental."""
 
@@ -32,10 +25,6 @@ def _check_drive(sweep: Sweep, nodes: dict[str, Node]) -> None:
         node.fail("losses need the current in amperes. Add machine.rated_current.")
     if not sweep.current_angle:
         node.fail("losses depend on the angle by which the current lags the voltage. Add current_angle: 30 deg.")
-    if len(sweep.current_angle) > 1 and sweep.voltage_angle:
-        nodes["current_angle"].fail("the table's second axis is voltage_angle already. Give one current angle.")
-    if sweep.current_angle[-1] - sweep.current_angle[0] >= 360:
-        nodes["current_angle"].fail("the angles repeat after 360 deg. Keep them within less than that.")
     if "max_junction_temperature" in nodes and sweep.max_switching_frequency:
         nodes["max_junction_temperature"].fail(
             "it is proved at one frequency, and the peak may be higher anywhere in a band of speed. "

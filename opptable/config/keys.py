@@ -96,6 +96,7 @@ PLAIN_KEYS: dict[str, Callable[[Node], Any]] = {
         "0.9 deg, 0.9°, 0.016 rad, or 50 us (also µs, ms, ns, s) with frequency: 50 Hz",
         zero=True,
     ),
+    "common_mode_margin": lambda node: values.quantity(node, ("deg", "rad", "s"), "5 us or 0.1 deg", zero=True),
     "frequency": parse_frequency,
     "max_switching_frequency": parse_frequency,
     "min_frequency": parse_frequency,
@@ -119,6 +120,7 @@ PLAIN_KEYS: dict[str, Callable[[Node], Any]] = {
 }
 OPTIONAL_KEYS = (
     "min_pulse",
+    "common_mode_margin",
     "frequency",
     "max_switching_frequency",
     "min_frequency",

@@ -1,7 +1,7 @@
 """The `machine` block: what turns J into current distortion (docs/config.md, "Machine")."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from opptable.config.nodes import Node
 from opptable.config.values import Quantity, quantity
@@ -19,6 +19,7 @@ class Machine:
     frequency: Quantity
     rated_current: Quantity | None = None
     rated_voltage: Quantity | None = None
+    resistance: Quantity | None = None
 
     def _peak_voltage(self, three_phase: bool) -> float:
         """Without a rating it is arbitrary: all that it converts is then in per unit."""
@@ -34,6 +35,23 @@ class Machine:
     def dc_volts(self, three_phase: bool) -> float:
         volts_per_unit = self._peak_voltage(three_phase) if self.dc_link_voltage.unit == "pu" else 1
         return self.dc_link_voltage.value * volts_per_unit
+
+    def resistance_ratio(self, three_phase: bool) -> float:
+        """R/X at the machine's frequency."""
+        return (
+            self._ohms(self.resistance, three_phase) / self._ohms(self.leakage, three_phase) if self.resistance else 0.0
+        )
+
+    @property
+    def has_per_unit(self) -> bool:
+        """Whether the ratings say what one per unit of voltage is."""
+        return self.dc_link_voltage.unit == "pu" or self.rated_voltage is not None
+
+    def dc_per_unit(self, three_phase: bool) -> float:
+        return self.dc_volts(three_phase) / self._peak_voltage(three_phase)
+
+    def leakage_per_unit(self, three_phase: bool) -> float:
+        return self._ohms(self.leakage, three_phase) * self._peak_current() / self._peak_voltage(three_phase)
 
     def henries(self, inductance: Quantity, three_phase: bool) -> float:
         return self._ohms(inductance, three_phase) / (2 * math.pi * self.frequency.value)
@@ -58,6 +76,7 @@ def _fields(node: Node) -> dict[str, Node]:
     known = (
         "dc_link_voltage",
         "leakage",
+        "resistance",
         "d_inductance",
         "q_inductance",
         "frequency",
@@ -111,4 +130,16 @@ def parse_machine(node: Node, frequency: Quantity | None, leakage: Quantity | No
         needed("rated_voltage", "the line-to-line rms voltage converts between per unit and SI")
     current = quantity(fields["rated_current"], ["A"], "356 A", bare="A") if "rated_current" in fields else None
     voltage = quantity(fields["rated_voltage"], ["V"], "3.3 kV", bare="V") if "rated_voltage" in fields else None
-    return Machine(dc_link, leakage, frequency, current, voltage)
+    machine = Machine(dc_link, leakage, frequency, current, voltage)
+    return _with_resistance(machine, fields["resistance"]) if "resistance" in fields else machine
+
+
+def _with_resistance(machine: Machine, node: Node) -> Machine:
+    resistance = quantity(node, ["ohm", "pu"], "58 mohm or 0.011 pu", zero=True)
+    if not resistance.value:
+        return machine
+    if (resistance.unit == "pu") != (machine.leakage.unit == "pu") and not (
+        machine.rated_voltage and machine.rated_current
+    ):
+        node.fail("only one of it and the leakage is in pu. Add rated_voltage and rated_current, which convert them.")
+    return replace(machine, resistance=resistance)

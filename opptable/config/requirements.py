@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
 from opptable.config.circuit import Circuit
-from opptable.config.harmonics import Harmonics, parse_limits
+from opptable.config.harmonics import Harmonics, parse_limits, parse_targets
 from opptable.config.nodes import Node
-from opptable.trusted.limits import HarmonicLimit, Limit
+from opptable.trusted.limits import HarmonicLimit, HarmonicTarget, Limit
 from opptable.trusted.problem import M_MAX, Pattern, Problem
 from opptable.trusted.waveform import phasors
 
@@ -53,6 +53,10 @@ class Requirement(ABC):
         """Each order whose current it limits, with the largest share of the rated current."""
         return ()
 
+    def notices(self, circuit: Circuit) -> list[str]:
+        """What the plan should say of it before the start."""
+        return []
+
 
 @dataclass(frozen=True)
 class VoltageLimits(Requirement):
@@ -79,6 +83,34 @@ class VoltageLimits(Requirement):
         return [
             Reading(f"harmonic {order}", abs(phasors(problem, pattern, [order])[0]), limit)
             for order, limit in self.amplitudes
+        ]
+
+
+@dataclass(frozen=True)
+class VoltageTargets(Requirement):
+    """The amplitude of each order's sine, in the unit of m."""
+
+    amplitudes: Harmonics
+    key = "harmonic_targets"
+
+    @classmethod
+    def parse(cls, node: Node, circuit: Circuit, m_factor: float) -> Self:
+        typed = parse_targets(node, M_MAX * m_factor)
+        return cls(tuple((order, min(max(target / m_factor, -M_MAX), M_MAX)) for order, target in typed))
+
+    def stored(self) -> object:
+        return dict(self.amplitudes)
+
+    def words(self) -> str:
+        return ", ".join(f"harmonic {order} held at {target:g}" for order, target in self.amplitudes)
+
+    def limits(self, circuit: Circuit) -> list[Limit]:
+        return [HarmonicTarget(order, target) for order, target in self.amplitudes]
+
+    def readings(self, circuit: Circuit, problem: Problem, pattern: Pattern) -> list[Reading]:
+        return [
+            Reading(f"miss of harmonic {order}", abs(phasors(problem, pattern, [order])[0] - target), 0.0)
+            for order, target in self.amplitudes
         ]
 
 
@@ -130,7 +162,12 @@ def lowest_by_order(pairs: Iterable[tuple[int, float]]) -> Harmonics:
 
 
 def combined(limits: list[Limit]) -> tuple[Limit, ...]:
-    """One limit for each harmonic, by ascending order, and then the others. Certificates rest on this sequence."""
+    """One limit for each harmonic, by ascending order, and then the others. Certificates rest on this sequence.
+
+    A target replaces a limit on its order, so the config has to check that it is within that.
+    """
     amplitudes = lowest_by_order((each.order, each.amplitude) for each in limits if isinstance(each, HarmonicLimit))
-    others = [each for each in limits if not isinstance(each, HarmonicLimit)]
-    return (*(HarmonicLimit(order, amplitude) for order, amplitude in amplitudes), *others)
+    by_order: dict[int, Limit] = {order: HarmonicLimit(order, amplitude) for order, amplitude in amplitudes}
+    by_order |= {each.order: each for each in limits if isinstance(each, HarmonicTarget)}
+    others = [each for each in limits if not isinstance(each, HarmonicLimit | HarmonicTarget)]
+    return (*(by_order[order] for order in sorted(by_order)), *others)

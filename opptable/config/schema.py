@@ -5,16 +5,27 @@ from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import yaml
 
 from opptable.config.axis import CurrentAngles, SecondAxis, VoltageAngles
 from opptable.config.circuit import Circuit, Operation
+from opptable.config.common_mode import MaxCommonMode
 from opptable.config.devices import Devices
 from opptable.config.grid_code import GridCode
 from opptable.config.harmonics import Harmonics, Lcl
 from opptable.config.heat_limits import MaxLoss, MaxTemperature
 from opptable.config.machine import Machine
-from opptable.config.requirements import CurrentLimits, Reading, Requirement, VoltageLimits, combined, lowest_by_order
+from opptable.config.requirements import (
+    CurrentLimits,
+    Reading,
+    Requirement,
+    VoltageLimits,
+    VoltageTargets,
+    combined,
+    lowest_by_order,
+)
+from opptable.config.torque import TorqueLimits
 from opptable.config.values import Quantity
 from opptable.provers import PROVERS
 from opptable.provers.base import Prover
@@ -23,11 +34,22 @@ from opptable.trusted.heat.devices import Leg
 from opptable.trusted.limits import Limit
 from opptable.trusted.objective import RIPPLE, Objective, Weighted
 from opptable.trusted.problem import Pattern, Problem
+from opptable.trusted.resistive import Resistive
 from opptable.trusted.salient import Salient
 from opptable.words import place
 
 REQUIREMENTS: dict[str, type[Requirement]] = {
-    kind.key: kind for kind in (VoltageLimits, CurrentLimits, GridCode, MaxLoss, MaxTemperature)
+    kind.key: kind
+    for kind in (
+        VoltageLimits,
+        VoltageTargets,
+        CurrentLimits,
+        GridCode,
+        MaxLoss,
+        MaxTemperature,
+        TorqueLimits,
+        MaxCommonMode,
+    )
 }
 """Each has a field in `Sweep`, named as its key."""
 _LEFT_OUT_AT_DEFAULT = ("hand_over", "saliency", "current_angle_tolerance")
@@ -55,6 +77,7 @@ class Sweep:
     max_switching_frequency: Quantity | None = None
     min_frequency: Quantity | None = None
     harmonic_limits: VoltageLimits | None = None
+    harmonic_targets: VoltageTargets | None = None
     current_limits: CurrentLimits | None = None
     grid_code: GridCode | None = None
     weights: Harmonics = ()
@@ -69,6 +92,9 @@ class Sweep:
     coolant_temperature: float | None = None
     max_loss: MaxLoss | None = None
     max_junction_temperature: MaxTemperature | None = None
+    torque_limits: TorqueLimits | None = None
+    max_common_mode: MaxCommonMode | None = None
+    common_mode_margin: Quantity | None = None
     smooth: float = 0.0
     methods: tuple[str, ...] = Settings.methods
     hand_over: bool = Settings.hand_over
@@ -169,17 +195,23 @@ class Sweep:
             return self.top_frequency(self.d[self.d.index(d) + 1]), self.top_frequency(d)
         return self.min_frequency.value if self.min_frequency else self.top_frequency(d) / 2, self.top_frequency(d)
 
-    def min_pulse_radians(self, d: int) -> float:
-        if self.min_pulse is None:
+    def radians(self, width: Quantity | None, d: int) -> float:
+        """An angle, or a time at the top frequency of this d; 0 for none."""
+        if width is None:
             return 0.0
         per_unit = {"rad": 1, "deg": math.pi / 180, "s": 2 * math.pi * self.top_frequency(d)}
-        return self.min_pulse.value * per_unit[self.min_pulse.unit]
+        return width.value * per_unit[width.unit]
+
+    def min_pulse_radians(self, d: int) -> float:
+        return self.radians(self.min_pulse, d)
 
     @cached_property
     def objective(self) -> Objective:
         """At the first voltage angle, if there are any."""
         if self.voltage_angle:
             return Salient(self.saliency, self.voltage_angle[0])
+        if self.machine and self.machine.resistance:
+            return Resistive(self.machine.resistance_ratio(self.three_phase))
         weights = self.lcl.weights(self.three_phase, self.frequency) if self.lcl else self.weights
         return Weighted(weights) if weights else RIPPLE
 
@@ -198,16 +230,30 @@ class Sweep:
     def limits_heat(self) -> bool:
         return bool(self.max_loss or self.max_junction_temperature)
 
+    @property
+    def outputs(self) -> tuple[float, ...]:
+        """Of all levels, in units of half the DC-link voltage."""
+        converter = Problem(0.0, 1, self.levels, voltages=self.level_voltages)
+        return tuple(converter.outputs(np.arange(-converter.highest, converter.highest + 1, converter.step)).tolist())
+
     def _current_angle_at(self, degrees: float | None) -> float:
         return degrees if degrees is not None and len(self.current_angle) > 1 else self.current_angle[0]
 
     def circuit_at(self, d: int, degrees: float | None = None) -> Circuit:
         """At the top of the band of this d, and at these degrees of the second axis, or else at its first."""
-        circuit = Circuit(self.three_phase, self.objective, self.machine, self.lcl, self.frequency)
-        if not (self.devices and self.machine and (current := self.current or self.machine.rated_current)):
+        objective = self.objective
+        if self.voltage_angle and degrees is not None:
+            objective = Salient(self.saliency, degrees)
+        circuit = Circuit(self.three_phase, objective, self.machine, self.lcl, self.frequency)
+        circuit = replace(circuit, outputs=self.outputs, common_mode_margin=self.radians(self.common_mode_margin, d))
+        if not (self.machine and self.current_angle):
             return circuit
+        # Without a rating, the machine takes 1 A for its rated current.
+        current = self.current or self.machine.rated_current or Quantity(1.0, "A")
         frequency, blocked = self.top_frequency(d), self.blocked_volts
         operation = Operation(frequency, current.value, self._current_angle_at(degrees), self.current_angle_tolerance)
+        if not self.devices:
+            return replace(circuit, operation=operation)
         switch, diode = self.devices.switch.device(blocked), self.devices.diode.device(blocked)
         leg = Leg(self.levels, switch, diode, math.sqrt(2) * current.value, frequency)
         return replace(circuit, operation=operation, leg=leg, coolant=self.coolant_temperature)
@@ -217,16 +263,14 @@ class Sweep:
         return [each for key in REQUIREMENTS if (each := getattr(self, key))]
 
     @cached_property
-    def _known_limits(self) -> dict[tuple[int, float] | None, tuple[Limit, ...]]:
+    def _known_limits(self) -> dict[tuple[int, float | None], tuple[Limit, ...]]:
         return {}
 
     def limits_at(self, d: int, degrees: float | None = None) -> tuple[Limit, ...]:
-        """Those of the nearest current angle."""
-        key = None
-        if self.current_angle:
-            wanted = self._current_angle_at(degrees)
-            degrees = min(self.current_angle, key=lambda angle: abs(angle - wanted))
-            key = d, degrees
+        """Those of the nearest angle on the second axis."""
+        if self.axis and (wanted := degrees) is not None:
+            degrees = min(self.axis.degrees, key=lambda angle: abs(angle - wanted))
+        key = d, degrees
         if key not in self._known_limits:
             circuit = self.circuit_at(d, degrees)
             self._known_limits[key] = combined([limit for each in self.requirements for limit in each.limits(circuit)])
@@ -245,7 +289,10 @@ class Sweep:
     @property
     def limited_harmonics(self) -> str:
         """The limits on the voltage's harmonics, as a cell of a CSV file states them."""
-        return " ".join(f"n{each.order}<={each.limit!r}" for each in self.problem(1).harmonics[1:])
+        return " ".join(
+            f"n{order}={target!r}" if target else f"n{order}<={limit!r}"
+            for order, target, limit in self.problem(1).harmonics[1:]
+        )
 
     def readings(self, problem: Problem, pattern: Pattern) -> list[Reading]:
         """Each limited quantity of a pattern, with its lowest limit."""
@@ -276,7 +323,8 @@ class Sweep:
             return ""
         angle = f"{operation.degrees:g} deg" if len(self.current_angle) == 1 else "each angle"
         tolerance = f" +- {operation.tolerance:g} deg" if operation.tolerance else ""
-        return f"{operation.current:g} A lagging by {angle}{tolerance}"
+        current = f"{operation.current:g} A" if self.machine and self.machine.rated_current else "the rated current"
+        return f"{current} lagging by {angle}{tolerance}"
 
     def describe(self) -> str:
         """The converter and its constraints, in one line."""
@@ -288,8 +336,13 @@ class Sweep:
         elif width := self.min_pulse_radians(self.d[0]):
             words.append(f"pulses of at least {math.degrees(width):.6g} deg")
         words += [requirement.words() for requirement in self.requirements]
+        if margin := self.common_mode_margin:
+            size = f"{1e6 * margin.value:.6g} us" if margin.unit == "s" else f"{margin.value:.6g} {margin.unit}"
+            words.append(f"with a margin of {size}")
         words.append(self._operation_words())
         load = f"L_q/L_d = {self.saliency:.6g}" if self.is_salient else self.objective.words
+        if isinstance(self.objective, Resistive):
+            load = f"R/X = {self.objective.ratio:.6g}"
         return ", ".join(filter(None, [*words, load]))
 
     def to_yaml(self) -> str:

@@ -12,15 +12,18 @@ from typing import Any, Protocol
 import numpy as np
 
 from opptable.trusted.jit import compiled
-from opptable.trusted.numeric import Floats, Ints
-from opptable.trusted.objective import Objective, Ripple, Weighted
+from opptable.trusted.numeric import Complexes, Floats, Ints
+from opptable.trusted.objective import Objective, Ripple, Weighted, load_orders
 from opptable.trusted.problem import Pattern, Problem
+from opptable.trusted.resistive import Resistive
 from opptable.trusted.salient import Salient
 from opptable.trusted.waveform import edges
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)
 _LONGEST_PIECE = 0.3
 """On pieces this short, five Gauss points integrate a line minus a sine, squared, to rounding error."""
+_RESISTIVE_ORDER = 199
+"""From any higher order, a resistance of half the reactance takes less than a part in 160,000."""
 
 
 @compiled
@@ -203,10 +206,33 @@ class _SmoothSalient:
         )
 
 
+class _SmoothResistive:
+    """J, less what the resistance takes from the orders up to _RESISTIVE_ORDER."""
+
+    def __init__(self, objective: Resistive, problem: Problem) -> None:
+        self._three_phase, self._taken = problem.three_phase, _taken_by(objective.ratio, problem.three_phase)
+
+    def value_and_gradient(self, angles: Floats, steps: Floats) -> tuple[float, Floats]:
+        cost, slopes = ripple(angles, steps, self._three_phase)
+        taken, gradient = self._taken.value_and_gradient(angles, steps)
+        return cost - taken, slopes - gradient
+
+    def hessian(self, angles: Floats, steps: Floats) -> Floats:
+        return ripple_hessian(angles, steps, self._three_phase) - self._taken.hessian(angles, steps)
+
+
+@lru_cache(maxsize=8)
+def _taken_by(ratio: float, three_phase: bool) -> _SmoothWeighted:
+    orders = load_orders(three_phase, _RESISTIVE_ORDER)
+    weights = Weighted(tuple((order, ratio / math.hypot(order, ratio)) for order in orders))
+    return _SmoothWeighted(weights, Problem(0.0, 1))
+
+
 _FORMS: dict[type[Objective], Callable[[Any, Problem], Smooth]] = {
     Ripple: _SmoothRipple,
     Weighted: _SmoothWeighted,
     Salient: _SmoothSalient,
+    Resistive: _SmoothResistive,
 }
 
 
@@ -217,3 +243,10 @@ def smooth_form(problem: Problem) -> Smooth:
 def objective(problem: Problem, pattern: Pattern) -> float:
     """The value that `problem` minimises, at `pattern`."""
     return smooth_form(problem).value_and_gradient(*edges(problem, pattern))[0]
+
+
+def disc_slopes(problem: Problem, angles: Floats) -> Complexes:
+    """[discs, angles]: how each disc's quantity changes with an edge's angle, per step and over 2 / span."""
+    orders, _, _, mixes = (np.array(column)[:, None] for column in zip(*problem.discs, strict=True))
+    own, lower = (-1j * np.exp(-1j * each * angles) for each in (orders, orders - 2))
+    return own + mixes * lower if problem.half_wave else own.real + mixes * lower.real + 0j

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from opptable.search.cost import smooth_form
+from opptable.search.cost import disc_slopes, smooth_form
 from opptable.search.polish import Candidate, accept, tidied
 from opptable.search.pool import Pool
 from opptable.trusted.numeric import Floats, Ints
@@ -86,7 +86,7 @@ def _with_pulse(problem: Problem, candidate: Candidate) -> list[Pattern]:
     # Two opposite edges at one angle change nothing, and the gradient of one tells what a pulse there would do.
     ones = np.ones(len(probes))
     gradient = smooth_form(problem).value_and_gradient(np.r_[angles, probes, probes], np.r_[steps, ones, -ones])[1]
-    pull = (candidate.prices.conj() @ (-2j / math.pi * np.exp(-1j * np.outer(problem.orders, probes)))).real
+    pull = (candidate.prices.conj() @ disc_slopes(problem, probes)).real * (2 / math.pi)
     gain = gradient[len(angles) : len(angles) + len(probes)] - pull
     slots = np.searchsorted(pattern.angles, probes)
     levels = pattern.levels[slots] + problem.step * np.sign(gain).astype(int)

@@ -4,22 +4,25 @@ import itertools
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.optimize import minimize
 
+from opptable.search.common_mode import overlap_of
 from opptable.search.cost import objective
 from opptable.search.heat import keeps
 from opptable.search.newton import ACTIVE, MET, newton
 from opptable.search.program import Program
 from opptable.signals import narrowest_pulse
+from opptable.trusted.common_mode import CommonModeLimit, common_mode_limit
 from opptable.trusted.exact import faults, form_fault
 from opptable.trusted.heat.limits import HeatLimit
 from opptable.trusted.limits import TOLERANCE, Limit
 from opptable.trusted.numeric import Complexes, Floats
 from opptable.trusted.problem import Pattern, Problem
-from opptable.trusted.waveform import phasors
+from opptable.trusted.torque import TorqueLimit
+from opptable.trusted.waveform import disc_misses
 
 _VANISHED = 1e-10
 _ROUGH = 1e-4
@@ -29,11 +32,15 @@ _Solved = tuple[Floats, Floats] | None
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A feasible pattern, its objective, and the objective's slope against each of `Problem.orders`' phasors."""
+    """A feasible pattern, its objective, and the objective's slope against the quantity of each of `Problem.discs`.
+
+    `overlap_prices` are those of `Program`.
+    """
 
     pattern: Pattern
     value: float
     prices: Complexes
+    overlap_prices: Floats = field(default_factory=lambda: np.zeros(0))
 
 
 class _HopelessError(Exception):
@@ -44,8 +51,8 @@ def slsqp(program: Program, x: Floats, tolerance: float = 1e-11) -> Floats:
     """SciPy's SLSQP, on variables scaled so that its first guess of the Hessian is about right."""
     unit = 1 / (len(x) + 1)
     scale = 1 / (unit**2 * unit * program.problem.level_scale**2 * min(1.0, 4 * program.problem.m + 1e-3) ** 2)
-    split = program.equalities
     program.focus(x)
+    split = program.equalities
     calls, patience = itertools.count(1), 20 + 4 * len(x)
     last: dict[bytes, tuple[Floats, Floats]] = {}
 
@@ -157,19 +164,20 @@ def tidied(problem: Problem, pattern: Pattern) -> Pattern:
 def _has_float_check(problem: Problem, limit: Limit) -> bool:
     """Any other limit is checked in ball arithmetic, which is slow but needs no code of its own here."""
     is_on_cost = limit.highest_cost(problem.objective) < math.inf
-    return is_on_cost or limit.harmonic() is not None or isinstance(limit, HeatLimit)
+    return is_on_cost or limit.harmonic() is not None or isinstance(limit, HeatLimit | TorqueLimit | CommonModeLimit)
 
 
 def accept(problem: Problem, pattern: Pattern, prices: Complexes | None = None) -> Candidate | None:
     """The pattern as a candidate, if it meets the constraints with room for rounding."""
     if form_fault(problem, pattern):
         return None
-    orders, targets, limits = zip(*problem.harmonics, strict=True)
-    excess = np.abs(phasors(problem, pattern, orders) - targets) - limits
+    excess = np.abs(disc_misses(problem, pattern)) - [disc.limit for disc in problem.discs]
     # The bound is for the exact m, so the pattern has to be far closer to it than the promised tolerance.
     if not excess.max() < TOLERANCE / 1000:
         return None
     if problem.min_pulse and narrowest_pulse(problem, pattern) < problem.min_pulse + 1e-14:
+        return None
+    if (common_mode := common_mode_limit(problem)) and overlap_of(common_mode, problem, pattern) > -1e-14:
         return None
     if (value := objective(problem, pattern)) > problem.highest_cost * (1 - 1e-11):
         return None
@@ -177,7 +185,7 @@ def accept(problem: Problem, pattern: Pattern, prices: Complexes | None = None) 
         return None
     if not all(_has_float_check(problem, limit) for limit in problem.limits) and faults(problem, pattern):
         return None
-    return Candidate(pattern, value, np.zeros(len(orders), complex) if prices is None else prices)
+    return Candidate(pattern, value, np.zeros(len(excess), complex) if prices is None else prices)
 
 
 def polish(problem: Problem, pattern: Pattern, thorough: bool = True) -> Candidate | None:
@@ -192,4 +200,5 @@ def polish(problem: Problem, pattern: Pattern, thorough: bool = True) -> Candida
     result = tidied(problem, Pattern(solved[0], pattern.levels))
     if len(result.angles) < len(pattern.angles):
         return polish(problem, result)
-    return accept(problem, result, program.prices(*solved))
+    found = accept(problem, result, program.prices(*solved))
+    return replace(found, overlap_prices=program.overlap_prices(solved[1])) if found else None

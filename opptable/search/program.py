@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
+from opptable.search.common_mode import OrderRows
 from opptable.search.cost import smooth_form
 from opptable.search.heat import HeatRows
+from opptable.trusted.common_mode import common_mode_limit
 from opptable.trusted.heat.limits import HeatLimit
-from opptable.trusted.jit import compiled
+from opptable.trusted.jit import compiled, lean
 from opptable.trusted.numeric import Complexes, Floats, Ints
 from opptable.trusted.problem import Problem
 
@@ -15,69 +17,81 @@ WIDTH_MARGIN = 1e-11
 """Pulses are made this much wider than `min_pulse`, so that rounding never takes them below it."""
 _FAR = 0.002
 """A miss of m, or a share of a limit on heat."""
-_ORDER, _LIMIT, _CONSTANT = range(3)
-"""The columns of the constrained harmonics. The constant is the part of the phasor that no angle changes."""
+_ORDER, _LIMIT, _CONSTANT, _MIX = range(4)
+"""The columns of the discs. The constant is the part of the quantity that no angle changes, less the target."""
+
+
+@lean
+def _wave(disc: Complexes, angle: float, half_wave: bool) -> tuple[complex, complex, complex]:
+    """What a unit step at the angle adds to the disc's quantity, and its first two derivatives."""
+    value = slope = bend = 0j
+    for lower in range(2 if disc[_MIX] else 1):
+        order, factor = disc[_ORDER].real - 2 * lower, disc[_MIX] if lower else 1 + 0j
+        cos, sin = math.cos(order * angle), math.sin(order * angle)
+        turn = factor * complex(cos, -sin if half_wave else 0.0)
+        value, bend = value + turn * (1 / order), bend - turn * order
+        slope -= factor * complex(sin, cos if half_wave else 0.0)
+    return value, slope, bend
 
 
 @compiled
 def _constraints(
-    x: Floats, steps: Floats, harmonics: Floats, half_wave: bool, spacing: Floats, least: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Those of `Program.constraints`, and the phasors [2, orders]: real and imaginary part, the first less m."""
-    count, orders, fixed = len(x), len(harmonics), 0
-    for k in range(orders):
-        fixed += harmonics[k, _LIMIT] == 0
+    x: Floats, steps: Floats, discs: Complexes, half_wave: bool, spacing: Floats, least: Floats
+) -> tuple[Floats, Floats, Complexes]:
+    """Those of `Program.constraints`, and each disc's quantity less its target."""
+    count, fixed = len(x), 0
+    for k in range(len(discs)):
+        fixed += discs[k, _LIMIT] == 0
     capped = fixed * (1 + half_wave)
-    total, own = capped + orders - fixed + len(least), 0
-    values, rows, phasors = np.zeros(total), np.zeros((total, count)), np.zeros((2, orders))
-    for k in range(orders):
-        order, limit, real, imaginary = harmonics[k, _ORDER], harmonics[k, _LIMIT], harmonics[k, _CONSTANT], 0.0
+    total, own = capped + len(discs) - fixed + len(least), 0
+    values, rows = np.zeros(total), np.zeros((total, count))
+    misses, slopes = np.zeros(len(discs), np.complex128), np.zeros(count, np.complex128)
+    for k in range(len(discs)):
+        limit, miss = discs[k, _LIMIT].real, discs[k, _CONSTANT]
         for i in range(count):
-            real += steps[i] * math.cos(order * x[i]) / order
-            imaginary -= steps[i] * math.sin(order * x[i]) / order if half_wave else 0.0
-        phasors[0, k], phasors[1, k] = real, imaginary
+            value, slope, _ = _wave(discs[k], x[i], half_wave)
+            miss, slopes[i] = miss + steps[i] * value, steps[i] * slope
+        misses[k] = miss
         for i in range(count):
-            of_real = -steps[i] * math.sin(order * x[i])
-            of_imaginary = -steps[i] * math.cos(order * x[i]) if half_wave else 0.0
             if limit:
-                rows[capped, i] = -(of_real * real + of_imaginary * imaginary) / limit
+                rows[capped, i] = -(slopes[i].real * miss.real + slopes[i].imag * miss.imag) / limit
             else:
-                rows[own + fixed * half_wave, i] = of_imaginary
-                rows[own, i] = of_real
+                rows[own + fixed * half_wave, i] = slopes[i].imag
+                rows[own, i] = slopes[i].real
         if limit:
-            values[capped] = (limit * limit - real * real - imaginary * imaginary) / (2 * limit)
+            values[capped] = (limit * limit - miss.real * miss.real - miss.imag * miss.imag) / (2 * limit)
             capped += 1
         else:
-            values[own + fixed * half_wave] = imaginary
-            values[own] = real
+            values[own + fixed * half_wave] = miss.imag
+            values[own] = miss.real
             own += 1
     for row in range(len(least)):
         for i in range(count):
             rows[capped + row, i] = spacing[row, i]
             values[capped + row] += spacing[row, i] * x[i]
         values[capped + row] -= least[row]
-    return values, rows, phasors
+    return values, rows, misses
 
 
 @compiled
 def _curved(
-    of_edges: Floats, x: Floats, steps: Floats, harmonics: Floats, half_wave: bool, prices: Complexes, pressure: Floats
+    of_edges: Floats, x: Floats, steps: Floats, discs: Complexes, half_wave: bool, prices: Complexes, pressure: Floats
 ) -> Floats:
-    """The Lagrangian's Hessian, from the objective's. `pressure` is each capped order's multiplier over its limit."""
+    """The Lagrangian's Hessian, from the objective's. `pressure` is each capped disc's multiplier over its limit."""
     count, capped = len(x), 0
-    hessian, turns = np.zeros((count, count)), np.zeros((2, count))
+    hessian, slopes = np.zeros((count, count)), np.zeros(count, np.complex128)
     for i in range(count):
         for j in range(count):
             hessian[i, j] = of_edges[i, j] if half_wave else 2 * (of_edges[i, j] - of_edges[i, count + j])
-    for k in range(len(harmonics)):
-        order = harmonics[k, _ORDER]
+    for k in range(len(discs)):
         for i in range(count):
-            turns[0, i], turns[1, i] = steps[i] * math.cos(order * x[i]), steps[i] * math.sin(order * x[i])
-            hessian[i, i] += order * (prices[k].real * turns[0, i] - prices[k].imag * turns[1, i])
-        if harmonics[k, _LIMIT]:
+            _, slope, bend = _wave(discs[k], x[i], half_wave)
+            slopes[i] = steps[i] * slope
+            hessian[i, i] -= steps[i] * (prices[k].real * bend.real + prices[k].imag * bend.imag)
+        if discs[k, _LIMIT]:
             for i in range(count):
                 for j in range(count):
-                    product = turns[1, i] * turns[1, j] + half_wave * turns[0, i] * turns[0, j]
+                    product = slopes[i].real * slopes[j].real + slopes[i].imag * slopes[j].imag
                     hessian[i, j] += pressure[capped] * product
             capped += 1
     return hessian
@@ -93,16 +107,27 @@ class Program:
         self._edge_steps = steps if problem.half_wave else np.concatenate([steps, -steps, [2 * self._first]])
         self._steps = steps * (2 / problem.span)
         at_zero = 0.0 if problem.half_wave else self._first * 4 / math.pi
-        self._harmonics = np.array([(n, limit, at_zero / n - target) for n, target, limit in problem.harmonics], float)
-        self._orders, limits = self._harmonics[:, _ORDER], self._harmonics[:, _LIMIT]
+        self._discs = np.array(
+            [(n, limit, at_zero * (1 / n + mix / (n - 2)) - target, mix) for n, target, limit, mix in problem.discs],
+            complex,
+        )
+        limits = self._discs[:, _LIMIT].real
         self._fixed, self._capped = (limits == 0).nonzero()[0], limits.nonzero()[0]
         self._limits = limits[self._capped]
-        self.equalities = len(self._fixed) * (1 + problem.half_wave)
+        self.equalities = self._equations = len(self._fixed) * (1 + problem.half_wave)
         self.spacing, self.least_spacing = self._spacing()
+        limit = common_mode_limit(problem)
+        self._orders = OrderRows(limit, problem, levels) if limit else None
         self._heat = [HeatRows(limit, problem, levels) for limit in problem.limits if isinstance(limit, HeatLimit)]
 
     def focus(self, x: Floats) -> None:
-        """Choose the constraints that stand for the limits on heat near x. Before the first call there are none."""
+        """Choose the constraints that stand for the limits on heat and on the common mode near x.
+
+        Before the first call there are none.
+        """
+        if self._orders:
+            self._orders.focus(x)
+            self.equalities = self._equations + len(self._orders.ties.least)
         for rows in self._heat:
             rows.focus(x)
 
@@ -111,13 +136,15 @@ class Program:
         return max(np.abs(values[: self.equalities]).max(), -values[self.equalities :].min())
 
     def is_hopeless(self, x: Floats) -> bool:
-        """For an x late in a solve. Under a limit on heat, many a level sequence has no pattern at all."""
-        return bool(self._heat) and not self._miss(x) < _FAR
+        """For an x late in a solve. Under a limit on heat or common mode, many a level sequence has no pattern."""
+        return bool(self._heat or self._orders) and not self._miss(x) < _FAR
 
     def sharpen(self, x: Floats) -> bool:
-        """Whether x meets the constraints, but passes a limit on heat elsewhere. The next `focus` covers that."""
-        if not self._heat or not self._miss(x) < 1e-9:
+        """Whether x meets the constraints, but passes a limit elsewhere. The next `focus` covers that."""
+        if not (self._heat or self._orders) or not self._miss(x) < 1e-9:
             return False
+        if self._orders and self._orders.is_passed(x):
+            return True
         return sum(rows.sharpen(x) for rows in self._heat) > 0
 
     def _spacing(self) -> tuple[Floats, Floats]:
@@ -145,36 +172,48 @@ class Program:
         value, gradient = self._objective.value_and_gradient(self._edges(x), self._edge_steps)
         return value, gradient if self.problem.half_wave else 2 * gradient[: len(x)]
 
-    def _evaluated(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+    def _evaluated(self, x: Floats) -> tuple[Floats, Floats, Complexes]:
         x = np.ascontiguousarray(x)
-        return _constraints(x, self._steps, self._harmonics, self.problem.half_wave, self.spacing, self.least_spacing)
+        return _constraints(x, self._steps, self._discs, self.problem.half_wave, self.spacing, self.least_spacing)
 
     def constraints(self, x: Floats) -> tuple[Floats, Floats]:
-        """Values and Jacobian, in order: fixed phasors (real, then imaginary parts), capped phasors, spacing, heat."""
-        if not self._heat:
-            return self._evaluated(x)[:2]
-        values, rows = zip(
-            self._evaluated(x)[:2], *(rows.constraints(x) for rows in self._heat if len(rows)), strict=True
-        )
-        return np.concatenate(values), np.concatenate(rows)
+        """Values and Jacobian.
+
+        In order: fixed phasors (real, then imaginary parts), tied edges, capped discs, spacing, heat, ordered edges.
+        """
+        values, rows, _ = self._evaluated(x)
+        if not (self._heat or self._orders):
+            return values, rows
+        parts = [(values, rows), *(each.constraints(x) for each in self._heat if len(each))]
+        if self._orders:
+            split = self._equations
+            parts[:1] = (values[:split], rows[:split]), self._orders.ties.at(x), (values[split:], rows[split:])
+            parts.append(self._orders.gaps.at(x))
+        return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
 
     def prices(self, x: Floats, multipliers: Floats) -> Complexes:
-        """The objective's slope against each constrained phasor, from the multipliers of `constraints`."""
-        prices = np.zeros(len(self._orders), complex)
+        """The objective's slope against each disc's quantity, from the multipliers of `constraints`."""
+        prices = np.zeros(len(self._discs), complex)
         prices[self._fixed] = multipliers[: len(self._fixed)]
         if self.problem.half_wave:
-            prices[self._fixed] += 1j * multipliers[len(self._fixed) : self.equalities]
+            prices[self._fixed] += 1j * multipliers[len(self._fixed) : self._equations]
         if len(self._capped):
             pressure = multipliers[self.equalities : self.equalities + len(self._capped)]
-            real, imaginary = self._evaluated(x)[2][:, self._capped]
-            prices[self._capped] = -pressure * (real + 1j * imaginary) / self._limits
+            prices[self._capped] = -pressure * self._evaluated(x)[2][self._capped] / self._limits
         return prices
+
+    def overlap_prices(self, multipliers: Floats) -> Floats:
+        """What a radian of overlap would save, at each pair of edges that the common mode holds."""
+        if not self._orders:
+            return np.zeros(0)
+        ordered = multipliers[len(multipliers) - len(self._orders.gaps.least) :]
+        return np.abs(np.concatenate([multipliers[self._equations : self.equalities], ordered]))
 
     def lagrangian_hessian(self, x: Floats, multipliers: Floats) -> Floats:
         hessian = self._objective.hessian(self._edges(x), self._edge_steps)
         pressure = multipliers[self.equalities : self.equalities + len(self._capped)] / self._limits
         prices = self.prices(x, multipliers)
-        hessian = _curved(hessian, x, self._steps, self._harmonics, self.problem.half_wave, prices, pressure)
+        hessian = _curved(hessian, x, self._steps, self._discs, self.problem.half_wave, prices, pressure)
         start = self.equalities + len(self._capped) + len(self.spacing)
         for rows in self._heat:
             hessian += rows.curvature(x, multipliers[start : start + len(rows)])

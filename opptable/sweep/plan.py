@@ -1,12 +1,12 @@
 """Which method runs where."""
 
-import itertools
 from dataclasses import dataclass, replace
 
 from opptable.config.schema import Sweep
 from opptable.errors import InputError
 from opptable.provers import PROVERS
 from opptable.settings import Settings
+from opptable.sweep.notices import limit_notices
 from opptable.trusted.objective import Weighted
 
 _USUAL_TDD_ORDER = 49
@@ -74,28 +74,6 @@ def _refuse_unproved(sweep: Sweep, d: int, source: str) -> None:
         raise InputError(f"{source}: methods: none of them can prove d = {d}: {reasons[0]}. Add {finders} to methods.")
 
 
-def _heat_notices(sweep: Sweep) -> list[str]:
-    if not sweep.devices:
-        return []
-    notices = [sheet.note for sheet in (sweep.devices.switch, sweep.devices.diode) if sheet.note]
-    tolerance = sweep.current_angle_tolerance
-    pairs = list(itertools.pairwise(sweep.current_angle)) if sweep.limits_heat else []
-    holes = [(low + tolerance, high - tolerance) for low, high in pairs if high - low > 2 * tolerance + 1e-9]
-    if holes:
-        where = ", or ".join(f"between {low:g} and {high:g}" for low, high in holes[:3]) + ", ..." * (len(holes) > 3)
-        notices.append(
-            f"the limits on heat do not hold at current angles {where} deg, where a look-up takes the nearest row. To "
-            "cover all angles, raise current_angle_tolerance to half their spacing, or to three quarters for the C "
-            "modulator."
-        )
-    elif any(0.75 * (high - low) > tolerance + 1e-9 for low, high in pairs):
-        notices.append(
-            "the C modulator holds a row for three quarters of the way to the next current angle, which is beyond its "
-            "limits on heat. To cover that, raise current_angle_tolerance to three quarters of their spacing."
-        )
-    return notices
-
-
 def plan_for(sweep: Sweep, source: str) -> Plan:
     """Raises InputError if no chosen method reaches some row, or one that does lacks its solver."""
     leading, later, said = {}, dict[int, list[Settings]](), dict[str, list[int]]()
@@ -113,7 +91,7 @@ def plan_for(sweep: Sweep, source: str) -> Plan:
         if shortfall := sweep.shortfall(d):
             said.setdefault(shortfall, []).append(d)
     notices = [f"{words} for d = {', '.join(map(str, ds))}." for words, ds in said.items()]
-    notices += _heat_notices(sweep)
+    notices += limit_notices(sweep)
     if sweep.machine and isinstance(sweep.objective, Weighted):
         highest = sweep.objective.weights[-1][0]
         if highest < _USUAL_TDD_ORDER:

@@ -12,7 +12,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from flint import arb
 
-from opptable.trusted.numeric import Floats
+from opptable.trusted.numeric import Complexes, Floats
 from opptable.trusted.objective import Edges, Objective, phasor
 from opptable.trusted.sums import EdgeSum
 
@@ -30,6 +30,15 @@ class Harmonic(NamedTuple):
     limit: float
 
 
+class Disc(NamedTuple):
+    """The phasor of this order, plus `mix` times that of the order two lower, lies within `limit` of `target`."""
+
+    order: int
+    target: complex
+    limit: float
+    mix: complex = 0
+
+
 class Samples(NamedTuple):
     """Waveforms on a grid of mixes between rows: the `angles` [..., edges] of half a period, and their `steps`.
 
@@ -40,12 +49,16 @@ class Samples(NamedTuple):
     steps: Floats
     moves: Floats
 
+    def phasors(self, order: int) -> Complexes:
+        return np.exp(-1j * order * self.angles) @ self.steps * (2 / math.pi / order)
+
+    def bulge(self, order: int) -> float:
+        """How far the order's phasor can leave its chords: an eighth of its curvature times the step squared."""
+        return float(2 / math.pi * order * np.abs(self.steps) @ self.moves / 8)
+
     def largest_miss(self, order: int, targets: Floats | float) -> float:
         """At least the distance of the order's phasor from its target, between the samples too."""
-        phasors = np.exp(-1j * order * self.angles) @ self.steps * (2 / math.pi / order)
-        # A curve leaves its chord by at most an eighth of its curvature times the step squared.
-        bulge = 2 / math.pi * order * np.abs(self.steps) @ self.moves / 8
-        return float(np.abs(phasors - targets).max() + bulge)
+        return float(np.abs(self.phasors(order) - targets).max() + self.bulge(order))
 
 
 class Limit(ABC):
@@ -76,6 +89,11 @@ class Limit(ABC):
     def harmonic(self) -> Harmonic | None:
         """The condition on one harmonic that is the same as this limit, if there is one."""
         return None
+
+    def disc(self, m: float) -> Disc | None:
+        """A condition that every pattern with this fundamental meets if it keeps the limit."""
+        harmonic = self.harmonic()
+        return Disc(*harmonic) if harmonic else None
 
     def sums(self) -> tuple[EdgeSum, ...]:
         """Conditions that every pattern which keeps it meets."""
@@ -109,6 +127,27 @@ class HarmonicLimit(Limit):
 
     def harmonic(self) -> Harmonic:
         return Harmonic(self.order, 0.0, self.amplitude)
+
+
+@dataclass(frozen=True)
+class HarmonicTarget(Limit):
+    """The order is `amplitude` sin(order theta), in the unit of m."""
+
+    order: int
+    amplitude: float
+    tolerance = TOLERANCE
+
+    def excess(self, edges: Edges, moved: arb) -> arb:
+        return abs(phasor(edges, self.order) - self.amplitude) + moved * 4 / arb.pi()
+
+    def excess_between(self, samples: Samples) -> float:
+        return samples.largest_miss(self.order, self.amplitude)
+
+    def fault(self, excess: float) -> str:
+        return f"harmonic {self.order} misses its target {self.amplitude:g} by {excess:.3g}"
+
+    def harmonic(self) -> Harmonic:
+        return Harmonic(self.order, self.amplitude, 0.0)
 
 
 @dataclass(frozen=True)

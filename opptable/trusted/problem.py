@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from flint import arb
 
-from opptable.trusted.limits import Harmonic, Limit
+from opptable.trusted.limits import Disc, Harmonic, Limit
 from opptable.trusted.numeric import Floats, Ints
 from opptable.trusted.objective import RIPPLE, Objective
 
@@ -128,6 +128,12 @@ class Problem:
     def orders(self) -> tuple[int, ...]:
         """Of the constrained harmonics."""
         return tuple(harmonic.order for harmonic in self.harmonics)
+
+    @cached_property
+    def discs(self) -> tuple[Disc, ...]:
+        """The conditions of `harmonics`, and those that mix two orders. Each has a multiplier in a proof."""
+        limited = [limit.disc(self.m) for limit in self.limits]
+        return (Disc(1, self.m, 0.0), *filter(None, limited))
 
     @property
     def fixed_harmonics(self) -> list[Harmonic]:

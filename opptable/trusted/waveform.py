@@ -31,3 +31,10 @@ def phasors(problem: Problem, pattern: Pattern, orders: ArrayLike) -> Complexes:
     angles, steps = edges(problem, pattern)
     n = np.asarray(orders, dtype=float)
     return np.exp(-1j * np.outer(n, angles)) @ steps * (2 / math.pi) / n
+
+
+def disc_misses(problem: Problem, pattern: Pattern) -> Complexes:
+    """Each of the problem's `discs`' quantity, less its target."""
+    orders, targets, _, mixes = (np.array(column) for column in zip(*problem.discs, strict=True))
+    misses = phasors(problem, pattern, orders) - targets
+    return misses + mixes * phasors(problem, pattern, orders - 2) if mixes.any() else misses

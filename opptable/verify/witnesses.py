@@ -15,7 +15,7 @@ from opptable.signals import mirror_image
 from opptable.table.data import Block, Status, TableData, results_at
 from opptable.trusted import exact
 from opptable.trusted.problem import COST_ZERO, Pattern, Problem
-from opptable.trusted.waveform import phasors
+from opptable.trusted.waveform import disc_misses
 from opptable.verify.rows import Fault
 
 _MISS, _SHARE = 1e-12, 1e-6
@@ -60,8 +60,7 @@ def _witnesses(table: TableData, rows: range) -> list[_Witness]:
 def _is_feasible(problem: Problem, pattern: Pattern) -> bool:
     if exact.faults(problem, pattern):
         return False
-    orders, targets, limits = zip(*problem.harmonics, strict=True)
-    return bool(np.max(np.abs(phasors(problem, pattern, orders) - targets) - limits) <= _MISS)
+    return bool(np.max(np.abs(disc_misses(problem, pattern)) - [disc.limit for disc in problem.discs]) <= _MISS)
 
 
 def _row_faults(table: TableData, block: Block, row: int, costs: dict[_Witness, float]) -> Iterator[str]:

@@ -75,7 +75,7 @@ HOT = {"devices": COOLED, "coolant_temperature": 40, "max_junction_temperature":
         ({"current_angle": [0, "0.5 rad"]}, "in degrees, not in radians"),
         ({"current_angle": [-180, 180]}, "repeat after 360"),
         ({"current_angle": [0, 30], "saliency": 2, "voltage_angle": 120}, "second axis is voltage_angle already"),
-        ({"devices": None}, "current_angle: it is about the devices' heat"),
+        ({"devices": None, "max_loss": {"switch": "3 kW"}}, "max_loss: it is about the devices' heat"),
         ({"devices": {"switch": DEVICES["switch"]}}, "diode is missing"),
         ({"devices": DEVICES | {"diode": "fast"}}, "is no .xml file"),
         ({"max_loss": "3 kW"}, "needs keys with values"),

@@ -1,11 +1,12 @@
 """One box's Lagrangian in floats, and the terms that a certificate may take from it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from opptable.search.cost import form_of
+from opptable.search.common_mode import GAP_MARGIN
+from opptable.search.cost import disc_slopes, form_of
 from opptable.search.lattice.shifts import weighed
 from opptable.search.polish import solve_locally
 from opptable.search.pool import Pool
@@ -13,8 +14,9 @@ from opptable.search.program import WIDTH_MARGIN, Program
 from opptable.trusted.certificate import Certificate
 from opptable.trusted.closure.cubic import lagrangian
 from opptable.trusted.closure.offsets import Offsets
-from opptable.trusted.closure.sage import factor_of
+from opptable.trusted.closure.sage import factor_of, has_complex_prices
 from opptable.trusted.closure.windows import Box
+from opptable.trusted.common_mode import CommonModeLimit
 from opptable.trusted.numeric import Complexes, Floats, Ints, rigorous
 from opptable.trusted.problem import FLUX_SQUARE_PER_COST, Pattern, Problem
 
@@ -101,8 +103,14 @@ def _counted_from(pattern: Pattern, start: float) -> Pattern:
     return Pattern(angles, np.concatenate([pattern.levels[passed:], -pattern.levels[1 : passed + 1]]))
 
 
-def _confine(program: Program, lows: Floats, highs: Floats) -> list[Factor]:
-    """Give the programme the box's pulses and faces as its spacing. Returns the factor of each."""
+def _factor_of_row(row: tuple[int, ...]) -> Factor:
+    indices = [(i if whole > 0 else -i) for i, whole in enumerate(row, 1) for _ in range(abs(whole))]
+    first, second = sorted([*indices, 0][:2], key=lambda index: (index == 0, index))
+    return first, second
+
+
+def _confine(program: Program, box: Box, lows: Floats, highs: Floats) -> list[Factor]:
+    """Give the programme the box's pulses, orders and faces as its spacing. Returns the factor of each."""
     problem, count = program.problem, len(lows)
     margin = WIDTH_MARGIN if problem.min_pulse else 0.0
     width, indices = problem.min_pulse + margin, range(1, count + 1)
@@ -111,17 +119,22 @@ def _confine(program: Program, lows: Floats, highs: Floats) -> list[Factor]:
         least[-count, 1] = width - math.pi
     least |= {(i, 0): lows[i - 1] + margin for i in indices}
     least |= {(-i, 0): margin - highs[i - 1] for i in indices}
+    for wholes, by_order in box.orders.items():
+        factor = _factor_of_row(wholes)
+        least[factor] = max(least.get(factor, -math.inf), float(by_order) + GAP_MARGIN)
     program.spacing, program.least_spacing = np.zeros((len(least), count)), np.array(list(least.values()))
     for row, factor in zip(program.spacing, least, strict=True):
         for index in filter(None, factor):
-            row[abs(index) - 1] = np.sign(index)
+            row[abs(index) - 1] += np.sign(index)
     return list(least)
 
 
 def _box_minimum(pool: Pool, box: Box) -> Minimum | None:
-    problem, program = pool.problem, Program(pool.problem, box.levels)
+    problem = pool.problem
+    unordered = tuple(limit for limit in problem.limits if not isinstance(limit, CommonModeLimit))
+    program = Program(replace(problem, limits=unordered), box.levels)
     lows, highs = (np.array([float(end) for end in ends]) for ends in (box.lows, box.highs))
-    factors = _confine(program, lows, highs)
+    factors = _confine(program, box, lows, highs)
     if program.equalities > len(lows):
         return None
     if (solved := solve_locally(program, _start_in(pool, box.levels, lows, highs))) is None:
@@ -133,9 +146,7 @@ def _box_minimum(pool: Pool, box: Box) -> Minimum | None:
     mean, swing = form_of(problem)
     prices = program.prices(centre, multipliers) * FLUX_SQUARE_PER_COST
     prices[0] += weighed(problem, problem.m)
-    normals = -2j / problem.span * problem.steps(box.levels) * np.exp(-1j * np.outer(problem.orders, centre))
-    if not problem.half_wave:
-        prices, normals = prices.real + 0j, normals.real + 0j
+    normals = 2 / problem.span * problem.steps(box.levels) * disc_slopes(problem, centre)
     hessian = program.lagrangian_hessian(centre, multipliers) * FLUX_SQUARE_PER_COST
     hessian += np.outer(normals[0], mean * normals[0].conj() - swing * normals[0]).real
     return Minimum(centre, prices, held, hessian / 2, normals)
@@ -194,7 +205,7 @@ class Model:
         for term in terms:
             if isinstance(term, Squares):
                 by_factor.setdefault(term.factor, []).append(term.forms)
-        imaginary = self.prices.imag if self.problem.half_wave else np.zeros(0)
+        imaginary = self.prices.imag if has_complex_prices(self.problem) else np.zeros(0)
         parts = [Certificate.of([len(pairs)], [*self.centre, *self.prices.real, *self.penalties, *imaginary])]
         parts += [Certificate.of([*pair.one, *pair.other], [pair.weight]) for pair in pairs]
         parts.append(Certificate.of([len(by_factor)]))

@@ -96,8 +96,8 @@ def checked(model: Model, rest: Polynomial, terms: list[Term], basis: Floats | N
 
 def penalty_choices(model: Model) -> list[Floats]:
     """Rising penalties on the orders that are fixed. They make up for a Lagrangian that is convex only along those."""
-    orders, _, limits = np.array(model.problem.harmonics).T
-    return [penalty * (limits == 0) / orders**2 for penalty in _PENALTIES]
+    units = np.array([(disc.limit == 0) / disc.order**2 for disc in model.problem.discs])
+    return [penalty * units for penalty in _PENALTIES]
 
 
 def in_closed_form(model: Model, cost: float) -> Closure | None:

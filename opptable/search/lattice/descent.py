@@ -8,6 +8,7 @@ import numpy as np
 
 from opptable.search.lattice.grids import first_cells, lost_width, next_ratio
 from opptable.search.lattice.losses import integer_loss, rounding_loss
+from opptable.search.lattice.overlaps import first_price, is_too_cheap, margin_loss, next_price
 from opptable.search.lattice.paths import pattern_of
 from opptable.search.lattice.prices import FEW_ANGLES, first_pricing, needs_recount, next_pricing, surplus
 from opptable.search.lattice.runner import Runner
@@ -44,7 +45,7 @@ class Descent:
 
     def __init__(self, runner: Runner, gap: float) -> None:
         self.runner, self.pool, self.problem, self.gap = runner, runner.pool, runner.pool.problem, gap
-        self.no_shifts = np.zeros(len(self.problem.orders), complex)
+        self.no_shifts = np.zeros(len(self.problem.discs), complex)
 
     def best_shifts(self) -> Complexes:
         return shifts_from(self.problem, self.pool.best.prices) if self.pool.best else self.no_shifts
@@ -63,9 +64,8 @@ class Descent:
         cells = first_cells(self.problem, ceiling, self.gap, pricing is not None)
         while cells < Reference(self.problem, cells, self.no_shifts).fewest_cells():
             cells *= 2
-        root = self.runner.run(
-            *open_stage(self.problem, None, cells, self.no_shifts, ceiling, False, pricing=pricing), 0
-        )
+        grid, price = (self.problem, None, cells, self.no_shifts, ceiling), first_price(self.problem, cells, ceiling)
+        root = self.runner.run(*open_stage(*grid, False, pricing=pricing, overlap_price=price), 0)
         root.follows_best = True
         return root
 
@@ -81,7 +81,8 @@ class Descent:
 
         def run(ceiling: float) -> Part:
             pricing = next_pricing(part, ratio, ceiling, cyclic)
-            stage, tube = open_stage(self.problem, kept, cells, shifts, ceiling, timed, wide, pricing, False, charges)
+            grid = self.problem, kept, cells, shifts, ceiling
+            stage, tube = open_stage(*grid, timed, wide, pricing, False, charges, next_price(part, ratio))
             return self.runner.run(stage, tube, part.depth + 1)
 
         if timed and not part.stage.timed and part.work > _SMALL_PASS and not self.problem.has_sums:
@@ -169,10 +170,12 @@ class Descent:
             loss += _WIDTH_LEVER * ceiling * min(too_narrow, rounded_off)
         elif too_narrow and loss < 0.8 * shortfall:
             loss, timed = math.inf, True
+        if lost := margin_loss(self.pool, part):
+            loss, timed = loss + lost, timed or bool(stage.overlaps and stage.overlaps.is_barred)
         # After a small pass a finer grid comes almost free, and widening then undoes less of each step.
         free = part.work < _SMALL_PASS and loss > 0.1 * self.gap * ceiling
         finer = part.best is None or stale or free or loss > 0.4 * shortfall
-        if needs_recount(part) or (surplus(part) and not finer):
+        if needs_recount(part) or is_too_cheap(part) or (surplus(part) and not finer):
             child = self.restage(part, 1, shifts, timed)
             child.follows_best, child.repricings = part.follows_best, part.repricings + 1
         elif finer:

@@ -24,6 +24,7 @@ from opptable.trusted.lattice.kernel import (
     extent,
     layout,
     motion,
+    overlap_toll,
     rungs_of,
     toll_of,
     triple_of,
@@ -113,10 +114,9 @@ def _walk(
             onward = _find(lattice, states, firsts, node + way, x + way * dx, z + way * dz, here, spent)
             if onward >= 0:
                 own = states[row, FORWARD] + states[row, BACKWARD] - states[row, THROUGH]
-                exact = (
-                    states[onward, column] + own - cell_credit(lattice, min(node, node + way), dx, dz)
-                    <= states[row, column]
-                )
+                cell = min(node, node + way)
+                own += overlap_toll(lattice, cell, here) - cell_credit(lattice, cell, dx, dz)
+                exact = states[onward, column] + own <= states[row, column]
         switched, taken, least = -1, -1, np.int64(states[row, column])
         for move in range(0 if exact else 6 if lattice.price else 7):
             a, b, c = here

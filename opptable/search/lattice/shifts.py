@@ -14,13 +14,14 @@ from scipy.optimize import linprog
 
 from opptable.search.cost import form_of, objective
 from opptable.trusted.lattice.replay import MOST_SHIFT
+from opptable.trusted.lattice.shifts import is_seen
 from opptable.trusted.numeric import Bools, Complexes, Floats, Ints
-from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import FLUX_SQUARE_PER_COST, Pattern, Problem
-from opptable.trusted.waveform import phasors
+from opptable.trusted.waveform import disc_misses
 
 _SHIFT_STEP, _PRICE_STEP = 0.2, 2.0
 """Where there are prices: the usual step of a shift, over the rms ripple, and of a price, over the cost."""
+_SIDES = math.pi * np.linspace(-1, 1, 25)[1:] * np.abs(np.linspace(-1, 1, 25)[1:])
 
 
 def weighed(problem: Problem, phasor: complex, inverse: bool = False) -> complex:
@@ -31,21 +32,28 @@ def weighed(problem: Problem, phasor: complex, inverse: bool = False) -> complex
     return mean * phasor - (swing * phasor).conjugate()
 
 
-def _shiftable(problem: Problem) -> Bools:
-    """Which orders take a shift."""
-    return (np.array(problem.orders) == 1) | (problem.objective == RIPPLE)
+def orders_of(problem: Problem) -> Ints:
+    """Of its discs."""
+    return np.array([disc.order for disc in problem.discs])
+
+
+def _free_parts(problem: Problem) -> tuple[Bools, Bools]:
+    """Which discs take a real part of a shift, and which an imaginary one."""
+    seen = np.array([is_seen(problem, disc) for disc in problem.discs])
+    return seen, seen & np.array([problem.half_wave or bool(disc.mix) for disc in problem.discs])
 
 
 def shifts_from(problem: Problem, prices: Complexes) -> Complexes:
     """The shifts under which a local optimum with these prices is stationary."""
-    shifts = prices * np.array(problem.orders) ** 2 * FLUX_SQUARE_PER_COST
+    shifts = prices * orders_of(problem) ** 2 * FLUX_SQUARE_PER_COST
     shifts[0] = weighed(problem, shifts[0], inverse=True)
     return _limited(problem, shifts)
 
 
 def _limited(problem: Problem, shifts: Complexes) -> Complexes:
     real, imag = (np.clip(part, -MOST_SHIFT, MOST_SHIFT) for part in (shifts.real, shifts.imag))
-    return (real + 1j * imag * problem.half_wave) * _shiftable(problem)
+    has_real, has_imaginary = _free_parts(problem)
+    return real * has_real + 1j * imag * has_imaginary
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +66,12 @@ class Cut:
 
     @cached_property
     def _errors(self) -> Complexes:
-        targets = [harmonic.target for harmonic in self.problem.harmonics]
-        return phasors(self.problem, self.pattern, self.problem.orders) - targets
+        return disc_misses(self.problem, self.pattern)
 
     @cached_property
     def misses(self) -> Complexes:
-        """The constrained phasors less m, as the shifts meet them."""
-        return np.r_[weighed(self.problem, self._errors[0]), self._errors[1:]] * _shiftable(self.problem)
+        """The discs' quantities less their targets, as the shifts meet them."""
+        return np.r_[weighed(self.problem, self._errors[0]), self._errors[1:]] * _free_parts(self.problem)[0]
 
     @cached_property
     def value(self) -> float:
@@ -74,8 +81,8 @@ class Cut:
 
     def shifted_by(self, shifts: Complexes) -> float:
         """What these shifts take off its value."""
-        limits = np.array([harmonic.limit for harmonic in self.problem.harmonics])
-        terms = ((shifts.conj() * self.misses).real + np.abs(shifts) * limits) / np.array(self.problem.orders) ** 2
+        limits = np.array([disc.limit for disc in self.problem.discs])
+        terms = ((shifts.conj() * self.misses).real + np.abs(shifts) * limits) / orders_of(self.problem) ** 2
         return float(terms.sum()) / FLUX_SQUARE_PER_COST
 
 
@@ -101,6 +108,21 @@ class Sums(NamedTuple):
     trust: float
 
 
+def _size_rows(problem: Problem, shifts: Complexes, count: int) -> Floats:
+    """Over `count` multipliers and then the shifts' sizes: each row is at most 0 where a size covers its shift.
+
+    A complex shift's size is that of a polygon, whose sides are closest near the present shift.
+    """
+    discs, rows = len(shifts), []
+    for index, (disc, is_complex) in enumerate(zip(problem.discs, _free_parts(problem)[1], strict=True)):
+        sides = np.angle(shifts[index]) + _SIDES if is_complex else np.array([0, math.pi])
+        for side in sides if disc.limit else ():
+            row = np.zeros(count + discs)
+            row[[index, discs + index, count + index]] = math.cos(side), math.sin(side), -1
+            rows.append(row)
+    return np.array(rows).reshape(-1, count + discs)
+
+
 def propose(
     problem: Problem, cuts: Sequence[Cut], shifts: Complexes, wanted: float, sums: Sums | None = None
 ) -> Proposal | None:
@@ -109,31 +131,32 @@ def propose(
     With `sums`, they include prices.
     """
     prices, excesses = sums[:2] if sums else (np.zeros(0), np.zeros((len(cuts), 0)))
-    orders, ripple = np.array(problem.orders), math.sqrt(wanted * FLUX_SQUARE_PER_COST)
+    orders, ripple = orders_of(problem), math.sqrt(wanted * FLUX_SQUARE_PER_COST)
     shift_units, squares = np.tile(orders * ripple, 2), np.tile(orders**2, 2)
     units = np.concatenate([shift_units, np.full(len(prices), wanted)])
     now = np.concatenate([shifts.real, shifts.imag, prices]) / units
-    limits = np.tile([harmonic.limit for harmonic in problem.harmonics], 2) / squares * shift_units / ripple**2
+    limits = np.array([disc.limit for disc in problem.discs]) / (orders * ripple)
     misses = np.array([np.concatenate([cut.misses.real, cut.misses.imag]) for cut in cuts])
     slopes = np.hstack([misses / squares * shift_units / ripple**2, -excesses])
-    count, eye, zero = len(now), np.eye(len(now)), np.zeros((len(now), len(now)))
-    # Unknowns: the lowest value over `wanted`, the scaled multipliers, their sizes, and their distances from now.
+    count, eye, sizes = len(now), np.eye(len(now)), _size_rows(problem, shifts, len(now))
+    # Unknowns: the lowest value over `wanted`, the scaled multipliers, the shifts' sizes, and the distances from now.
     rows = np.block(
         [
-            [np.ones((len(cuts), 1)), slopes, np.tile(np.pad(limits, (0, len(prices))), (len(cuts), 1)), 0 * slopes],
-            *([zero[:, :1], sign * eye, -eye, zero] for sign in (1, -1)),
-            *([zero[:, :1], sign * eye, zero, -eye] for sign in (1, -1)),
+            [np.ones((len(cuts), 1)), slopes, np.tile(limits, (len(cuts), 1)), 0 * slopes],
+            [np.zeros((len(sizes), 1)), sizes, np.zeros((len(sizes), count))],
+            *([np.zeros((count, 1)), sign * eye, np.zeros((count, len(orders))), -eye] for sign in (1, -1)),
         ]
     )
-    sides = np.concatenate([[cut.value / wanted for cut in cuts], 0 * now, 0 * now, now, -now])
+    sides = np.concatenate([[cut.value / wanted for cut in cuts], np.zeros(len(sizes)), now, -now])
     radius = 3 + np.abs(now)
     is_shift = np.arange(count) < len(shift_units)
     if sums:
         radius = sums.trust * (np.where(is_shift, _SHIFT_STEP, _PRICE_STEP) + np.abs(now) / 2)
-    radius[len(orders) : 2 * len(orders)] *= problem.half_wave
+    radius[is_shift] *= np.concatenate(_free_parts(problem))
     lows = np.where(is_shift, now - radius, np.maximum(now - radius, 0))
-    bounds = [(None, 1), *zip(lows, now + radius, strict=True), *[(0, None)] * (2 * count)]
-    result = linprog(np.concatenate([[-1], np.zeros(2 * count), np.full(count, 1e-5)]), rows, sides, bounds=bounds)
+    bounds = [(None, 1), *zip(lows, now + radius, strict=True), *[(0, None)] * (len(orders) + count)]
+    costs = np.concatenate([[-1], np.zeros(count + len(orders)), np.full(count, 1e-5)])
+    result = linprog(costs, rows, sides, bounds=bounds)
     if not result.success:
         return None
     real, imaginary, moved = np.split(result.x[1 : count + 1] * units, [len(orders), 2 * len(orders)])

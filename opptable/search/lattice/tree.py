@@ -12,6 +12,7 @@ from opptable.trusted.lattice.passes import Stage
 from opptable.trusted.lattice.replay import (
     CHARGE,
     HAND_OVER,
+    OVERLAP,
     REFINE,
     REFINE_OPEN,
     REFINE_PRICED,
@@ -27,6 +28,12 @@ _NOTHING: Handed = MappingProxyType({})
 
 
 def refine_step(stage: Stage) -> Certificate:
+    if not stage.overlap_price:
+        return _charged_step(stage)
+    return Certificate.join([Certificate.of([OVERLAP], [stage.overlap_price]), _charged_step(stage)])
+
+
+def _charged_step(stage: Stage) -> Certificate:
     if not stage.charges:
         return _pass_step(stage)
     limits = [condition.limit for condition, _ in stage.charges]

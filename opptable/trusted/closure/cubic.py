@@ -8,6 +8,7 @@ from flint import acb, arb
 from opptable.trusted.certificate import CertificateError
 from opptable.trusted.closure.coupling import add_coupling
 from opptable.trusted.closure.offsets import Cubic, Edge, Form, Offsets, negated
+from opptable.trusted.limits import Disc
 from opptable.trusted.numeric import Complexes, Floats
 
 
@@ -57,7 +58,13 @@ def _add_flux_square(total: Cubic, offsets: Offsets, scale: arb) -> None:
 
 
 def _add_harmonic(
-    total: Cubic, offsets: Offsets, order: int, target: float, price: float, penalty: float, of_cosine: bool = False
+    total: Cubic,
+    offsets: Offsets,
+    order: int,
+    target: float,
+    price: float | arb,
+    penalty: float,
+    of_cosine: bool = False,
 ) -> None:
     """Add -price e + penalty e^2, where e is the amplitude of the order's sine, or of its cosine, less `target`.
 
@@ -83,11 +90,20 @@ def _add_harmonic(
         )
 
 
+def _add_mix(total: Cubic, offsets: Offsets, disc: Disc, price: acb) -> None:
+    """Add -Re(conj(price) (quantity - target)) - |price| limit. Such a disc takes no penalty."""
+    for order, own in ((disc.order, price), (disc.order - 2, price * acb(disc.mix).conjugate())):
+        _add_harmonic(total, offsets, order, 0.0, own.real, 0.0)
+        if offsets.problem.half_wave:
+            _add_harmonic(total, offsets, order, 0.0, own.imag, 0.0, of_cosine=True)
+    total.constant += (price.conjugate() * acb(disc.target)).real - abs(price) * disc.limit
+
+
 def lagrangian(offsets: Offsets, prices: Complexes, penalties: Floats) -> Cubic:
     """Below 8/pi^2 times the objective, for each pattern in the box that has the fundamental m and keeps the limits.
 
     Where only the limits hold, a quarter wave's for J is below V - m^2/2 - prices[0] e + penalties[0] e^2. V is the
-    load's mean square flux, and e the fundamental less m. Both arrays follow `Problem.orders`. A price's real part is
+    load's mean square flux, and e the fundamental less m. Both arrays follow `Problem.discs`. A price's real part is
     for the sine's amplitude, and its imaginary part for the cosine's.
     """
     problem, total = offsets.problem, Cubic.zero(len(offsets.centre))
@@ -98,9 +114,12 @@ def lagrangian(offsets: Offsets, prices: Complexes, penalties: Floats) -> Cubic:
     total.constant -= (mean - swing.real) * arb(problem.m) ** 2 / 2
     if not problem.is_plain:
         add_coupling(total, offsets, swing)
-    for harmonic, price, penalty in zip(problem.harmonics, prices.tolist(), penalties.tolist(), strict=True):
-        _add_harmonic(total, offsets, harmonic.order, harmonic.target, price.real, penalty)
+    for disc, price, penalty in zip(problem.discs, prices.tolist(), penalties.tolist(), strict=True):
+        if disc.mix:
+            _add_mix(total, offsets, disc, acb(price))
+            continue
+        _add_harmonic(total, offsets, disc.order, disc.target.real, price.real, penalty)
         if problem.half_wave:
-            _add_harmonic(total, offsets, harmonic.order, 0.0, price.imag, penalty, of_cosine=True)
-        total.constant -= (abs(acb(price)) + penalty * arb(harmonic.limit)) * harmonic.limit
+            _add_harmonic(total, offsets, disc.order, disc.target.imag, price.imag, penalty, of_cosine=True)
+        total.constant -= (abs(acb(price)) + penalty * arb(disc.limit)) * disc.limit
     return total

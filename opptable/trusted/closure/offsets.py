@@ -62,6 +62,7 @@ class Offsets:
 
     def __init__(self, problem: Problem, box: Box, centre: Floats) -> None:
         self.problem, self.centre = problem, [arb(angle) for angle in centre.tolist()]
+        self._orders = box.orders
         self.first = arb(int(box.levels[0])) / problem.highest
         self.steps = [arb(step) / problem.highest for step in np.diff(box.levels).tolist()]
         self._lows = [low - angle for low, angle in zip(box.lows, self.centre, strict=True)]
@@ -97,11 +98,23 @@ class Offsets:
             return self.centre[end] + arb.pi() - self.centre[start]
         return None
 
+    def _least_by_order(self, form: Form) -> arb | None:
+        if not self._orders:
+            return None
+        row = [0] * len(self.centre)
+        for i, factor in form:
+            row[i] += factor
+        if (least := self._orders.get(tuple(row))) is None:
+            return None
+        return least - sum((factor * self.centre[i] for i, factor in form), arb(0))
+
     def least(self, form: Form) -> arb:
-        """The least value on the box; a pulse's width also keeps its minimum."""
+        """The least value on the box. A pulse's width also keeps its minimum, and the edges their orders."""
         least = arb(0)
         for i, factor in form:
             least += factor * (self._lows[i] if factor > 0 else self._highs[i])
+        if (by_order := self._least_by_order(form)) is not None:
+            least = least.max(by_order)
         width = self._pulse_width(form)
         return least if width is None else least.max(self.problem.min_pulse - width)
 

@@ -3,8 +3,8 @@
 A *factor* is two signed indices, counted from 1 with 0 for none: that sum of offsets less its least value on the box.
 Two zeros stand for 1. So no factor is negative on the box. In order, with n angles:
 
-- reals: the centre [n], then a price and then a penalty for each constrained order; for a half wave, then each
-  price's imaginary part;
+- reals: the centre [n], then a price and then a penalty for each disc; for a half wave or where a disc mixes two
+  orders, then each price's imaginary part;
 - the number of pairs; for each, two factors and a real weight;
 - the number of squares' factors; for each, the factor, a number of linear forms, and those [n] as reals;
 - reals: the basis [n, n] and the AM-GM weights [n].
@@ -37,6 +37,10 @@ class Proved:
     bound: float
     price: float = 0.0
     penalty: float = 0.0
+
+
+def has_complex_prices(problem: Problem) -> bool:
+    return problem.half_wave or any(disc.mix for disc in problem.discs)
 
 
 def factor_of(offsets: Offsets, indices: list[int]) -> tuple[arb, Form]:
@@ -94,12 +98,12 @@ def _signomial(total: Cubic, reach: list[arb], basis: arb_mat) -> tuple[np.ndarr
 @rigorous
 def box_bound(problem: Problem, box: Box, reader: Reader) -> Proved:
     """What the certificate proves of the patterns in the box."""
-    count, orders = len(box.lows), len(problem.orders)
+    count, orders = len(box.lows), len(problem.discs)
     if not count:
         raise CertificateError("a box has no angle")
     offsets = Offsets(problem, box, reader.reals(count, 2 * problem.span))
     prices, penalties = reader.reals(orders, LARGEST) + 0j, np.abs(reader.reals(orders, LARGEST))
-    if problem.half_wave:
+    if has_complex_prices(problem):
         prices += 1j * reader.reals(orders, LARGEST)
     total = lagrangian(offsets, prices, penalties)
     _subtract_pairs(total, offsets, reader)

@@ -2,11 +2,12 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from flint import arb
 
+from opptable.trusted.closure.orders import Orders, orders_of
 from opptable.trusted.lattice.fold import fold_of, mirrored
 from opptable.trusted.lattice.tube import HIGH, LOW, RUNG, Tube
 from opptable.trusted.numeric import Ints, rigorous
@@ -19,12 +20,13 @@ MOST_BOXES = 8
 class Box:
     """The patterns with the `levels` [n + 1] whose angles lie from `lows` [n] to `highs` [n].
 
-    A half wave's are those of any half period, so they may go past pi.
+    A half wave's are those of any half period, so they may go past pi. Those that keep the limits also keep `orders`.
     """
 
     levels: Ints
     lows: list[arb]
     highs: list[arb]
+    orders: Orders = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ def _windows(problem: Problem, first: int, lows: Ints, highs: Ints) -> list[_Win
 
 
 def _box(problem: Problem, rungs: list[int], lows: list[arb], highs: list[arb]) -> Box | None:
-    """Narrowed by the order of the angles and by the minimum pulse; None if that leaves nothing."""
+    """Narrowed by the order of the angles and by the minimum pulse; None if that or a limit leaves nothing."""
     width = arb(problem.min_pulse)
     earliest, latest = width if problem.levels == 2 else width / 2, (arb.pi() - width) / 2
     if problem.half_wave:
@@ -105,7 +107,9 @@ def _box(problem: Problem, rungs: list[int], lows: list[arb], highs: list[arb]) 
         earliest, latest = lows[i] + width, highs[-1 - i] - width
     if any(low > high for low, high in zip(lows, highs, strict=True)):
         return None
-    return Box(problem.step * np.array(rungs) + 1 - problem.step, lows, highs)
+    levels = problem.step * np.array(rungs) + 1 - problem.step
+    orders = orders_of(problem, levels, lows, highs)
+    return None if orders is None else Box(levels, lows, highs, orders)
 
 
 @rigorous

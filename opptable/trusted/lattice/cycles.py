@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from opptable.trusted.common_mode import CommonModeLimit
 from opptable.trusted.lattice import kernel
 from opptable.trusted.lattice.ends import END_AXES, end_coordinates, end_shape, first_values
 from opptable.trusted.lattice.fold import fold_of, mirrored
@@ -33,7 +34,7 @@ def has_twins(problem: Problem) -> bool:
     form = problem.objective.form(problem.half_wave)
     if not (problem.half_wave and problem.three_phase and form and form[1].imag.is_zero()):
         return False
-    return all(limit.harmonic() for limit in problem.limits)
+    return all(limit.harmonic() or isinstance(limit, CommonModeLimit) for limit in problem.limits)
 
 
 def _cycle_states(problem: Problem, lattice: Lattice, tube: Tube, one_twin: bool = False) -> tuple[Ints, Ints]:

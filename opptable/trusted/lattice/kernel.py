@@ -27,7 +27,8 @@ class Lattice(NamedTuple):
 
     `forms` [2 cells + 1, 3] holds q at the nodes and half way between them, or [1, 3] a q that does not turn. All
     values have the type of `cap`. With a `price` for each switching, the count is cyclic (step "Prices").
-    `tolls` is `Tolls.steps` (step "Tolls"), or has no nodes.
+    `tolls` is `Tolls.steps` (step "Tolls"), or has no nodes. `overlaps` is `Overlaps.tolls` (step "Common mode"), or
+    is empty, and `seam_cells` is as there.
     """
 
     boxes: Ints
@@ -42,6 +43,8 @@ class Lattice(NamedTuple):
     cap: Any
     price: int
     tolls: Ints
+    overlaps: Ints = np.zeros((0, 0, 0, 0), np.int64)
+    seam_cells: int = 0
 
 
 class Survey(NamedTuple):
@@ -114,6 +117,15 @@ def toll_of(lattice: Lattice, node: int, triple: int, slot: int, way: int) -> in
     track, up = divmod(slot, 2)
     rung = rungs_of(lattice.boxes, node, triple)[track]
     return lattice.tolls[node, track, rung, up] if way > 0 else lattice.tolls[node, track, rung + 2 * up - 1, 1 - up]
+
+
+@lean
+def overlap_toll(lattice: Lattice, cell: int, rungs: tuple[int, int, int]) -> int:
+    """What a path pays for having these rungs in the cell. It is at most the cap."""
+    if not len(lattice.overlaps):
+        return 0
+    place = 1 if cell < lattice.seam_cells else 2 if cell >= len(lattice.boxes) - 1 - lattice.seam_cells else 0
+    return lattice.overlaps[place, rungs[0], rungs[1], rungs[2]]
 
 
 @lean
@@ -247,6 +259,9 @@ def _move(lattice: Lattice, node: int, way: int, costs: Ints, moves: Ints, sourc
             for column in range(first, last):
                 for p in range(column, positions, stride):
                     values[_u(triple * positions + p)] = cap
+        toll = type(cap)(moves[triple, 4])
+        for p in range(_u(positions if toll else 0)):
+            values[_u(triple * positions) + p] = min(type(cap)(values[_u(triple * positions) + p] + toll), cap)
 
 
 @compiled
@@ -254,7 +269,8 @@ def advance(lattice: Lattice, node: int, way: int, source: Ints, values: Ints) -
     """Fill the values of `node` from those of the node before it (way = 1) or after it (-1). Returns its costs."""
     boxes, origin, costs = lattice.boxes, node - way, node_costs(lattice, node)
     triples, positions = layout(lattice, node)
-    moves = np.empty((triples, 4), np.int64)  # the source's triple, its offset in x and in z, and the cell's credit
+    # The source's triple, its offset in x and in z, and the cell's credit and toll.
+    moves = np.empty((triples, 5), np.int64)
     for triple in range(triples):
         rungs = rungs_of(boxes, node, triple)
         dx, dz = motion(lattice.velocity, rungs)
@@ -262,6 +278,7 @@ def advance(lattice: Lattice, node: int, way: int, source: Ints, values: Ints) -
         moves[triple, 1] = boxes[node, X, LOW] - way * dx - boxes[origin, X, LOW]
         moves[triple, 2] = boxes[node, Z, LOW] - way * dz - boxes[origin, Z, LOW]
         moves[triple, 3] = cell_credit(lattice, min(node, origin), dx, dz)
+        moves[triple, 4] = overlap_toll(lattice, min(node, origin), rungs)
     near, counts = neighbours(boxes, node, triples), extent(boxes, node, COUNT)
     source_counts, count_shift = extent(boxes, origin, COUNT), boxes[node, COUNT, LOW] - boxes[origin, COUNT, LOW]
     size = lattice.sizes[origin] // source_counts

@@ -13,6 +13,7 @@ from opptable.trusted.lattice import ends, kernel, timed
 from opptable.trusted.lattice.cycles import Cycle, closed_ends
 from opptable.trusted.lattice.fold import fold_of, rung_range
 from opptable.trusted.lattice.kernel import NARROW_CAP, WIDE_CAP, Lattice, Survey
+from opptable.trusted.lattice.overlaps import Overlaps, overlaps_of, signs_of
 from opptable.trusted.lattice.reference import Reference
 from opptable.trusted.lattice.tolls import Charges, Tolls, tolls_of
 from opptable.trusted.lattice.tube import (
@@ -71,7 +72,8 @@ class Stage:
 
     Costs in the kernel are lattice units times `scale`, a power of two. They have 64 bits if `wide`, or else 32.
     With a `pricing`, a switching adds `price` to them, and `limit` includes the `fee` for all that are allowed.
-    With `charges`, a path pays the `tolls`, and `limit` includes their fee.
+    With `charges`, a path pays the `tolls`, and `limit` includes their fee. With a limit on the common mode it pays
+    for `overlaps` at the `overlap_price`, and `loss` includes their fee.
     """
 
     reference: Reference
@@ -87,6 +89,8 @@ class Stage:
     price: int
     charges: Charges
     tolls: Tolls | None
+    overlap_price: float = 0.0
+    overlaps: Overlaps | None = None
 
     @property
     def fee(self) -> int:
@@ -138,6 +142,7 @@ def open_stage(
     pricing: Pricing | None = None,
     closed: bool = False,
     charges: Charges = (),
+    overlap_price: float = 0.0,
 ) -> tuple[Stage, Tube]:
     """A stage, and a tube with all roundings of the patterns that `kept` stands for (None: of all patterns).
 
@@ -151,8 +156,11 @@ def open_stage(
     fold = reference.fold
     if with_pulses and not 2 <= reference.pulse_cells() < cells:
         raise CertificateError("the grid does not resolve the minimum pulse")
-    if reference.turns and (cells < reference.fewest_cells() or np.any(shifts[1:])):
-        raise CertificateError("a turning form needs a finer grid, and takes no shifts of limited orders")
+    if reference.turns and cells < reference.fewest_cells():
+        raise CertificateError("a turning form needs a finer grid")
+    overlaps = overlaps_of(reference, overlap_price)
+    if overlap_price < 0 or (overlap_price and not overlaps) or (overlaps and closed):
+        raise CertificateError("overlaps need a limit on the common mode, open ends, and a price that is not negative")
     if pricing and (problem.half_wave or not pricing.price > 0):
         raise CertificateError("a price must be positive, and is for quarter waves only")
     if problem.has_sums and (pricing or closed):
@@ -165,6 +173,8 @@ def open_stage(
     else:
         tube = widened(kept, fold, cells // kept.cells)
     loss = _loss(reference, tube, positions, forms, ceiling)
+    if overlaps:
+        loss = math.nextafter(loss + overlaps.fee, math.inf)
     tolls = tolls_of(problem, charges, cells, int(tube.total[LOW]), reference.in_units(1)) if charges else None
     for_tolls = tolls.fee + tolls.swing(problem) if tolls else 0.0
     if with_pulses and (fold.open_ends or tolls):
@@ -178,10 +188,8 @@ def open_stage(
     price = max(math.ceil(price * scale), 1) if pricing else 0  # the kernel takes 0 to mean that it counts
     tolls = tolls.in_integers(scale) if tolls else None
     limit = math.floor(limit * scale) + (int(tolls.fee) if tolls else price * problem.angle_count)
-    stage = Stage(
-        reference, ceiling, with_pulses, wide, positions, forms, loss, scale, limit, pricing, price, charges, tolls
-    )
-    return stage, tube
+    payments = pricing, price, charges, tolls, overlap_price, overlaps
+    return Stage(reference, ceiling, with_pulses, wide, positions, forms, loss, scale, limit, *payments), tube
 
 
 def _index_of(nodes: Ints, cells: int) -> Ints:
@@ -202,7 +210,7 @@ def lattice_of(stage: Stage, tube: Tube) -> Lattice:
     sizes = extents[:, Z:].prod(axis=1, dtype=float) * strides
     if sizes.max() > MOST_NODE_STATES:
         raise BudgetError("the tube is too wide")
-    return Lattice(
+    lattice = Lattice(
         boxes,
         strides,
         sizes.astype(np.int64),
@@ -216,6 +224,10 @@ def lattice_of(stage: Stage, tube: Tube) -> Lattice:
         stage.price,
         stage.tolls.steps if stage.tolls else np.zeros((0, 3, 0, 2), np.int64),
     )
+    if not stage.overlaps:
+        return lattice
+    tolls = stage.overlaps.tolls(stage.scale, int(lattice.cap))
+    return lattice._replace(overlaps=tolls, seam_cells=stage.overlaps.seam_cells)
 
 
 def work_of(stage: Stage, lattice: Lattice) -> float:
@@ -278,6 +290,9 @@ class Pass:
         """The labels at the far end, from `timed.run_timed` or a function like it."""
         reference = self.stage.reference
         timing = ends.timing_of(reference.problem, reference.fold, reference.pulse_cells(), self.tube.seam)
+        if overlaps := self.stage.overlaps:
+            apart = min(overlaps.apart, timed.MOST_WAIT)
+            timing = timing._replace(apart=apart, sides=overlaps.sides, signs=signs_of(reference.problem))
         most, space = int(self._budget.left / _LABEL_WORK), timed.workspace_for(self.lattice)
         labels, work = run(self.lattice, timing, way, self._ends, self._store, self._starts, survey, space, most)
         self._budget.spend(min(work, most) * _LABEL_WORK)

@@ -13,6 +13,7 @@ from flint import acb, arb, fmpq
 from opptable.trusted.certificate import CertificateError
 from opptable.trusted.jit import compiled
 from opptable.trusted.lattice.fold import Fold, closed_fold, fold_of, rung_range
+from opptable.trusted.lattice.shifts import limited_orders
 from opptable.trusted.numeric import Complexes, Floats, Ints, above, below, rigorous
 from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import Problem
@@ -43,7 +44,7 @@ def sines(numerators: Ints, denominator: int) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """The flux of the voltage with phasors m + shifts[0] at order 1 and shifts[1:] at the limited orders.
+    """The flux of a voltage with the phasor m + shifts[0] at order 1, and at the limited orders those of shifts[1:].
 
     With `closed`, the error terms are those of a half wave's closed roundings.
     """
@@ -57,9 +58,12 @@ class Reference:
     def fold(self) -> Fold:
         return closed_fold(self.problem) if self.closed else fold_of(self.problem)
 
+    @cached_property
+    def _limited(self) -> tuple[list[tuple[int, complex]], arb]:
+        return rigorous(limited_orders)(self.problem, self.shifts)
+
     def _voltages(self) -> list[tuple[int, complex]]:
-        pairs = zip(self.problem.harmonics, self.shifts, strict=True)
-        return [(harmonic.order, complex(shift) + harmonic.target) for harmonic, shift in pairs]
+        return [(1, complex(self.shifts[0]) + self.problem.m), *self._limited[0]]
 
     def _moment(self, power: int) -> arb:
         """At least the sum of order^power |phasor|."""
@@ -135,14 +139,12 @@ class Reference:
 
     def offset(self) -> arb:
         """Step "Shifts": a feasible pattern's squared distance from the reference is at most 8 J / pi^2 plus this."""
-        if self.turns:
-            shift = acb(complex(self.shifts[0]))
-            return (self._form[0] * abs(shift) ** 2 - (self._form[1] * shift * shift).real) / 2
-        total = arb(0)
-        for (order, _, limit), shift in zip(self.problem.harmonics, self.shifts, strict=True):
-            size = (arb(shift.real) ** 2 + arb(shift.imag) ** 2).sqrt()
-            total += size * (size / 2 + limit) / order**2
-        return total
+        shift = acb(complex(self.shifts[0]))
+        return (self._form[0] * abs(shift) ** 2 - (self._form[1] * shift * shift).real) / 2 + self._limited[1]
+
+    def _square(self, ceiling: float) -> arb:
+        """At least the squared distance from the reference of a feasible pattern with J <= ceiling."""
+        return (8 * arb(ceiling) / arb.pi() ** 2 + self.offset()).nonnegative_part()
 
     def _mismatch(self) -> arb:
         """Step "Reference": how far the broken line through `positions` lies from the true reference."""
@@ -182,6 +184,11 @@ class Reference:
         return positions
 
     @rigorous
+    def cells_in(self, angle: float) -> float:
+        """Less than the number of cells that the angle covers."""
+        return below(angle / self._cell())
+
+    @rigorous
     def pulse_cells(self) -> int:
         """The whole cells that every pulse keeps when it is rounded."""
         return max(0, math.floor(below(self.problem.min_pulse / self._cell() + WIDTH_SLACK)))
@@ -192,7 +199,7 @@ class Reference:
         problem, fold = self.problem, fold_of(self.problem)
         xx, xz, zz = fold.form
         share = xx - xz * xz / (4 * zz)
-        energy = (8 * arb(ceiling) / arb.pi() ** 2 + self.offset()) * self.units() / fmpq(*share.as_integer_ratio())
+        energy = self._square(ceiling) * self.units() / fmpq(*share.as_integer_ratio())
         energy /= self._form[0] - abs(self._form[1])
         low, high = rung_range(problem)
         slope = int(np.abs(fold.mix[0]).sum()) * (max(-low, high) + self._moment(0) / self._rung())
@@ -201,7 +208,7 @@ class Reference:
 
     def _distance(self, ceiling: float) -> arb:
         """The root of the cost, in lattice units, of any feasible pattern with J <= ceiling against the broken line."""
-        distance = (8 * arb(ceiling) / arb.pi() ** 2 + self.offset()).sqrt()
+        distance = self._square(ceiling).sqrt()
         return (distance + self._mismatch() * self._strongest().sqrt()) * self.units().sqrt()
 
     @rigorous

@@ -10,6 +10,7 @@ Each step is an integer with its arguments, and speaks of the patterns that the 
   wave, REFINE and REFINE_WIDE stand for closed roundings. A certificate has only one of the two kinds.
 - CHARGE count, and for each charge a limit's index or -1, and the reals lag, theta and price: the pass whose step
   follows has these charges.
+- OVERLAP, with a real: the pass whose step follows, after any CHARGE, has this price on the common mode's excess.
 - SPLIT node axis value: a pass on each half of the tube, on the same stage; two subtrees follow. With open ends or
   with fences, each half that is not empty starts instead with the step of a pass of its own.
 - HAND_OVER: another method bounds the patterns in the kept tube; its data follow. The lattice alone refuses it.
@@ -29,7 +30,7 @@ from opptable.trusted.lattice.tolls import ENOUGH_SWITCHINGS, Charges, Condition
 from opptable.trusted.lattice.tube import FIRST_SWITCHING, RUNG, SO_FAR, TOTAL, Tube, halves
 from opptable.trusted.problem import Problem
 
-STOP, REFINE, SPLIT, REFINE_WIDE, HAND_OVER, RESTS, REFINE_PRICED, REFINE_OPEN, CHARGE = range(9)
+STOP, REFINE, SPLIT, REFINE_WIDE, HAND_OVER, RESTS, REFINE_PRICED, REFINE_OPEN, CHARGE, OVERLAP = range(10)
 MOST_CHARGES, MOST_PRICE = 32, 1000.0
 MOST_SHIFT = 1000.0
 MOST_DEPTH = 200
@@ -50,7 +51,7 @@ class Replay:
         raise CertificateError("it hands over to another method")
 
     def bound(self) -> float:
-        bound = self.refine(None, 0, self.reader.integer(REFINE, CHARGE))
+        bound = self.refine(None, 0, self.reader.integer(REFINE, OVERLAP))
         self.reader.finish()
         return bound
 
@@ -69,13 +70,16 @@ class Replay:
 
     def refine(self, kept: Tube | None, depth: int, step: int) -> float:
         charges: Charges = ()
+        overlap_price = 0.0
+        if step == OVERLAP:
+            overlap_price, step = float(self.reader.reals(1, 1.0)[0]), self.reader.integer(REFINE, CHARGE)
         if step == CHARGE:
             charges, step = self._charges(), self.reader.integer(REFINE, REFINE_OPEN)
         if kept is None:
             self._open_ends = self.problem.half_wave and step == REFINE_OPEN
         if step not in self._allowed_passes():
             raise CertificateError("a pass is missing, or is of another kind than the problem or the passes before it")
-        reader, count = self.reader, len(self.problem.orders)
+        reader, count = self.reader, len(self.problem.discs)
         cells, timed = reader.integer(1, MOST_CELLS), bool(reader.integer(0, 1))
         wide, cycle = step == REFINE_WIDE, 0
         if step in (REFINE_PRICED, REFINE_OPEN):
@@ -84,12 +88,14 @@ class Replay:
             cycle = reader.integer(1, self.problem.angle_count + 1)
         ceiling = float(reader.reals(1, 1.0)[0])
         shifts = reader.reals(count, MOST_SHIFT) + 1j * reader.reals(count, MOST_SHIFT)
-        if ceiling <= 0 or (np.any(shifts.imag) and not self.problem.half_wave):
+        is_real = np.array([not (self.problem.half_wave or disc.mix) for disc in self.problem.discs])
+        if ceiling <= 0 or np.any(shifts.imag[is_real]):
             raise CertificateError("a ceiling is not positive, or a shift breaks the symmetry")
         self.amplitude = max(self.amplitude, Reference(self.problem, cells, shifts).amplitude())
         pricing = Pricing(float(reader.reals(1, 1.0)[0]), cycle) if cycle else None
         closed = self.problem.half_wave and not self._open_ends
-        stage, tube = open_stage(self.problem, kept, cells, shifts, ceiling, timed, wide, pricing, closed, charges)
+        grid = self.problem, kept, cells, shifts, ceiling
+        stage, tube = open_stage(*grid, timed, wide, pricing, closed, charges, overlap_price)
         return self.follow(stage, tube, depth)
 
     def _split_axes(self, stage: Stage) -> list[int]:
@@ -103,7 +109,7 @@ class Replay:
         if not (self._open_ends or self.problem.has_sums):
             return self.follow(stage, half, depth)
         # A new potential or a fence needs all roundings, and only a new stage brings them back.
-        return math.inf if half.empty else self.refine(half, depth, self.reader.integer(STOP, CHARGE))
+        return math.inf if half.empty else self.refine(half, depth, self.reader.integer(STOP, OVERLAP))
 
     def follow(self, stage: Stage, tube: Tube, depth: int) -> float:
         """The bound from a pass over `tube` and the subtree below it."""
@@ -111,7 +117,7 @@ class Replay:
         if depth > MOST_DEPTH or self.passes > MOST_PASSES:
             raise CertificateError("it has too many passes")
         run = Pass(stage, tube, self.budget)
-        bound, step = run.bound, self.reader.integer(STOP, CHARGE)
+        bound, step = run.bound, self.reader.integer(STOP, OVERLAP)
         if step == STOP:
             return bound
         kept = run.narrow() if run.least <= stage.limit else None

@@ -18,6 +18,7 @@ from opptable.trusted.lattice.kernel import (
     motion,
     neighbours,
     node_costs,
+    overlap_toll,
     rungs_of,
     survey_node,
     toll_of,
@@ -42,13 +43,17 @@ class Timing(NamedTuple):
     """A pulse lasts at least `pulse` cells, and a stair (two steps the same way) at least `stair`.
 
     For each end, `pairs` [2, 2] holds the two tracks that meet there, and `clearances` [2, 3] the least cells between
-    the end and a switching of each other track.
+    the end and a switching of each other track. `apart` and `sides` are those of `Overlaps`, and the tracks' levels
+    count for the common mode with their `signs`.
     """
 
     pulse: int
     stair: int
     pairs: Ints
     clearances: Ints
+    apart: int = 0
+    sides: Ints = np.zeros((0, 0, 0), np.int64)
+    signs: Ints = np.zeros(3, np.int64)
 
 
 class Workspace(NamedTuple):
@@ -100,6 +105,19 @@ def _longest(waits: int, track: int) -> int:
     return max(fields & MOST_WAIT, fields >> _BITS & MOST_WAIT)
 
 
+@lean
+def _held_apart(timing: Timing, rungs: tuple[int, int, int], slot: int, cells_left: int, waits: int) -> int:
+    """Step "Common mode": the waits after this step. They run out by the end, where waits stand for pulses."""
+    side, wait = timing.sides[rungs[0], rungs[1], rungs[2]], min(timing.apart, cells_left)
+    if side * timing.signs[slot // 2] * (2 * (slot % 2) - 1) >= 0:
+        return waits
+    for other in range(3):
+        towards = _BITS * (2 * other + (timing.signs[other] == side))
+        if other != slot // 2:
+            waits += max(wait - (waits >> towards & MOST_WAIT), 0) << towards
+    return waits
+
+
 @compiled
 def _open(lattice: Lattice, timing: Timing, way: int, ends: Ints, room: Ints, labels: Ints, heads: Ints) -> int:
     """The labels at the first node: two tracks that meet share a pulse's cells in every possible way."""
@@ -138,6 +156,9 @@ def _switch(
                 if paid <= room[target]:
                     fresh = timing.stair << (_BITS * slot) | timing.pulse << (_BITS * (slot ^ 1))
                     fresh |= waits & ~_both(track, MOST_WAIT)
+                    if timing.apart:
+                        cells_left = len(lattice.boxes) - 1 - node if way > 0 else node
+                        fresh = _held_apart(timing, rungs_of(lattice.boxes, node, triple), slot, cells_left, fresh)
                     used = _insert(labels, used, heads, target, paid, fresh, labels[label, SOURCE])
     return used
 
@@ -155,7 +176,8 @@ def _move(lattice: Lattice, node: int, way: int, room: Ints, source: Ints, label
         moves[triple, 0] = triple_of(boxes, node, rungs)
         moves[triple, 1] = boxes[origin, X, LOW] + way * dx - boxes[node, X, LOW]
         moves[triple, 2] = boxes[origin, Z, LOW] + way * dz - boxes[node, Z, LOW]
-        moves[triple, 3] = cell_credit(lattice, min(node, origin), dx, dz)
+        cell = min(node, origin)
+        moves[triple, 3] = cell_credit(lattice, cell, dx, dz) - overlap_toll(lattice, cell, rungs)
     width, height, counts = extent(boxes, node, X), extent(boxes, node, Z), extent(boxes, node, COUNT)
     stride, source_stride = lattice.strides[node], np.uint32(lattice.strides[origin])
     used = 0
