@@ -5,13 +5,16 @@ from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
 from opptable.provers.base import Claims, Field, Prover, Result, Results, Values
+from opptable.provers.lattice import LatticeProver
 from opptable.settings import Settings
 from opptable.trusted import exact
 from opptable.trusted.boxes.roots import is_square
 from opptable.trusted.boxes.sequences import MOST_THIN_SHAPES, is_folded, sequences_of, thin_shapes
 from opptable.trusted.certificate import BudgetError, Certificate, CertificateError
+from opptable.trusted.common_mode import common_mode_limit
 from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import Pattern, Problem
+from opptable.trusted.resistive import Resistive
 
 if TYPE_CHECKING:
     from opptable.search.turn import Turn
@@ -42,6 +45,8 @@ def _is_thin(problem: Problem) -> bool:
     folded = is_folded(problem)
     if problem.half_wave or problem.has_sums or not is_square(problem) or (problem.levels == 2 and not folded):
         return False
+    if any(disc.mix or disc.target for disc in problem.discs[1:]):
+        return False
     return 0 < problem.m < (_FOLDED_M if folded else _THIN_M) and thin_shapes(problem) <= MOST_THIN_SHAPES
 
 
@@ -57,6 +62,18 @@ def _is_crowded(problem: Problem) -> bool:
     return has_wide_pulses(problem) and (count <= _QUICK + 1 or has_little_room)
 
 
+def _needs_boxes(problem: Problem) -> bool:
+    """Whether the lattice leaves out the problem, or a part of it."""
+    is_covered = problem.is_local or (isinstance(problem.objective, Resistive) and not problem.voltages)
+    return not is_covered or bool(LatticeProver().caveat(problem))
+
+
+def _sees_roughly(problem: Problem) -> bool:
+    """Whether boxes keep a limit less tightly than the lattice does."""
+    has_polygons = not problem.half_wave and any(disc.mix for disc in problem.discs)
+    return has_polygons or common_mode_limit(problem) is not None
+
+
 class BoxesProver(Prover):
     name = "boxes"
     finds_patterns = True
@@ -65,7 +82,9 @@ class BoxesProver(Prover):
         return _refusal(replace(problem, m=0.0, objective=RIPPLE))
 
     def is_first_choice(self, problem: Problem) -> bool:
-        return not problem.is_local or is_square(problem) or problem.angle_count <= _QUICK or _is_crowded(problem)
+        if is_square(problem) or _is_crowded(problem) or _needs_boxes(problem):
+            return True
+        return problem.angle_count <= _QUICK and not _sees_roughly(problem)
 
     def goes_alone(self, problem: Problem) -> bool:
         has_few_wide_pulses = has_wide_pulses(problem) and problem.angle_count <= _QUICK + 1

@@ -6,6 +6,7 @@ from opptable.provers.base import Claims, Field, Prover, Result, Results, Values
 from opptable.settings import Settings
 from opptable.trusted.certificate import Certificate
 from opptable.trusted.problem import Problem
+from opptable.trusted.resistive import Resistive
 
 if TYPE_CHECKING:
     from opptable.search.turn import Turn
@@ -14,6 +15,11 @@ MOST_LEVELS = 11
 """A state holds a level for each of three tracks."""
 _FEW_HALF_WAVE_ANGLES = 9
 """Up to here the boxes may settle a row with a limit on heat sooner."""
+_MOST_RESISTANCE = 1.0
+
+
+def _is_resistive(problem: Problem) -> bool:
+    return isinstance(problem.objective, Resistive)
 
 
 class LatticeProver(Prover):
@@ -21,9 +27,16 @@ class LatticeProver(Prover):
     finds_patterns = always_stored = True
 
     def why_not(self, problem: Problem, settings: Settings) -> str:
-        if not problem.is_local:
+        if not (problem.is_local or (_is_resistive(problem) and not problem.voltages)):
             return f"the lattice does not cover {'unequal levels' if problem.voltages else problem.objective.words}"
         return f"the lattice reaches {MOST_LEVELS} levels only" if problem.levels > MOST_LEVELS else ""
+
+    def caveat(self, problem: Problem) -> str:
+        if problem.three_phase and any(harmonic.order % 3 == 0 for harmonic in problem.harmonics):
+            return "the lattice does not see a target for a triplen"
+        if isinstance(problem.objective, Resistive) and problem.objective.ratio > _MOST_RESISTANCE:
+            return f"the lattice seldom reaches the gap where R/X is above {_MOST_RESISTANCE:g}"
+        return ""
 
     def goes_alone(self, problem: Problem) -> bool:
         """Under a limit on heat its tree is large, and each turn would grow it anew."""
@@ -34,11 +47,13 @@ class LatticeProver(Prover):
 
     def prove(self, turn: "Turn") -> Results:
         from opptable.search.lattice.prove import prove
+        from opptable.search.lattice.resistive import prove_resistive
 
-        bound, certificate = prove(turn.pool, turn.settings.gap, turn.settings.budget, turn.margin)
+        search = prove_resistive if _is_resistive(turn.pool.problem) else prove
+        bound, certificate = search(turn.pool, turn.settings.gap, turn.settings.budget, turn.margin)
         return {self.name: [Result({"bound": bound}, certificate)]}
 
     def replay(self, problem: Problem, values: Values, certificate: Certificate, work: float) -> Claims:
-        from opptable.trusted.lattice.replay import replay  # loads Numba, which most commands do without
+        from opptable.trusted.lattice import replay, resistive  # loads Numba, which most commands do without
 
-        return {"bound": replay(problem, certificate, work)}
+        return {"bound": (resistive if _is_resistive(problem) else replay).replay(problem, certificate, work)}

@@ -27,8 +27,11 @@ def _newton(problem: Problem, starts: list[Pattern], orders: list[int], m: float
     x, steps = np.array([s.angles for s in starts]), np.array([problem.steps(s.levels) for s in starts])
     n, first = np.array(orders, float)[:, None], np.array([problem.outputs(s.levels)[:1] for s in starts])
 
+    wanted = {harmonic.order: harmonic.target for harmonic in problem.fixed_harmonics} | {1: m}
+    targets = np.array([wanted[order] for order in orders]) * math.pi / 4
+
     def misses(x: Floats) -> Floats:
-        return ((np.cos(n * x[:, None]) * steps[:, None]).sum(axis=2) + first) / n.T - (n.T == 1) * m * math.pi / 4
+        return ((np.cos(n * x[:, None]) * steps[:, None]).sum(axis=2) + first) / n.T - targets
 
     miss, damping = misses(x), np.full(len(x), 1e-2)
     for _ in range(_ITERATIONS):
@@ -99,7 +102,7 @@ def _over_d(problem: Problem, orders: list[int], m: float, rng: np.random.Genera
 
 
 def eliminate(pool: Pool, rng: np.random.Generator) -> None:
-    """Offer the pool patterns that meet the harmonic limits of 0."""
+    """Offer the pool patterns that meet the harmonic limits of 0, and the targets."""
     problem = pool.problem
     orders = [harmonic.order for harmonic in problem.fixed_harmonics]
     for offset in _OTHER_M if 1 < len(orders) <= problem.d and not problem.half_wave else ():

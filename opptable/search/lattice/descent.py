@@ -41,14 +41,18 @@ def _inherit(child: Part, cuts: list[Cut]) -> None:
 
 
 class Descent:
-    """The grids are chosen for `gap`; the search goes on to the runner's goal."""
+    """The grids are chosen for `gap`; the search goes on to the runner's goal.
+
+    `guessed_shifts` stand in for the best pattern's while there is none.
+    """
 
     def __init__(self, runner: Runner, gap: float) -> None:
         self.runner, self.pool, self.problem, self.gap = runner, runner.pool, runner.pool.problem, gap
         self.no_shifts = np.zeros(len(self.problem.discs), complex)
+        self.guessed_shifts = self.no_shifts
 
     def best_shifts(self) -> Complexes:
-        return shifts_from(self.problem, self.pool.best.prices) if self.pool.best else self.no_shifts
+        return shifts_from(self.problem, self.pool.best.prices) if self.pool.best else self.guessed_shifts
 
     def pulse_shortfall(self, part: Part) -> float:
         """By what share the best path's narrowest pulse falls short of the minimum."""

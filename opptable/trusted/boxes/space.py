@@ -7,10 +7,12 @@ import numpy as np
 
 from opptable.trusted.boxes import separation
 from opptable.trusted.boxes.advice import Advice
+from opptable.trusted.boxes.machine import mixed_rows, passes_common_mode
 from opptable.trusted.boxes.polylines import no_sums, sums_of
 from opptable.trusted.boxes.separation import TICKS, Rows, Shapes
 from opptable.trusted.boxes.sequences import sequences_of
 from opptable.trusted.certificate import BudgetError
+from opptable.trusted.common_mode import common_mode_limit
 from opptable.trusted.numeric import Bools, Floats, Ints
 from opptable.trusted.problem import Problem
 
@@ -48,6 +50,7 @@ class Space:
         ]
         counted = [(t.order, math.pi / 4 * t.weight / t.order, 0.0, 0.0, t.mix.real, t.mix.imag) for t in terms]
         limited = [(each.order, 0.0, each.target, each.limit, 0.0, 0.0) for each in problem.harmonics]
+        limited += [(order, 0.0, 0.0, limit, mix.real, mix.imag) for order, limit, mix in mixed_rows(problem)]
         if seam:
             limited.append((0, 0.0, 0.0, max(math.pi - width, 0.0) + OUTWARD, 0.0, 0.0))
         self.sums = no_sums(len(limited))
@@ -90,6 +93,15 @@ class Space:
         last = angles[np.arange(len(boxes)), counts - 1, 0]
         return (counts > 0) & (angles[:, 0, 1] + math.pi - last < self.problem.min_pulse)
 
+    def _outputs(self, boxes: Boxes) -> Floats:
+        """[boxes, n + 1]: of each one's levels, padded with the last."""
+        shapes, inverse = np.unique(boxes.shape, return_inverse=True)
+        levels = np.zeros((len(shapes), self.problem.angle_count + 1), np.int64)
+        for row, shape in zip(levels, shapes.tolist(), strict=True):
+            own = self.sequences[shape]
+            row[: len(own)], row[len(own) :] = own, own[-1]
+        return self.problem.outputs(levels)[inverse]
+
     def undecided(self, boxes: Boxes, advice: Advice, goal: float) -> Bools:
         """Any other box holds no feasible pattern whose objective is at most `goal`."""
         tested = boxes.shape, boxes.ranges, advice.directions, advice.shifts
@@ -97,6 +109,9 @@ class Space:
         gone = separation.separated(self.rows, self.shapes, self.sums, *tested, goal, errors)
         if self.problem.half_wave and self.problem.min_pulse:
             gone |= self._too_short_at_the_seam(boxes)
+        if limit := common_mode_limit(self.problem):
+            left = np.flatnonzero(~gone)
+            gone[left] = passes_common_mode(limit, self.problem, self._outputs(boxes[left]), self.angles(boxes[left]))
         return ~gone
 
     def halves(self, boxes: Boxes, advice: Advice, chosen: Bools) -> Boxes:

@@ -15,7 +15,8 @@ Each step is an integer with its arguments, and speaks of the patterns that the 
   with fences, each half that is not empty starts instead with the step of a pass of its own.
 - HAND_OVER: another method bounds the patterns in the kept tube; its data follow. The lattice alone refuses it.
 
-The one integer RESTS is a certificate too: it stands for the bound in closed form.
+The one integer RESTS is a certificate too: it stands for the bound in closed form. RESISTIVE opens one of
+`resistive.py`.
 """
 
 import math
@@ -30,7 +31,7 @@ from opptable.trusted.lattice.tolls import ENOUGH_SWITCHINGS, Charges, Condition
 from opptable.trusted.lattice.tube import FIRST_SWITCHING, RUNG, SO_FAR, TOTAL, Tube, halves
 from opptable.trusted.problem import Problem
 
-STOP, REFINE, SPLIT, REFINE_WIDE, HAND_OVER, RESTS, REFINE_PRICED, REFINE_OPEN, CHARGE, OVERLAP = range(10)
+STOP, REFINE, SPLIT, REFINE_WIDE, HAND_OVER, RESTS, REFINE_PRICED, REFINE_OPEN, CHARGE, OVERLAP, RESISTIVE = range(11)
 MOST_CHARGES, MOST_PRICE = 32, 1000.0
 MOST_SHIFT = 1000.0
 MOST_DEPTH = 200
@@ -50,8 +51,12 @@ class Replay:
         """The bound on the patterns that `kept` stands for."""
         raise CertificateError("it hands over to another method")
 
+    def tree(self) -> float:
+        """The bound from the tree that the reader has next."""
+        return self.refine(None, 0, self.reader.integer(REFINE, OVERLAP))
+
     def bound(self) -> float:
-        bound = self.refine(None, 0, self.reader.integer(REFINE, OVERLAP))
+        bound = self.tree()
         self.reader.finish()
         return bound
 
