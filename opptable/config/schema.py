@@ -290,7 +290,7 @@ class Sweep:
     def limited_harmonics(self) -> str:
         """The limits on the voltage's harmonics, as a cell of a CSV file states them."""
         return " ".join(
-            f"n{order}={target!r}" if target else f"n{order}<={limit!r}"
+            f"n{order}=={target!r}" if target else f"n{order}<={limit!r}"
             for order, target, limit in self.problem(1).harmonics[1:]
         )
 

@@ -11,6 +11,7 @@ from opptable.search.lattice.runner import Runner
 from opptable.search.lattice.shifts import shifts_from
 from opptable.search.pool import Pool
 from opptable.trusted.certificate import Certificate
+from opptable.trusted.lattice.passes import Budget
 from opptable.trusted.lattice.replay import RESISTIVE, RESTS
 from opptable.trusted.lattice.resistive import (
     MOST_LOW_ORDERS,
@@ -34,8 +35,8 @@ _TAIL_SHARE, _LOW_SHARE, _LEAST_SHARE = 0.35, 0.2, 0.15
 """Of the gap: what the higher orders may lose, and the low ones; and the least that is left for the bound on J."""
 _LEAST_STEP, _MOST_STEP = 0.15, 0.7
 """How far a threshold lies beyond the good patterns, over the size at which one order would be all of J."""
-_SIDE_WORK, _TRIES = 0.05, 3
-"""A side's share of the budget, and how often its threshold may rise."""
+_SIDE_WORK, _TRIES = 0.2, 3
+"""A side's share of what is left of the budget, and how often its threshold may rise."""
 
 
 class _Unpolished(Pool):
@@ -68,26 +69,28 @@ def _sizes(plain: Pool, orders: list[int], ceiling: float) -> Floats:
     return np.abs((own[:, :, None] * np.conj(axes_of(plain.problem))).real).max(axis=0)
 
 
-def _prove_side(side: Problem, best: Pool, ceiling: float, step: float, work: float) -> _Proof:
+def _prove_side(side: Problem, best: Pool, ceiling: float, step: float, budget: Budget) -> _Proof:
     """As a problem without a pattern, whose cost is at most the ceiling."""
     pool = _Unpolished(replace(side, limits=(*side.limits, CostLimit(RIPPLE, side.three_phase, ceiling))))
-    descent = descent_for(Runner(pool, step**2, work, 0.0), step**2)
+    allowed = budget.left * _SIDE_WORK
+    descent = descent_for(Runner(pool, step**2, allowed, 0.0), step**2)
     disc, prices = side.discs[-1], best.candidates[0].prices
     descent.guessed_shifts = shifts_from(side, np.append(prices, 0))
     descent.guessed_shifts[-1] = disc.target * (1 - disc.limit / abs(disc.target))
     root = descent.grow()
+    budget.left -= allowed - descent.runner.budget.left
     return root.proof() if root else (0.0, Certificate())
 
 
 def _prove_sides(problem: Problem, plain: Pool, ceiling: float, gap: float, work: float) -> tuple[Floats, list[_Proof]]:
     """The thresholds, and the proofs beyond them. Where those fall short, a threshold rises."""
-    orders, proofs = _low_orders(problem, gap), list[_Proof]()
+    orders, proofs, budget = _low_orders(problem, gap), list[_Proof](), Budget(work)
     units, steps = 4 / math.pi * math.sqrt(ceiling) * np.array(orders)[:, None], _steps(problem, orders, gap)
     thresholds = _sizes(plain, orders, ceiling) + steps * units
     for number, place in enumerate(np.ndindex(thresholds.shape)):
         for tries in range(1, _TRIES + 1):
             pair = sides(problem, ceiling, thresholds)[2 * number : 2 * number + 2]
-            found = [_prove_side(side, plain, ceiling, steps[place[0], 0], work * _SIDE_WORK) for side in pair]
+            found = [_prove_side(side, plain, ceiling, steps[place[0], 0], budget) for side in pair]
             if tries == _TRIES or min(bound for bound, _ in found) >= ceiling:
                 break
             thresholds[place] += tries * (steps * units)[place[0], 0]
