@@ -1,14 +1,14 @@
 """`grid_code`: a standard's limits on the current."""
 
 import bisect
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Self
 
 from opptable.config.circuit import Circuit
 from opptable.config.harmonics import Harmonics
 from opptable.config.nodes import Node
 from opptable.config.requirements import CurrentRequirement
-from opptable.config.values import choice, real
+from opptable.config.values import boolean, choice, real
 from opptable.trusted.limits import CostLimit, Limit
 from opptable.trusted.objective import Weighted, load_orders
 
@@ -28,26 +28,33 @@ _TDD = (5, 8, 12, 15, 20)
 
 @dataclass(frozen=True)
 class GridCode(CurrentRequirement):
+    """Equipment that is `generating` is held to the strictest row. That too is known from secondary sources only."""
+
     standard: str
-    short_circuit_ratio: float
+    short_circuit_ratio: float | None
+    generating: bool = False
     key = "grid_code"
 
     @classmethod
     def parse(cls, node: Node, circuit: Circuit, m_factor: float) -> Self:
         example = "{standard: ieee-519, short_circuit_ratio: 15}"
-        fields = node.fields(("standard", "short_circuit_ratio"), example)
-        for key in ("standard", "short_circuit_ratio"):
+        fields = node.fields(("standard", "short_circuit_ratio", "generating"), example)
+        generating = "generating" in fields and boolean(fields["generating"])
+        for key in ("standard",) if generating else ("standard", "short_circuit_ratio"):
             if key not in fields:
                 node.fail(f"{key} is missing. Write it as {example}.")
-        code = cls(choice(fields["standard"], ("ieee-519",)), real(fields["short_circuit_ratio"], 1, 1e6))
+        standard = choice(fields["standard"], ("ieee-519",))
+        ratio = real(fields["short_circuit_ratio"], 1, 1e6) if "short_circuit_ratio" in fields else None
         if isinstance(circuit.objective, Weighted) and not circuit.lcl:
             node.fail("its TDD is that of the real current, which weights would hide. Use lcl, or remove weights.")
         cls.check_circuit(node, circuit)
-        return code
+        return cls(standard, ratio, generating)
 
     @property
     def _row(self) -> int:
         """A ratio on a border takes the looser row, but for 1000: the last row is for those above it."""
+        if self.generating or self.short_circuit_ratio is None:
+            return 0
         return bisect.bisect_right(_RATIO_STARTS, self.short_circuit_ratio) - (self.short_circuit_ratio == 1000)
 
     @property
@@ -56,9 +63,12 @@ class GridCode(CurrentRequirement):
         return _TDD[self._row]
 
     def stored(self) -> object:
-        return asdict(self)
+        given = {"short_circuit_ratio": self.short_circuit_ratio, "generating": self.generating}
+        return {"standard": self.standard} | {key: value for key, value in given.items() if value}
 
     def words(self) -> str:
+        if self.generating:
+            return "IEEE 519 for generating equipment"
         return f"IEEE 519 at a short-circuit ratio of {self.short_circuit_ratio:g}"
 
     def current_shares(self, circuit: Circuit) -> Harmonics:
