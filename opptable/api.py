@@ -22,6 +22,7 @@ from opptable.sweep.run import run_plan
 from opptable.table.data import Status, TableData
 from opptable.table.heat import heat_of
 from opptable.table.lookup import look_up
+from opptable.table.machine import COMMON_MODE, TORQUE_HARMONICS, machine_figures_of, torque_orders
 from opptable.table.read import read_table
 from opptable.trusted import exact, waveform
 from opptable.trusted.numeric import Complexes, Floats, Ints
@@ -48,6 +49,29 @@ class PulsePattern:
     _problem: Problem = field(repr=False)
     weighted_bound: float | None = None
     _circuit: Circuit | None = field(default=None, repr=False)
+    _torque_orders: tuple[int, ...] = field(default=(), repr=False)
+
+    @cached_property
+    def _machine(self) -> dict[str, Floats]:
+        if not self._circuit:
+            return {}
+        return machine_figures_of(self._circuit, self._torque_orders, self._problem, self._pattern)
+
+    @property
+    def common_mode(self) -> float | None:
+        """Its peak, as a share of the DC-link voltage. None for a single phase."""
+        return float(self._machine[COMMON_MODE]) if self._machine else None
+
+    @property
+    def torque_harmonics(self) -> dict[int, float]:
+        """Each order's amplitude in per unit. Empty where the table has no torque."""
+        return dict(zip(self._torque_orders, map(float, self._machine.get(TORQUE_HARMONICS, [])), strict=True))
+
+    @property
+    def ripple(self) -> dict[str, float]:
+        """Those that the table has of "torque_ripple", "dc_link_ripple" and "neutral_point_current", in its units."""
+        others = (COMMON_MODE, TORQUE_HARMONICS)
+        return {name: float(value) for name, value in self._machine.items() if name not in others}
 
     @cached_property
     def heat(self) -> dict[str, dict[str, float]]:
@@ -107,7 +131,7 @@ class Table:
 
     @property
     def current_angle(self) -> tuple[float, ...]:
-        """In radians; empty without devices. If there are several, the methods below need one."""
+        """In radians; empty if the config has none. If there are several, the methods below need one."""
         return tuple(map(math.radians, self._data.sweep.current_angle))
 
     def _degrees(self, voltage_angle: float | None, current_angle: float | None) -> float | None:
@@ -149,10 +173,12 @@ class Table:
         degrees = self._degrees(voltage_angle, current_angle)
         found, block = look_up(self._data, d, m, degrees), self._data.block(d)
         problem, pattern = self._data.sweep.problem(d, found.m, degrees), found.pattern
-        circuit = self._data.sweep.circuit_at(d, degrees)
+        circuit, orders = self._data.sweep.circuit_at(d, degrees), torque_orders(self._data.sweep)
         if found.row is None:
             cost = exact.cost(problem, pattern)
-            return PulsePattern(found.m, pattern.angles, pattern.levels, cost, None, None, problem, None, circuit)
+            return PulsePattern(
+                found.m, pattern.angles, pattern.levels, cost, None, None, problem, None, circuit, orders
+            )
         proof = float(block.cost[found.row]), float(block.lower_bound[found.row]), Status(block.status[found.row])
         weighted = None if problem.objective == RIPPLE else float(block.bound[found.row])
         return PulsePattern(
@@ -163,6 +189,7 @@ class Table:
             self._data.sweep.problem_at(d, found.row),
             weighted,
             circuit,
+            orders,
         )
 
 

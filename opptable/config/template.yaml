@@ -18,6 +18,9 @@ gap: 0.01
 # frequency: 50 Hz              # needed when min_pulse is a time
 # max_switching_frequency: 250 Hz  # or this, which gives each d a band of speed
 # harmonic_limits: {5: 0, 7: 0.01}  # largest amplitudes, in the unit of m
+# harmonic_targets: {3: 0.1}    # hold harmonics at a value, triplens too
+# max_common_mode: 1/6          # peak of the phases' mean voltage, as a share of the DC link
+# common_mode_margin: 5 us      # keep that even if two phases' edges are this far out of step
 # smooth: 0.15                  # let a row cost 15 % more if the table then has fewer jumps
 
 # With a machine, the table also gives current distortion and switching frequency.
@@ -27,13 +30,17 @@ gap: 0.01
 #   rated_current: 356 A
 #   frequency: 50 Hz
 #   leakage: 0.2548 pu
+#   resistance: 0 ohm           # in series with the leakage
+
+# With the degrees by which the current lags, the table also gives the torque's ripple and the DC link's currents.
+# current_angle: 30
+# torque_limits: {6: 0.5 %, 12: 0.01}  # largest amplitudes, in per unit
 
 # For an interior-magnet machine, L_q / L_d and the voltage's angle from the d axis, in degrees.
 # saliency: 2.5
 # voltage_angle: {start: 100, stop: 170, step: 10}
 
-# With a machine and its devices, the table gives each device's loss, and can limit it. A PLECS file will do for each.
-# current_angle: 30
+# With the devices too, the table gives each device's loss, and can limit it. A PLECS file will do for each.
 # devices:
 #   switch: {threshold: 1 V, slope: 1 mohm, turn_on: 1 J, turn_off: 4 J, at_voltage: 2.8 kV, at_current: 1 kA}
 #   diode: {threshold: 1.2 V, slope: 1 mohm, recovery: 2 J, at_voltage: 2.8 kV, at_current: 1 kA}

@@ -15,8 +15,10 @@ from opptable.table.data import Block, Status
 from opptable.table.figures import MEANINGS
 from opptable.table.heat import HEAT_MEANINGS, device_names
 from opptable.table.layout import level_outputs, level_scale
+from opptable.table.machine import MACHINE_MEANINGS, TORQUE_ORDERS, machine_arrays, machine_scalars, torque_orders
+from opptable.trusted.resistive import Resistive
 
-_UNIT_SUFFIXES = {"%": "_percent", "Hz": "_hz", "1": "", "W": "_w", "degC": "_degc"}
+_UNIT_SUFFIXES = {"%": "_percent", "Hz": "_hz", "1": "", "W": "_w", "degC": "_degc", "pu": "_pu"}
 
 
 def row_columns(block: Block) -> dict[str, np.ndarray]:
@@ -35,6 +37,28 @@ def _by_device(sweep: Sweep, block: Block) -> dict[str, list[float]]:
         for name, values in device_columns(block).items()
         for index, device in enumerate(device_names(sweep))
     }
+
+
+def _with_unit(name: str, stem: str = "") -> str:
+    return (stem or name) + _UNIT_SUFFIXES[MACHINE_MEANINGS[name][0]]
+
+
+def machine_columns(sweep: Sweep, block: Block) -> dict[str, np.ndarray]:
+    """Each is [rows], or [rows, orders of the torque]."""
+    return {_with_unit(name): values for name, values in machine_arrays(sweep, block).items()}
+
+
+def _last_csv_columns(sweep: Sweep, block: Block) -> dict[str, list[object]]:
+    """They follow all others, so that a reader which counts columns finds those in their places."""
+    scalars = machine_scalars(sweep, machine_arrays(sweep, block))
+    columns = {
+        _with_unit(name, f"torque_{order}" if order else ""): values.tolist()
+        for (name, order), values in scalars.items()
+    }
+    is_resistive = isinstance(sweep.objective, Resistive)
+    if sweep.current_angle or sweep.max_common_mode or sweep.harmonic_targets or is_resistive:
+        columns["conditions"] = [sweep.describe()] * len(sweep.rows)
+    return columns
 
 
 def on_axes(source: Source, values: np.ndarray) -> np.ndarray:
@@ -70,6 +94,7 @@ def write_csv(source: Source, folder: Path) -> list[Path]:
             **{name: values.tolist() for name, values in row_columns(block).items()},
             **_by_device(sweep, block),
             **{name: [value] * len(sweep.rows) for name, value in {"d": d, **conventions}.items()},
+            **_last_csv_columns(sweep, block),
         }
         text = io.StringIO()
         writer = csv.writer(text)
@@ -88,14 +113,16 @@ def write_mat(source: Source, folder: Path) -> list[Path]:
         "d": np.array(sweep.d, dtype=float),
         "level_scale": level_scale(sweep),
         "level_outputs": np.array(level_outputs(sweep)),
-        "conventions": source.conventions(),
+        "conventions": source.conventions() | source.figure_conventions(),
     }
     for d, block in source.table.blocks.items():
         columns = {"angles": source.angles(d), "levels": block.levels, "status": block.status, **row_columns(block)}
-        columns |= device_columns(block)
+        columns |= device_columns(block) | machine_columns(sweep, block)
         content[f"d{d}"] = {name: on_axes(source, values).astype(float) for name, values in columns.items()}
     if sweep.axis:
         content |= {sweep.axis.key: np.array(source.axis_angles), **sweep.axis.constants()}
+    if orders := torque_orders(sweep):
+        content[TORQUE_ORDERS] = np.array(orders, dtype=float)
     file = io.BytesIO()
     savemat(file, content, oned_as="column")
     heading = b"MATLAB 5.0 MAT-file, written by opptable".ljust(116)  # in place of SciPy's, which holds the time

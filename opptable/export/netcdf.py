@@ -7,12 +7,13 @@ import numpy as np
 from scipy.io import netcdf_file
 
 from opptable.config.schema import Sweep
-from opptable.export.data_files import device_columns, on_axes, row_columns
+from opptable.export.data_files import device_columns, machine_columns, on_axes, row_columns
 from opptable.export.source import Source
 from opptable.files import replacing
 from opptable.signals import flux_vector
 from opptable.table.data import Block
 from opptable.table.layout import level_outputs, level_scale
+from opptable.table.machine import torque_orders
 from opptable.trusted.numeric import Floats, Ints
 
 _NEEDS = "Soft4PES's modulator needs two or three levels, quarter-wave symmetry, one axis and the default units."
@@ -99,14 +100,19 @@ def _variables(source: Source, block: Block) -> Variables:
     if sweep.three_phase:
         variables["theta_index"] = ("theta_index",), _THETAS
         variables["harm_ref"] = (*rows, "theta_index", "alpha_beta"), on_axes(source, _flux_ripple(source, block))
+    if orders := torque_orders(sweep):
+        variables["torque_order"] = ("torque_order",), np.array(orders, np.int32)
+    for name, values in machine_columns(sweep, block).items():
+        variables[name] = (*rows, "torque_order") if values.ndim > 1 else rows, on_axes(source, values)
     return variables
 
 
 def write_netcdf(source: Source, folder: Path) -> list[Path]:
     sweep, written = source.table.sweep, []
+    conventions = source.conventions() | source.figure_conventions()
     for d, block in source.table.blocks.items():
         attributes = {
-            **{f"convention_{name}": text for name, text in source.conventions().items()},
+            **{f"convention_{name}": text for name, text in conventions.items()},
             "convention_levels": "initial_position holds before the first angle, and switch_positions after each",
             "convention_padding": "an entry that repeats the position before it is no switching",
             "convention_harm_ref": "flux ripple, alpha and beta, in Vdc/2 over the speed; theta_index is in rad",

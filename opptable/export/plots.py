@@ -112,6 +112,19 @@ def against_d(table: TableData, rows: list[int]) -> Figure:
     return figure
 
 
+def _mark_harmonics(panel: Axes, problem: Problem, pattern: Pattern) -> None:
+    """The limits and the targets, over a spectrum. A target may be on a triplen, which that leaves out."""
+    limits = {each.order: each.limit for each in problem.harmonics[1:] if not each.target}
+    targets = {each.order: abs(each.target) for each in problem.harmonics[1:] if each.target}
+    if triplens := [order for order in targets if problem.three_phase and order % 3 == 0]:
+        panel.bar(triplens, np.abs(waveform.phasors(problem, pattern, triplens)), color=MUTED, label="common mode")
+    for tops, marker, label in ((limits, "v", "limit"), (targets, "D", "target")):
+        if tops:
+            panel.plot(list(tops), list(tops.values()), marker, color=ACCENT, label=label, clip_on=False)
+    if limits or targets:
+        panel.legend(frameon=False)
+
+
 def one_row(problem: Problem, pattern: Pattern) -> Figure:
     """Waveform, spectrum and flux path."""
     figure, panels = new_figure(5, "aac\nbbc")
@@ -125,10 +138,7 @@ def one_row(problem: Problem, pattern: Pattern) -> Figure:
     panels["a"].set(xlabel="angle (deg)", ylabel="output (Vdc/2)", xticks=range(0, 361, 45))
     orders = load_orders(problem.three_phase, max(49, 8 * problem.d))
     panels["b"].bar(orders, np.abs(waveform.phasors(problem, pattern, orders)), color=INK)
-    if limited := problem.harmonics[1:]:
-        places, tops = [each.order for each in limited], [each.limit for each in limited]
-        panels["b"].plot(places, tops, "v", color=ACCENT, label="limit", clip_on=False)
-        panels["b"].legend(frameon=False)
+    _mark_harmonics(panels["b"], problem, pattern)
     panels["b"].set(xlabel="harmonic order in the load", ylabel="amplitude (Vdc/2)")
     if problem.three_phase:
         path = signals.flux_vector(problem, pattern, theta)

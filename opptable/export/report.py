@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from opptable.export import heat_plots, plots
 from opptable.export.changes import change_lines
+from opptable.export.machine_plots import machine_over_m
 from opptable.export.source import Source
 from opptable.files import write_file
 from opptable.summary.tables import block_summary, prover_notes, shortfalls
@@ -69,6 +70,11 @@ def write_report(source: Source, path: Path, d: int | None, m: float | None, deg
             blocks=[
                 (block_summary(each), embedded(plots.over_m(sweep, each, column))) for each in table.blocks.values()
             ],
+            machine={
+                d: embedded(machine_over_m(sweep, each, column))
+                for d, each in table.blocks.items()
+                if sweep.three_phase
+            },
             heat=_heat_figures(table, block, row, rows),
             against_d=embedded(plots.against_d(table, rows)),
             detail=embedded(plots.one_row(sweep.problem_at(block.d, row), pattern)) if pattern else None,

@@ -7,9 +7,12 @@ from pathlib import Path
 from opptable.errors import OpptableError
 from opptable.scales import ANGLE_UNITS, M_SCALES
 from opptable.table.data import Status, TableData
+from opptable.table.figures import MEANINGS
 from opptable.table.heat import device_names
+from opptable.table.machine import MACHINE_MEANINGS, machine_shapes
 from opptable.table.read import checksum, opened_table
 from opptable.trusted.numeric import Floats
+from opptable.trusted.objective import RIPPLE, Objective
 from opptable.verify.rows import pattern_faults
 
 
@@ -54,6 +57,12 @@ class Source:
             **({"devices": ", ".join(device_names(sweep))} if sweep.devices else {}),
             "source_sha256": self.checksum,
         }
+
+    def figure_conventions(self) -> dict[str, str]:
+        """Of the figures that only the data files hold."""
+        sweep = self.table.sweep
+        found = {name: MACHINE_MEANINGS[name][1] for name in machine_shapes(sweep)}
+        return found | ({Objective.name: MEANINGS[Objective.name][1]} if sweep.objective != RIPPLE else {})
 
 
 def checked_source(path: Path, angle_unit: str = "rad", m_scale: str = "half-dc") -> Source:

@@ -13,6 +13,7 @@ from opptable.provers.base import picked
 from opptable.summary.heat import ripple_warnings
 from opptable.summary.tables import block_summary, cause, grid_words, table_lines
 from opptable.sweep.plan import Plan
+from opptable.table.blame import blame_of
 from opptable.table.data import Status, TableData
 from opptable.table.findings import Finding
 
@@ -74,6 +75,7 @@ def outcome_data(outcome: "Outcome", output: Path) -> dict[str, object]:
             "status": status.name.lower(),
             "gap": None if np.isnan(gap) else gap,
             "cause": cause(sweep, block.d, status),
+            "blame": asdict(blame) if (blame := blame_of(sweep, block, row)) else None,
         }
         for block in blocks
         for row, status, gap in zip(sweep.rows, map(Status, block.status), block.gap.tolist(), strict=True)

@@ -10,7 +10,10 @@ from opptable.config.schema import Sweep
 from opptable.provers import WORDING
 from opptable.provers.base import picked
 from opptable.signals import narrowest_pulse
+from opptable.summary.blame import blame_facts, blame_words
 from opptable.summary.heat import heat_facts, hottest, ripple_warnings
+from opptable.summary.machine import machine_facts, machine_overview
+from opptable.table.blame import blame_of
 from opptable.table.data import Block, Status, TableData
 from opptable.table.figures import MEANINGS, PLAIN_COST, distortion_name
 from opptable.table.lookup import largest_hole
@@ -81,16 +84,33 @@ def cause(sweep: Sweep, d: int, status: Status) -> str:
     return "; or ".join(dict.fromkeys(WORDING[prover.name].remedy() for prover in leaders)) or sweep.shortfall(d)
 
 
+def _listed(sweep: Sweep, rows: list[tuple[int, int]]) -> str:
+    return "; ".join(sweep.place(d, row) for d, row in rows[:_LISTED]) + "; ..." * (len(rows) > _LISTED)
+
+
+def _blame_lines(table: TableData, rows: list[tuple[int, int]]) -> list[str]:
+    """One for each set of limits that some of these rows blame."""
+    groups: dict[str, list[tuple[int, int]]] = {}
+    for d, row in rows:
+        blame = blame_of(table.sweep, table.blocks[d], row)
+        if blame and (words := blame_words(blame)):
+            groups.setdefault(words, []).append((d, row))
+    if list(groups.values()) == [rows]:
+        return [f"  {words}" for words in groups]
+    return [f"  {len(own)} of them, {words} ({_listed(table.sweep, own)})" for words, own in groups.items()]
+
+
 def shortfalls(table: TableData) -> list[str]:
-    """One line for each status other than WITHIN_GAP, with its first rows; and for jumps that are not bridged."""
+    """One line for each status other than WITHIN_GAP, with its first rows and their blame; and for unbridged jumps."""
     lines = []
     for status in list(Status)[1:]:
         rows = [
             (d, row) for d, block in table.blocks.items() for row in np.flatnonzero(block.status == status).tolist()
         ]
         if rows:
-            listed = "; ".join(table.sweep.place(d, row) for d, row in rows[:_LISTED]) + "; ..." * (len(rows) > _LISTED)
+            listed = _listed(table.sweep, rows)
             lines.append(f"{len(rows)} row(s) '{status.words}': {cause(table.sweep, rows[-1][0], status)} ({listed})")
+            lines += _blame_lines(table, rows)
     for d, block in table.blocks.items():
         if (hole := largest_hole(table, block)) > MOST_ERROR:
             cure = "use a finer grid of m there, if patterns exist" if len(block.bridges.m) else "run the sweep again"
@@ -120,6 +140,7 @@ def table_lines(table: TableData) -> list[str]:
     rows: list[list[object]] = [
         ["d", "rows", "within gap", "worst gap", "jumps", *(f"{_FIGURE_WORDS[n]} ({MEANINGS[n][0]})" for n in names)]
     ]
+    overviews = {d: machine_overview(sweep, block) for d, block in table.blocks.items()}
     for block in table.blocks.values():
         summary = block_summary(block)
         rows.append([summary.d, summary.rows, summary.within_gap, percent(summary.worst_gap), summary.jumps])
@@ -127,9 +148,11 @@ def table_lines(table: TableData) -> list[str]:
         rows[-1] += map(_span, hottest(block).values())
         if sweep.max_switching_frequency:
             rows[-1].append(_span(np.array(sweep.band(block.d))))
+        rows[-1] += map(_span, overviews[block.d].values())
     rows[0] += hottest(table.blocks[sweep.d[0]])
     if sweep.max_switching_frequency:
         rows[0].append("band (Hz)")
+    rows[0] += overviews[sweep.d[0]]
     skipped = (proofs.skipped for block in table.blocks.values() for proofs in block.proofs.values())
     notes = [f"Skipped: {reason!r}" for reason in dict.fromkeys(filter(None, skipped))]
     return [sweep.describe(), grid_words(sweep), *aligned(rows), *shortfalls(table), *prover_notes(table), *notes]
@@ -150,7 +173,7 @@ def block_lines(sweep: Sweep, block: Block) -> list[str]:
     for row, gap in enumerate(block.gap):
         figures = [f"{block.objective[row]:.6e}", percent(gap), f"{block.figures[name][row]:.4g}", block.branch[row]]
         rows.append([f"{sweep.point(row)[0]:.6g}", *figures, Status(block.status[row]).words])
-    for heading, values in hottest(block).items():
+    for heading, values in (hottest(block) | machine_overview(sweep, block)).items():
         for line, text in zip(rows, [heading, *(f"{value:.5g}" for value in values)], strict=True):
             line.insert(-2, text)
     if sweep.axis:
@@ -174,8 +197,11 @@ def _pattern_facts(sweep: Sweep, block: Block, row: int, pattern: Pattern) -> It
         if name in block.figures:
             yield words, f"{block.figures[name][row]:.6g} {MEANINGS[name][0]}"
     yield "narrowest pulse", f"{math.degrees(narrowest_pulse(problem, pattern)):.6g} deg"
+    of_machine = dict(machine_facts(sweep, block, row))
+    yield from of_machine.items()
     for name, value, limit, unit, digits in sweep.readings(problem, pattern):
-        yield name, f"{value:.{digits}g}{unit} (limit {limit:g}{unit})"
+        if name not in of_machine:
+            yield name, f"{value:.{digits}g}{unit} (limit {limit:g}{unit})"
     yield "branch", str(block.branch[row])
     yield from heat_facts(sweep, block, row)
 
@@ -184,7 +210,9 @@ def row_lines(sweep: Sweep, block: Block, row: int) -> list[str]:
     problem, pattern = sweep.problem_at(block.d, row), block.pattern(row)
     heading = f"{sweep.place(block.d, row)}: {Status(block.status[row]).words}"
     facts = list(_pattern_facts(sweep, block, row, pattern)) if pattern else []
+    if blame := blame_of(sweep, block, row):
+        facts += blame_facts(blame)
     for prover in sweep.provers:
         facts += WORDING[prover.name].facts(problem, sweep.settings, picked(block.proofs[prover.name].values, row))
-    width = max([18, *(len(name) + 1 for name, _ in facts if sweep.devices)])
+    width = max([18, *(len(name) + 1 for name, _ in facts)])
     return [heading, *(f"  {name:<{width}}{text}".rstrip() for name, text in facts)]

@@ -11,12 +11,15 @@ from opptable.errors import OpptableError, UnsoundBoundError
 from opptable.provers.base import Prover, Result
 from opptable.signals import mirror_image
 from opptable.sweep.plan import skipped
-from opptable.sweep.records import BridgeRecord, PatternRecord, RowRecord, to_pattern
+from opptable.sweep.records import BlameRecord, BridgeRecord, PatternRecord, RowRecord, to_pattern
+from opptable.table.blame import Trial, eased_sweeps
 from opptable.table.data import Block, Bridges, Proofs, best_bound, status_of
 from opptable.table.figures import PLAIN_COST, figure_names, figures
 from opptable.table.heat import device_names, heat_figures, heat_names
+from opptable.table.machine import machine_figures, machine_shapes
 from opptable.trusted import exact
 from opptable.trusted.certificate import Certificate
+from opptable.trusted.numeric import Ints
 from opptable.trusted.problem import Pattern, Problem
 from opptable.words import place
 
@@ -25,7 +28,8 @@ from opptable.words import place
 class Results:
     """The records of one d. `of_row` fetches a prover's results at a row, in C order; None where it has none.
 
-    `bridges` are by the row below their jump, and `plain` holds the best patterns that ignore saliency.
+    `bridges` are by the row below their jump, and `plain` holds the best patterns that ignore saliency. `blame` is
+    for the rows without a pattern.
     """
 
     sweep: Sweep
@@ -34,6 +38,7 @@ class Results:
     of_row: Callable[[Prover, int], list[Result | None]]
     bridges: dict[int, BridgeRecord]
     plain: dict[int, list[PatternRecord]]
+    blame: dict[int, BlameRecord]
 
     def of(self, prover: Prover) -> Iterator[Result | None]:
         """In the order of the table's index."""
@@ -79,6 +84,20 @@ def _plain_cost(problem: Problem, patterns: list[PatternRecord]) -> float:
     return min(exact.objective(problem, pattern), exact.objective(problem, twin))
 
 
+def _blame(results: Results) -> dict[str, Ints]:
+    """Empty if no row was tried."""
+    if not results.blame:
+        return {}
+    found = {}
+    for key, eased in eased_sweeps(results.sweep).items():
+        trials = found[key] = np.full(len(results.rows), Trial.NOT_TRIED, np.int8)
+        for row, patterns in results.blame.items():
+            record = patterns[key]
+            holds = record and not exact.faults(eased.problem_at(results.d, row), to_pattern(record))
+            trials[row] = Trial.FOUND if holds else Trial.NONE_FOUND
+    return found
+
+
 def block_of(results: Results) -> Block:
     sweep, d, count = results.sweep, results.d, len(results.rows)
     width, errors = sweep.problem(d).angle_count, np.array([row["error"] for row in results.rows])
@@ -96,6 +115,8 @@ def block_of(results: Results) -> Block:
         _bridges(results),
         sweep.columns,
         {name: np.zeros((count, len(device_names(sweep)))) for name in heat_names(sweep)},
+        {name: np.zeros((count, *shape)) for name, shape in machine_shapes(sweep).items()},
+        _blame(results),
     )
     for row, record in enumerate(results.rows):
         problem, cost, where = sweep.problem_at(d, row), math.nan, sweep.place(d, row)
@@ -113,4 +134,6 @@ def block_of(results: Results) -> Block:
             block.figures[name][row] = value
         for name, values in heat_figures(sweep, d, row, pattern).items():
             block.heat[name][row] = values
+        for name, values in machine_figures(sweep, d, row, pattern).items():
+            block.machine[name][row] = values
     return block

@@ -37,6 +37,10 @@ BridgeRecord = list[list[tuple[float, PatternRecord]]]
 """The chains across one jump: each pattern with its m."""
 
 
+BlameRecord = dict[str, PatternRecord | None]
+"""For each key of the config, a pattern that meets all the others, if one was found."""
+
+
 def pattern_record(pattern: Pattern) -> PatternRecord:
     return pattern.angles.tolist(), pattern.levels.tolist()
 

@@ -1,4 +1,4 @@
-"""The stages of a sweep: points, basins, branches, bridges and later proofs; then the table."""
+"""The stages of a sweep: points, basins, branches, bridges, later proofs and blame; then the table."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -16,6 +16,7 @@ from opptable.sweep.assemble import Results, block_of
 from opptable.sweep.journal import Journal, key_of
 from opptable.sweep.plan import Plan
 from opptable.sweep.records import PatternRecord, PointRecord, RowRecord, to_result
+from opptable.table.blame import eased_sweeps
 from opptable.table.data import TableData
 from opptable.table.write import writing_table
 from opptable.trusted.objective import RIPPLE
@@ -46,6 +47,7 @@ class Stages:
         self.plan, self.sweep, self.journal, self.quiet = plan, plan.sweep, journal, quiet
         self.outcome = Outcome(TableData(self.sweep, {}))
         self._chosen: dict[int, list[RowRecord]] = {}
+        self._eased = eased_sweeps(self.sweep)
 
     def _result(self, call: Call | None) -> Any:
         return self.journal.get(key_of(call)) if call else None
@@ -108,6 +110,13 @@ class Stages:
             return None
         return Call("opptable.sweep.tasks:prove_point", (self.sweep.problem_at(d, row).folded(), patterns[0], settings))
 
+    def _blame_call(self, d: int, row: int) -> Call | None:
+        """For a row whose search ran to its end, and left it without a pattern."""
+        if not self._eased or self._rows(d)[row]["pattern"] or not self.point(d, row):
+            return None
+        problems = {key: sweep.problem_at(d, row) for key, sweep in self._eased.items()}
+        return Call("opptable.sweep.tasks:find_blame", (problems, self.sweep.seed))
+
     def _words(self, d: int, row: int | None = None, later: Settings | None = None) -> str:
         words = f"d = {d}" if row is None else self.sweep.place(d, row)
         return f"{words}, method = {later.methods[0]}, k = {later.k[0]}" if later else words
@@ -143,6 +152,7 @@ class Stages:
             (d, row, settings) for d in longest_first for settings in self.plan.later[d][::-1] for row in sweep.rows
         ]
         self._stage(executor, "proofs", self._later_call, later)
+        self._stage(executor, "blame", self._blame_call, points)
         self.outcome.failures.sort()
 
     def _proofs_of(self, d: int, prover: Prover, row: int) -> list[Result | None]:
@@ -162,7 +172,8 @@ class Stages:
         rows = self.sweep.rows
         bridges = {row: found for row in rows if (found := self._result(self._bridge_call(d, row)))}
         plain = {row: found["patterns"] for row in rows if (found := self._result(self._plain_call(d, row)))}
-        return Results(self.sweep, d, self._rows(d), partial(self._proofs_of, d), bridges, plain)
+        blame = {row: found for row in rows if (found := self._result(self._blame_call(d, row)))}
+        return Results(self.sweep, d, self._rows(d), partial(self._proofs_of, d), bridges, plain, blame)
 
     def write(self, output: Path) -> None:
         with writing_table(output, self.sweep) as writer:

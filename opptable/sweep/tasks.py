@@ -3,7 +3,8 @@
 from opptable.errors import UnsoundBoundError
 from opptable.search.branches import choose
 from opptable.search.bridges import bridge
-from opptable.search.multistart import generator, shake
+from opptable.search.elimination import eliminate
+from opptable.search.multistart import generator, multistart, shake
 from opptable.search.polish import accept, tidied
 from opptable.search.pool import Pool
 from opptable.settings import Settings
@@ -11,6 +12,7 @@ from opptable.signals import mirror_image
 from opptable.sweep.attempt import Attempt
 from opptable.sweep.point import KEPT_PATTERNS, scout
 from opptable.sweep.records import (
+    BlameRecord,
     BridgeRecord,
     PatternRecord,
     PointRecord,
@@ -23,6 +25,9 @@ from opptable.sweep.retries import search
 from opptable.sweep.turns import run_provers
 from opptable.trusted import exact
 from opptable.trusted.problem import Problem
+from opptable.trusted.reach import out_of_reach
+
+_BLAME_STARTS = (4, 16)
 
 
 def _record(attempt: Attempt) -> PointRecord:
@@ -86,3 +91,22 @@ def choose_rows(
 def bridge_jump(problem: Problem, lower: PatternRecord, m: float, upper: PatternRecord) -> BridgeRecord:
     chains = bridge(problem, to_pattern(lower), m, to_pattern(upper))
     return [[(at, pattern_record(pattern)) for at, pattern in chain] for chain in chains]
+
+
+def _any_pattern(problem: Problem, seed: int) -> PatternRecord | None:
+    """A short search, which ends with the first round that finds one."""
+    if out_of_reach(problem):
+        return None
+    pool, rng = Pool(problem), generator(problem, seed)
+    multistart(pool, 1, rng)
+    if pool.best is None:
+        eliminate(pool, rng)
+    for starts in _BLAME_STARTS:
+        if pool.best is None:
+            multistart(pool, starts, rng)
+    return pattern_record(pool.best.pattern) if pool.best else None
+
+
+def find_blame(eased: dict[str, Problem], seed: int) -> BlameRecord:
+    """For a row without a pattern. Each of the `eased` problems lacks one key of the config."""
+    return {key: _any_pattern(problem, seed) for key, problem in eased.items()}

@@ -94,7 +94,7 @@ class Block:
     """The rows of one d; docs/table.md describes each array. `figures` are those of `table.figures`.
 
     The axes of the table are one here, with `columns` rows at each m. `heat` holds the arrays [rows, devices] of
-    `table.heat`.
+    `table.heat`, and `machine` those of `table.machine` that are stored. `blame` holds each key's `table.blame.Trial`s.
     """
 
     d: int
@@ -110,6 +110,8 @@ class Block:
     bridges: Bridges
     columns: int
     heat: dict[str, Floats] = field(default_factory=dict)
+    machine: dict[str, Floats] = field(default_factory=dict)
+    blame: dict[str, Ints] = field(default_factory=dict)
 
     def pattern(self, row: int) -> Pattern | None:
         """The row's pattern without its padding."""

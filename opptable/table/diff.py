@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from opptable.provers import PROVERS
 from opptable.table.data import Block, Status, TableData, results_at
 from opptable.table.findings import Finding
 from opptable.table.lookup import largest_hole
+from opptable.table.machine import MACHINE_MEANINGS, machine_scalars, scalar_words
 from opptable.trusted.interpolation import MOST_ERROR
 from opptable.trusted.objective import Objective
 
@@ -30,14 +31,15 @@ _DEFINING_KEYS = (
     "coolant_temperature",
     *REQUIREMENTS,
     "smooth",
-    "machine",
 )
 _BOUND_TOLERANCE = 1e-3
+_FIGURE_SHARE, _FIGURE_PER_RADIAN = 0.01, 10
+"""A figure may rise by this share, and by so many per unit for each radian that an angle may move."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Difference(Finding):
-    """`kind` is grid, constraint, pattern, cost, bound, angles or branch."""
+    """`kind` is grid, constraint, pattern, cost, bound, angles, figure or branch."""
 
     kind: str
 
@@ -52,12 +54,32 @@ def _grid(sweep: Sweep) -> dict[str, tuple[float, ...]]:
 
 
 def _operation(old: Sweep, new: Sweep) -> Iterator[Difference]:
-    """A current angle that is no axis, and the frequency at which the losses are meant."""
+    """A current angle that is no axis, and the frequency at which the losses and the torque are meant."""
     if len(old.current_angle) == len(new.current_angle) == 1 and old.current_angle != new.current_angle:
         change = f"from {old.current_angle[0]:g} to {new.current_angle[0]:g} deg"
         yield Difference(f"current_angle changed {change}", kind="constraint")
-    if old.devices and new.devices and old.frequency != new.frequency:
+    if old.current_angle and new.current_angle and old.frequency != new.frequency:
         yield Difference(f"frequency changed from {old.frequency} to {new.frequency}", kind="constraint")
+
+
+def _machine(old: Sweep, new: Sweep) -> Iterator[Difference]:
+    if old.machine and new.machine:
+        for key in fields(old.machine):
+            one, other = getattr(old.machine, key.name), getattr(new.machine, key.name)
+            if one != other:
+                yield Difference(f"machine.{key.name} changed from {one} to {other}", kind="constraint")
+    elif old.machine or new.machine:
+        yield Difference("machine changed", kind="constraint")
+
+
+def _widths(old: TableData, new: TableData) -> Iterator[Difference]:
+    """The keys that may be a time count as the angle that they come to."""
+    for key in ("min_pulse", "common_mode_margin"):
+        for d in sorted(old.blocks.keys() & new.blocks.keys()) or [1]:
+            one, other = (table.sweep.radians(getattr(table.sweep, key), d) for table in (old, new))
+            if not math.isclose(one, other, rel_tol=1e-12):
+                yield Difference(f"{key} changed from {one} to {other} rad", kind="constraint")
+                break
 
 
 def _setup(old: TableData, new: TableData) -> Iterator[Difference]:
@@ -71,16 +93,13 @@ def _setup(old: TableData, new: TableData) -> Iterator[Difference]:
     for key in _DEFINING_KEYS:
         one, other = getattr(old.sweep, key), getattr(new.sweep, key)
         if not (math.isclose(one, other, rel_tol=1e-12) if isinstance(one, float) and other else one == other):
-            change = "" if key in ("machine", "devices") else f" from {_shown(one)} to {_shown(other)}"
+            change = "" if key == "devices" else f" from {_shown(one)} to {_shown(other)}"
             yield Difference(f"{key} changed{change}", kind="constraint")
+    yield from _machine(old.sweep, new.sweep)
     yield from _operation(old.sweep, new.sweep)
-    for d in sorted(old.blocks.keys() & new.blocks.keys()) or [1]:
-        one, other = (table.sweep.min_pulse_radians(d) for table in (old, new))
-        if not math.isclose(one, other, rel_tol=1e-12):
-            yield Difference(f"min_pulse changed from {one} to {other} rad", kind="constraint")
-            break
+    yield from _widths(old, new)
     if old.sweep.objective != new.sweep.objective and not (old.sweep.is_salient and new.sweep.is_salient):
-        yield Difference("the objective changed: its weights or load", kind="constraint")
+        yield Difference("the objective changed: its weights, resistance or load", kind="constraint")
 
 
 def _claims(block: Block, name: str, row: int) -> set[str]:
@@ -116,6 +135,19 @@ def _row(
         yield "angles", f"an angle moved by {moved:.3g} rad"
 
 
+def _risen_figures(
+    old: TableData, new: TableData, d: int, shared: list[tuple[int, int]], angle_tolerance: float
+) -> Iterator[tuple[int, str]]:
+    """Of those that both tables store, by the old table's row."""
+    before, after = (machine_scalars(table.sweep, table.blocks[d].machine) for table in (old, new))
+    for name, order in (key for key in before if key in after):
+        play = _FIGURE_PER_RADIAN * angle_tolerance * (100 if MACHINE_MEANINGS[name][0] == "%" else 1)
+        for i, j in shared:
+            was, now = before[name, order][i], after[name, order][j]
+            if now > was * (1 + _FIGURE_SHARE) + play + 1e-9:
+                yield i, f"{scalar_words(name, order)} rose from {was:.6g} to {now:.6g}"
+
+
 def _branches(sweep: Sweep, old: Block, new: Block) -> Iterator[tuple[int, str]]:
     ways = [(old.jumps, new.jumps, "")]
     if sweep.axis:
@@ -135,6 +167,8 @@ def compare(old: TableData, new: TableData, cost_tolerance: float, angle_toleran
         for i, j in shared:
             changes = _row(before, i, after, j, old.sweep.gap, (cost_tolerance, angle_tolerance))
             found += [Difference(message, **old.sweep.coordinates(d, i), kind=kind) for kind, message in changes]
+        for row, text in _risen_figures(old, new, d, shared, angle_tolerance):
+            found.append(Difference(text, **old.sweep.coordinates(d, row), kind="figure"))
         if len(shared) == len(old.sweep.rows) == len(new.sweep.rows):
             for row, text in _branches(old.sweep, before, after):
                 found.append(Difference(text, **old.sweep.coordinates(d, row), kind="branch"))

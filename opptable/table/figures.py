@@ -18,7 +18,11 @@ MEANINGS = {
     "tdd": ("%", "total demand distortion of the machine's current"),
     "tdd_floor": ("%", "no allowed pattern has a lower TDD"),
     "switching_frequency": ("Hz", "mean turn-on rate of a device at the machine's frequency"),
-    "weighted_cost": ("1", "the objective: (pi^2/16) sum (weight_n amplitude_n / n)^2, or S of a salient machine"),
+    "weighted_cost": (
+        "1",
+        "the objective: (pi^2/16) sum (weight_n amplitude_n / n)^2, where a resistance gives "
+        "weight_n = n / sqrt(n^2 + (R/X)^2); or S of a salient machine",
+    ),
     "weighted_bound": ("1", "best proved bound on the objective over all allowed patterns; 0 where there is none"),
 }
 

@@ -8,9 +8,11 @@ import numpy as np
 
 from opptable.config.schema import Sweep
 from opptable.provers.base import Prover
+from opptable.table.blame import Trial, blame_keys
 from opptable.table.data import Status
 from opptable.table.figures import MEANINGS, figure_names
 from opptable.table.heat import HEAT_MEANINGS, device_names, heat_names
+from opptable.table.machine import MACHINE_MEANINGS, TORQUE_ORDERS, machine_shapes, torque_orders
 from opptable.trusted.objective import Objective
 
 FORMAT, VERSIONS = "opptable", (1, 2)
@@ -50,6 +52,8 @@ def level_outputs(sweep: Sweep) -> tuple[float, ...]:
 def axis_values(sweep: Sweep, name: str) -> tuple[float, ...]:
     if sweep.axis and name == sweep.axis.key:
         return sweep.axis.radians
+    if name == TORQUE_ORDERS:
+        return torque_orders(sweep)
     return level_outputs(sweep) if name == "level_outputs" else getattr(sweep, name)
 
 
@@ -58,7 +62,8 @@ def axes(sweep: Sweep) -> list[Column]:
     unequal = Column(
         "level_outputs", "level_outputs", _REAL, (sweep.levels // 2 + 1,), "half the DC-link voltage", outputs
     )
-    axis = sweep.axis
+    axis, orders = sweep.axis, torque_orders(sweep)
+    of_torque = Column(TORQUE_ORDERS, TORQUE_ORDERS, _INT, (len(orders),), "1", "multiples of the fundamental", True)
     return [
         *([unequal] if sweep.level_voltages else []),
         *([Column(axis.key, axis.key, _REAL, (sweep.columns,), "rad", axis.meaning)] if axis else []),
@@ -67,6 +72,7 @@ def axes(sweep: Sweep) -> list[Column]:
         ),
         Column("k", "k", _INT, (len(sweep.k),), "1", "Taylor order of the relaxation; 0 stands for auto"),
         Column("p", "p", _INT, (len(sweep.p),), "1", "level of the SAGE or SOS hierarchy"),
+        *([of_torque] if orders else []),
     ]
 
 
@@ -135,6 +141,19 @@ def heat_columns(sweep: Sweep, d: int) -> list[Column]:
         convention = f"{meaning}; the devices are: {', '.join(devices)}"
         columns.append(Column(name, f"d{d}/{name}", _REAL, (*sweep.shape, len(devices)), unit, convention))
     return columns
+
+
+def machine_columns(sweep: Sweep, d: int) -> list[Column]:
+    return [
+        Column(name, f"d{d}/{name}", _REAL, (*sweep.shape, *shape), *MACHINE_MEANINGS[name], optional=True)
+        for name, shape in machine_shapes(sweep).items()
+    ]
+
+
+def blame_columns(sweep: Sweep, d: int) -> list[Column]:
+    outcomes = ", ".join(f"{int(trial)} {trial.name.lower().replace('_', ' ')}" for trial in Trial)
+    convention = f"of a short search for a pattern without this key: {outcomes}; a note, not a proof"
+    return [Column(key, f"d{d}/blame/{key}", np.dtype("i1"), sweep.shape, "1", convention) for key in blame_keys(sweep)]
 
 
 def prover_columns(sweep: Sweep, d: int, prover: Prover) -> list[Column]:

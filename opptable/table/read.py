@@ -15,6 +15,7 @@ from opptable.provers.base import Prover
 from opptable.table import layout
 from opptable.table.data import Block, Bridges, Proofs, Status, TableData
 from opptable.table.layout import Column
+from opptable.table.machine import TORQUE_HARMONICS, TORQUE_ORDERS
 from opptable.trusted.certificate import MOST_NUMBERS, Certificate, CertificateError
 from opptable.trusted.interpolation import MOST_BRIDGE_ROWS
 
@@ -61,7 +62,7 @@ class TableFile:
         if version != layout.version_of(self.sweep):
             raise _LayoutError(f"its config needs format version {layout.version_of(self.sweep)}")
         self.level_scale = _attribute(file, "level_scale")
-        self.axes = {column.name: self._read(column) for column in layout.axes(self.sweep)}
+        self.axes = {column.name: self._read(column) for column in self._present(layout.axes(self.sweep))}
         # Rows that firmware could index, but that no check would see.
         if extra := {name for name in file if re.fullmatch(r"d\d+", str(name))} - {f"d{d}" for d in self.sweep.d}:
             raise _LayoutError(f"its config does not account for /{min(extra)[:40]}")
@@ -79,7 +80,7 @@ class TableFile:
 
     def _has(self, path: str) -> bool:
         parent, _, name = path.rpartition("/")
-        group = self._object(parent)
+        group = self._object(parent) if parent else self._file
         return isinstance(group, h5py.Group) and group.get(name, getlink=True) is not None
 
     def _dataset(self, path: str, dtype: np.dtype, shape: tuple[int, ...] | None) -> h5py.Dataset:
@@ -99,10 +100,12 @@ class TableFile:
     def _read(self, column: Column) -> np.ndarray:
         return np.asarray(self._dataset(column.path, column.dtype, column.shape)[()], column.dtype.str)
 
+    def _present(self, columns: list[Column]) -> list[Column]:
+        return [column for column in columns if not column.optional or self._has(column.path)]
+
     def _columns(self, columns: list[Column]) -> dict[str, np.ndarray]:
         """With one axis for the rows."""
-        present = [column for column in columns if not column.optional or self._has(column.path)]
-        axes = len(self.sweep.shape)
+        present, axes = self._present(columns), len(self.sweep.shape)
         return {column.name: self._read(column).reshape(-1, *column.shape[axes:]) for column in present}
 
     def _bridges(self, d: int) -> Bridges:
@@ -128,8 +131,20 @@ class TableFile:
         described = layout.figure_columns(self.sweep, d)
         figures = {column.name: np.zeros(len(self.sweep.rows)) for column in described} | self._columns(described)
         heat, bridges = self._columns(layout.heat_columns(self.sweep, d)), self._bridges(d)
+        machine = self._columns(layout.machine_columns(self.sweep, d))
+        if TORQUE_HARMONICS in machine and TORQUE_ORDERS not in self.axes:
+            raise _LayoutError(f"/{TORQUE_ORDERS} is missing")
+        blame = self._columns(layout.blame_columns(self.sweep, d)) if self._has(f"d{d}/blame") else {}
         return Block(
-            d, **columns, figures=figures, proofs=proofs, bridges=bridges, columns=self.sweep.columns, heat=heat
+            d,
+            **columns,
+            figures=figures,
+            proofs=proofs,
+            bridges=bridges,
+            columns=self.sweep.columns,
+            heat=heat,
+            machine=machine,
+            blame=blame,
         )
 
     def certificate(self, d: int, prover: Prover, index: tuple[int, ...]) -> Certificate:

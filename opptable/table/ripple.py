@@ -4,36 +4,20 @@ import math
 
 import numpy as np
 
-from opptable import signals
 from opptable.config.circuit import Circuit
+from opptable.table.currents import phase_currents
 from opptable.trusted.heat.devices import Curve
 from opptable.trusted.numeric import Floats
 from opptable.trusted.problem import Pattern, Problem
-from opptable.trusted.salient import Salient
 from opptable.trusted.waveform import unfolded
 
 _CELLS = 1440
 """Of half a period, for the midpoint rule. The edges split them further."""
 
 
-def _flux_ripple(problem: Problem, pattern: Pattern, theta: Floats) -> Floats:
-    """What drives the phase's ripple current through the leakage, or through L_d. In units of half the DC link."""
-    if not problem.three_phase:
-        return signals.flux(problem, pattern, theta) + problem.m * np.cos(theta)
-    ripple = signals.flux_vector(problem, pattern, theta) + problem.m * np.exp(1j * theta)
-    if not isinstance(problem.objective, Salient):
-        return ripple.real
-    # The voltage points at theta - 90 deg, and the d axis lags it by the voltage angle.
-    axis = np.exp(1j * (theta - math.pi / 2 - math.radians(problem.objective.degrees)))
-    in_rotor = ripple / axis
-    return ((in_rotor.real + 1j * in_rotor.imag / problem.objective.saliency) * axis).real
-
-
 def phase_current(circuit: Circuit, problem: Problem, pattern: Pattern, theta: Floats) -> Floats:
-    """In A, out of the leg."""
-    assert circuit.leg and circuit.operation
-    fundamental = circuit.leg.peak_current * np.sin(theta - circuit.operation.lag)
-    return fundamental + circuit.ripple_amperes * _flux_ripple(problem, pattern, theta)
+    """Of phase a, in A, out of the leg."""
+    return phase_currents(circuit, problem, pattern, theta)[0]
 
 
 def _values(curve: Curve, currents: Floats) -> Floats:

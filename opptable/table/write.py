@@ -62,6 +62,10 @@ class TableWriter:
             self._put(column, block.figures[column.name])
         for column in layout.heat_columns(self._sweep, block.d):
             self._put(column, block.heat[column.name])
+        for column in layout.machine_columns(self._sweep, block.d):
+            self._put(column, block.machine[column.name])
+        for column in layout.blame_columns(self._sweep, block.d) if block.blame else ():
+            self._put(column, block.blame[column.name])
         for column in layout.bridge_columns(self._sweep, block.d, len(block.bridges.m)):
             self._put(column, getattr(block.bridges, column.name))
         for prover in self._sweep.stored_provers:

@@ -6,10 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from opptable.config.schema import Sweep
+from opptable.table.blame import Trial
 from opptable.table.data import Block, Status, TableData, status_of
 from opptable.table.figures import PLAIN_COST, figures
 from opptable.table.findings import Finding
 from opptable.table.heat import PRECISION, device_names, heat_figures
+from opptable.table.machine import machine_figures, machine_scalars, scalar_words
 from opptable.trusted import exact
 from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import Problem
@@ -65,6 +67,24 @@ def _heat_faults(sweep: Sweep, block: Block, row: int) -> Iterator[str]:
                 yield f"{name} of the {device} is {stored:.9g}, but should be {value:.9g}"
 
 
+def _machine_faults(sweep: Sweep, block: Block, row: int) -> Iterator[str]:
+    """Of the figures that the table stores. An eliminated order of the torque is all rounding."""
+    if not block.machine:
+        return
+    true = machine_scalars(sweep, machine_figures(sweep, block.d, row, block.pattern(row)))
+    for key, values in machine_scalars(sweep, block.machine).items():
+        stored, value = float(values[row]), float(true[key])
+        if not (agree(stored, value, 1e-9) or abs(stored - value) <= 1e-9):
+            yield f"{scalar_words(*key)} is {stored:.9g}, but should be {value:.9g}"
+
+
+def _blame_faults(block: Block, row: int) -> Iterator[str]:
+    allowed = list(Trial) if math.isnan(block.cost[row]) else [Trial.NOT_TRIED]
+    for key, trials in block.blame.items():
+        if trials[row] not in allowed:
+            yield f"blame/{key} is {trials[row]}, which does not suit the row"
+
+
 def pattern_faults(table: TableData) -> list[Fault]:
     """Everything that firmware relies on. It takes a few milliseconds a row."""
     found, sweep = [], table.sweep
@@ -73,7 +93,12 @@ def pattern_faults(table: TableData) -> list[Fault]:
         for row in sweep.rows:
             problem = sweep.problem_at(d, row)
             own = list(_pattern_faults(problem, block, row))
-            own = own or [*_derived_faults(sweep, problem, block, row), *_heat_faults(sweep, block, row)]
+            own = own or [
+                *_derived_faults(sweep, problem, block, row),
+                *_heat_faults(sweep, block, row),
+                *_machine_faults(sweep, block, row),
+                *_blame_faults(block, row),
+            ]
             messages += [(row, message) for message in own]
         found += [Fault(message, **sweep.coordinates(d, row)) for row, message in sorted(messages)]
     return found

@@ -79,7 +79,8 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(cli, made, tmp_pat
         for tag, a in tags
         if tag == "img"
     ]
-    assert len(images) == len(read_table(table).blocks) + 2 and all(b"<svg" in image for image in images)
+    per_d = 2 if read_table(table).sweep.three_phase else 1
+    assert len(images) == per_d * len(read_table(table).blocks) + 2 and all(b"<svg" in image for image in images)
 
 
 def test_the_report_does_not_overwrite_its_table(cli, copy_of):
