@@ -8,6 +8,7 @@ import numpy as np
 
 from opptable.provers import PROVERS
 from opptable.search.cooling import search_cooler
+from opptable.search.effort import has_hard_limits
 from opptable.search.elimination import eliminate
 from opptable.search.multistart import generator, multistart, shake, use_spare_switchings
 from opptable.search.polish import accept
@@ -77,17 +78,18 @@ def _group_patterns(middle: Problem, settings: Settings) -> list[Pattern]:
 def _start_from_group(attempt: Attempt, rng: np.random.Generator) -> bool:
     """Rows in one tenth of m share a multistart. The groups are fixed, so a row depends on no grid and no worker.
 
-    Half waves share that of the quarter waves without a minimum pulse. Returns whether that start is enough.
+    Half waves share that of the quarter waves without a minimum pulse, and a limit on the torque is left out.
+    Returns whether that start is enough.
     """
     pool, problem, group = attempt.pool, attempt.problem, math.floor(attempt.problem.m * 10)
-    constrained = (problem.min_pulse and not problem.half_wave) or problem.limits or not problem.is_local
+    constrained = (problem.min_pulse and not problem.half_wave) or has_hard_limits(problem) or not problem.is_local
     # With many levels, a prover's first steps are most of its work.
     if constrained or problem.highest - problem.lowest > 2 or not 1 <= group <= 11:
         return False
     if not takers(Attempt(pool, _finders(attempt.settings))):
         return False
     quarter = Pool(replace(problem, half_wave=False, min_pulse=0.0)) if problem.half_wave else pool
-    for pattern in _group_patterns(replace(quarter.problem, m=(group + 0.5) / 10), attempt.settings):
+    for pattern in _group_patterns(replace(quarter.problem, m=(group + 0.5) / 10, limits=()), attempt.settings):
         quarter.offer(pattern, thorough=quarter.best is None)
     if problem.half_wave:
         _add_unfolded(pool, quarter, 1, rng)
@@ -136,7 +138,7 @@ def _improve(attempt: Attempt, rng: np.random.Generator) -> None:
         scout(pool, replace(problem, unipolar=True), settings, 0.0)  # a far smaller search
     if not attempt.is_settled and 0 < problem.m < _SMALL_M / 10 and not problem.min_pulse:
         scout(pool, replace(problem, m=_SMALL_M), settings, 0.0)
-    if _pulses_matter(pool) or problem.limits or not problem.is_local or not attempt.is_settled:
+    if _pulses_matter(pool) or has_hard_limits(problem) or not problem.is_local or not attempt.is_settled:
         shake(pool, 3 * settings.starts, rng)
 
 

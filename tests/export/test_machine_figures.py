@@ -125,7 +125,7 @@ def test_the_data_files_hold_the_figures(cli, path, tmp_path, request, which):
     assert [float(row["torque_30_pu"]) for row in rows] == stored["torque_harmonics"][:, 4].tolist()
     assert [float(row["dc_link_ripple_percent"]) for row in rows] == stored["dc_link_ripple"].tolist()
     assert list(rows[0]).index("common_mode") == list(rows[0]).index("source_sha256") + 1
-    assert "R/X" in rows[0]["conditions"] and rows[0]["harmonic_limits"] == "n3=0.1"
+    assert "R/X" in rows[0]["conditions"] and rows[0]["harmonic_limits"] == "n3==0.1"
     mat = loadmat(tmp_path / "opp.mat", simplify_cells=True)
     assert mat["torque_orders"][4] == 30 and "R/X" in mat["conventions"]["weighted_cost"]
     np.testing.assert_array_equal(mat["d3"]["torque_harmonics_pu"], stored["torque_harmonics"].reshape(2, 2, 5))

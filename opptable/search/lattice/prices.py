@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from opptable.search.effort import has_hard_limits
 from opptable.search.lattice.losses import FINE_LOSS, ROUGH_LOSS, rounding_loss
 from opptable.search.lattice.tree import Part
 from opptable.trusted.lattice.passes import Pricing
@@ -16,7 +17,7 @@ _MOST_REPRICINGS = 3
 
 def first_pricing(problem: Problem, ceiling: float, gap: float) -> Pricing | None:
     """The ripple falls about as 1 / (d + 0.7)^2, so the price is its slope. None where counting is better."""
-    if problem.half_wave or problem.limits or gap < _FINEST_GAP:
+    if problem.half_wave or has_hard_limits(problem) or gap < _FINEST_GAP:
         return None
     if problem.min_pulse and problem.d <= FEW_ANGLES:
         return None

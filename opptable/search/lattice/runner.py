@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from opptable.search.effort import has_hard_limits
 from opptable.search.lattice.charges import TolledCut
 from opptable.search.lattice.explorer import Explorer
 from opptable.search.lattice.grids import cells_for
@@ -47,7 +48,7 @@ class Runner:
         self._tried: dict[bytes, list[Floats]] = {}
         # Constraints, and the wish for other basins, make patterns harder to find, so more effort goes into them.
         pulses = pool.pulse_binds if problem.half_wave else problem.min_pulse
-        self._plain = not (pulses or problem.limits or margin)
+        self._plain = not (pulses or has_hard_limits(problem) or (problem.limits and not pool.best) or margin)
         self._paths = min(max(_FEW, problem.angle_count // 2), _MOST_PATHS) if self._plain else _PATHS
 
     @property

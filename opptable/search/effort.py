@@ -1,0 +1,9 @@
+"""How hard the limits make it to find patterns."""
+
+from opptable.trusted.problem import Problem
+from opptable.trusted.torque import TorqueLimit
+
+
+def has_hard_limits(problem: Problem) -> bool:
+    """A limit on the torque mostly bends a good pattern a little. The others tend to call for another one."""
+    return not all(isinstance(limit, TorqueLimit) for limit in problem.limits)
