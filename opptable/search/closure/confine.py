@@ -22,6 +22,8 @@ CLOSED = 8e-9
 _GRID_GAP = 1e-3
 _FINE_LOSS = 0.05
 """On a grid that loses less than this share of J, the passes serve the boxes."""
+_NEAR = 16
+"""A part is near its goal if it lacks no more than so many times what its grid loses."""
 _PATIENCE, _LEAST_PATIENCE = 30, 3e9
 """Once the wanted gap is reached, the passes go on for so many times the work up to then, or for so much work."""
 
@@ -71,6 +73,13 @@ class Confinement(Descent):
         tied = [positions for each, positions in residents if each.value < self.pool.value + loss / 16]
         return parting(tied, part.kept) if len(tied) > 1 else None
 
+    def _is_nearly_closed(self, part: Part, loss: float) -> bool:
+        """Whether a finer grid should shrink a half wave's one box. A split would spoil the potential that it has."""
+        assert part.kept is not None
+        if not self.problem.half_wave or self.runner.ceiling - part.bound > _NEAR * loss:
+            return False
+        return loss < _GRID_GAP * self.runner.ceiling and len(boxes_of(self.problem, part.kept) or ()) == 1
+
     def _check_patience(self, part: Part) -> None:
         spent = self._work - self.runner.budget.left
         if part.bound >= self.pool.value * (1 - self._wanted):
@@ -85,7 +94,7 @@ class Confinement(Descent):
             super().expand(part)
         elif place := self._tie(part, residents, loss):
             self.split(part, place)
-        elif part.best is None:
+        elif part.best is None or self._is_nearly_closed(part, loss):
             self.refine(part, shifts_from(self.problem, residents[0][0].prices), part.stage.timed)
         else:
             super().expand(part)

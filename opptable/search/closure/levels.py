@@ -16,7 +16,7 @@ from opptable.trusted.problem import COST_ZERO
 from opptable.trusted.relaxation.replay import CLOSURE
 
 _MOST_SOLVED_ROWS = 16**3
-"""A box's programme has about d^3 / 2 rows, and takes seconds from d = 10 on. This is for all boxes of one level."""
+"""A box's programme has about n^3 / 2 rows for n angles, and takes seconds from 10 on. This is for one level."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class Closing:
                 break
             if part.kept is None or (boxes := boxes_of(problem, part.kept)) is None:
                 return False
-            if (allowed := allowed - len(boxes) * max(problem.d, 8) ** 3) < 0:
+            if (allowed := allowed - len(boxes) * max(problem.angle_count, 8) ** 3) < 0:
                 break
             from opptable.search.closure.solved import solved  # loads cvxpy, which most rows do without
 
