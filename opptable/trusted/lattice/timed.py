@@ -157,6 +157,9 @@ def _switch(
                     fresh = timing.stair << (_BITS * slot) | timing.pulse << (_BITS * (slot ^ 1))
                     fresh |= waits & ~_both(track, MOST_WAIT)
                     if timing.apart:
+                        a, b, c = rungs_of(lattice.boxes, node, near[triple, slot])
+                        if lattice.overlaps[0, a, b, c]:  # not even on the way through a node
+                            continue
                         cells_left = len(lattice.boxes) - 1 - node if way > 0 else node
                         fresh = _held_apart(timing, rungs_of(lattice.boxes, node, triple), slot, cells_left, fresh)
                     used = _insert(labels, used, heads, target, paid, fresh, labels[label, SOURCE])
