@@ -11,6 +11,7 @@ from scripts.firmware.host import TIMER_HZ, commands
 
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror"]
 LIMITED, WAITING, CHANGED, ABOVE_BANDS, TOO_FAST, SIX_STEP, CARRIER = 1, 2, 4, 8, 16, 32, 64
+COMMON_MODE = 128
 BELOW_BANDS = 7
 PERIOD = 10_000
 
@@ -60,6 +61,41 @@ def rule_breaks(sweep, given, trace):
         )
         if seconds.min() <= 0 or widths.min() < least * (1 - 1e-9):
             yield "a pulse is too short"
+
+
+def common_mode_breaks(sweep, phases, margin):
+    """The starts of the stretches that can be beyond the limit, if each edge is up to half the margin early or late.
+
+    `phases` holds each phase's times, and its levels before them and after each.
+    """
+    corners = np.unique([each for times, _ in phases for each in (*(times - margin / 2), *(times + margin / 2))])
+    samples = np.r_[corners[0] - 1, (corners[1:] + corners[:-1]) / 2, corners[-1] + 1]
+    highest = lowest = 0
+    for times, levels in phases:
+        outputs = np.array(oracles.outputs_of(sweep.problem(1), levels))
+        first, last = (np.searchsorted(times, samples + side * margin / 2) for side in (-1, 1))
+        reachable = [outputs[np.minimum(first + later, last)] for later in range((last - first).max() + 1)]
+        highest, lowest = highest + np.max(reachable, axis=0), lowest + np.min(reachable, axis=0)
+    return np.r_[0, corners][np.maximum(highest, -lowest) / 6 > sweep.max_common_mode.share + 1e-9]
+
+
+def periods_beyond(sweep, given, trace):
+    """The periods in which a breach of the common mode's limit or margin begins. That of a margin begins half of it
+    before the second edge, and is counted at that edge.
+    """
+    periods, advances = given[:, 3], np.abs(given[:, 2])
+    running = (periods > 0) & (periods <= 2**24) & (advances <= 2**30)
+    margin, lengths, width = sweep.common_mode_margin, periods, 0
+    if margin and margin.unit == "s":
+        width = round(margin.value * TIMER_HZ, 6)
+    elif margin:
+        lengths, width = advances, margin.value / 360 * 2**32
+    starts, phases = np.r_[0, np.cumsum(lengths * running)], []
+    for phase in range(3):
+        index, _, tick, level = trace.events[trace.events[:, 1] == phase].T
+        phases.append((starts[index] + tick * lengths[index] / periods[index], np.r_[int(sweep.levels == 2), level]))
+    breaks = common_mode_breaks(sweep, phases, width)
+    return np.unique(np.searchsorted(starts, breaks + (breaks > 0) * width / 2, "right") - 1)
 
 
 def phase_events(trace, phase, period=PERIOD):

@@ -13,6 +13,7 @@ import numpy as np
 from opptable.config.schema import Sweep
 from opptable.errors import InputError
 from opptable.export.changes import change_lines, changes_of
+from opptable.export.common_mode import check_angles, fixed_limit, kept_blends, kept_stairs
 from opptable.export.quantise import M_ONE, TURN, FixedBlock, fixed_block, least_width
 from opptable.export.source import Source
 from opptable.export.stairs import stairs_of
@@ -37,6 +38,8 @@ _MODULATOR_PARTS = (
     "odometer",
     "meter",
     "account",
+    "common_mode",
+    "pairs",
     "edges",
     "tracking",
     "calls",
@@ -72,7 +75,10 @@ class _Array:
 
 @dataclass(frozen=True)
 class CExport:
-    """`data_bytes` is the flash that the table takes on a 32-bit target. The errors are those of rounding."""
+    """`data_bytes` is the flash that the table takes on a 32-bit target. The errors are those of rounding.
+
+    `change_lines` say what the run-time keeps of the common mode, and what a change of pattern leaves.
+    """
 
     files: list[Path]
     data_bytes: int
@@ -93,6 +99,8 @@ def _arrays(table: TableData, fixed: FixedBlock, index_type: str) -> dict[str, _
     # Two entries that the fixed point cannot tell apart must not be interpolated.
     if any(bridges.is_joined(entry) and at[entry] == at[entry + 1] for entry in range(len(at))):
         raise InputError(_TOO_CLOSE)
+    check_angles(table, fixed)
+    blends = kept_blends(table, fixed, blend_marks(table, block)) if columns > 1 else []
     return {
         "angles": _Array("uint32_t", fixed.angles),
         "levels": _Array("int_least8_t", np.vstack([block.levels, bridges.levels])),
@@ -103,7 +111,7 @@ def _arrays(table: TableData, fixed: FixedBlock, index_type: str) -> dict[str, _
         "bridge_m": _Array("int32_t", at),
         "bridge_chains": _Array("uint_least8_t", bridges.chain),
         "changes": _Array("uint16_t", changes_of(table, block).steps),
-        "blends": _Array("uint_least8_t", np.array(blend_marks(table, block) if columns > 1 else [])),
+        "blends": _Array("uint_least8_t", np.array(blends)),
     }
 
 
@@ -155,11 +163,13 @@ def write_c(source: Source, folder: Path, prefix: str) -> CExport:
     index_type = "uint16_t" if max(len(fixed.counts) for fixed in blocks) < 2**16 else "uint32_t"
     arrays, timing = {fixed.block.d: _arrays(source.table, fixed, index_type) for fixed in blocks}, _timing(sweep)
     shared_bytes = 4 * (len(grid) + len(source.axis_angles) + len(timing["band_edges"])) + 2 * len(timing["band_d"])
-    stairs = stairs_of(source.table)
-    shared_bytes += 8 * len(stairs.m)
+    stairs = kept_stairs(sweep, stairs_of(source.table))
+    common_mode = fixed_limit(sweep, stairs)
+    shared_bytes += 8 * len(stairs.m) + 4 * len(common_mode.margins)
     values: dict[str, Any] = {
         **timing,
         "stairs": stairs,
+        "common_mode": common_mode,
         "index_type": index_type,
         "change_lines": change_lines(source.table),
         "sweep": sweep,
@@ -188,4 +198,5 @@ def write_c(source: Source, folder: Path, prefix: str) -> CExport:
         text = re.sub(r"\bopp(?=[_.])", prefix, re.sub(r"\bOPP(?=_)", prefix.upper(), _resource(name)))
         text = environment.from_string(text).render(values) if name.endswith(".j2") else text
         files.append(write_file(folder / (prefix + name.removeprefix("opp").removesuffix(".j2")), text))
-    return CExport(files, values["data_bytes"], values["m_error"], values["cost_error"], values["change_lines"])
+    lines = common_mode.lines + values["change_lines"]
+    return CExport(files, values["data_bytes"], values["m_error"], values["cost_error"], lines)

@@ -9,6 +9,7 @@ import numpy as np
 from opptable.signals import flux_vector, output
 from opptable.table.data import Block, TableData
 from opptable.table.lookup import across_jump
+from opptable.trusted.common_mode import common_mode_limit
 from opptable.trusted.numeric import Floats
 from opptable.trusted.problem import Pattern, Problem
 from opptable.trusted.waveform import unfolded
@@ -46,7 +47,11 @@ def _delays(problem: Problem, old: Pattern, new: Pattern) -> Floats:
     count = np.ceil(np.abs(output(problem, new, thetas) - output(problem, old, thetas)) / steps.min() - 1e-9)
     width = max(problem.min_pulse, _GUARD)
     cut = np.where(count > 0, np.minimum(back, ahead), back + ahead) < width
-    return (cut * (count + 1) + count * (count - 1) / 2).sum(axis=0) * (2 / 3 * width * steps.max())
+    errors = (cut * (count + 1) + count * (count - 1) / 2).sum(axis=0) * (2 / 3 * width * steps.max())
+    if limit := common_mode_limit(problem):
+        # Each step may also wait for the margin, and for another phase's pulse that is stretched.
+        errors += count.sum(axis=0) * (limit.margin + width * cut.any(axis=0)) * (2 / 3 * steps.max())
+    return errors
 
 
 def _errors(problem: Problem, pairs: list[tuple[Pattern, Pattern]]) -> Floats:

@@ -13,6 +13,9 @@ typedef struct {
     uint32_t count;
     uint32_t ticks[OPP_MAX_EDGES];
     int_least8_t levels[OPP_MAX_EDGES];
+#if OPP_LIMITS_COMMON_MODE
+    uint64_t angles[OPP_MAX_EDGES]; /* up to a whole turn */
+#endif
 } opp_edges;
 
 /* The last index from `first` to `last` whose value is at most `value`; `first` if there is none. */
@@ -353,6 +356,9 @@ void opp_fetch(const opp_place *place, opp_pattern *pattern)
 #if OPP_BANDS > 0
     pattern->min_pulse = block->min_pulse;
 #endif
+#if OPP_LIMITS_COMMON_MODE
+    pattern->margin = opp_margins[place->d];
+#endif
 }
 
 opp_status opp_lookup_at(uint32_t d, int32_t m, uint32_t voltage_angle, opp_place *state, opp_pattern *pattern)
@@ -415,6 +421,9 @@ opp_status opp_lookup_float(uint32_t d, float m, opp_state *state, opp_pattern *
 static void add_edge(opp_edges *edges, uint64_t angle, int32_t level, uint32_t period)
 {
     edges->ticks[edges->count] = (uint32_t)(((angle * period) + OPP_HALF_TURN) >> 32);
+#if OPP_LIMITS_COMMON_MODE
+    edges->angles[edges->count] = angle;
+#endif
     edges->levels[edges->count] = (int_least8_t)level;
     edges->count++;
 }
@@ -441,6 +450,127 @@ static void unfold(const opp_pattern *pattern, uint32_t period, opp_edges *edges
     }
 }
 
+#if OPP_LIMITS_COMMON_MODE
+#define OPP_MOST_LAPS 8u
+
+/* All three phases over a period, in the order of their angles. The ticks may run past the period. */
+typedef struct {
+    uint32_t count;
+    uint32_t angles[OPP_MAX_EVENTS];
+    opp_event events[OPP_MAX_EVENTS];
+} opp_merged;
+
+/* Each tick is rounded from its own angle, which keeps the order of the phases' edges. */
+static void merge_phases(const opp_edges *edges, uint32_t period, opp_merged *merged)
+{
+    uint32_t phase;
+    uint32_t lap;
+    uint32_t i;
+
+    merged->count = 0u;
+    for (phase = 0u; phase < 3u; phase++) {
+        /* The edges that wrap round go in first, so that those at one angle stay in their order. */
+        for (lap = 2u; lap > 0u; lap--) {
+            for (i = 0u; i < edges->count; i++) {
+                uint64_t angle = edges->angles[i] + ((uint64_t)phase * UINT32_C(0x55555555));
+                if (((angle >> 32) + 1u) == lap) {
+                    uint32_t within = (uint32_t)angle;
+                    uint32_t slot = merged->count;
+                    while ((slot > 0u) && (merged->angles[slot - 1u] > within)) {
+                        merged->angles[slot] = merged->angles[slot - 1u];
+                        merged->events[slot] = merged->events[slot - 1u];
+                        slot--;
+                    }
+                    merged->angles[slot] = within;
+                    merged->events[slot].tick = (uint32_t)((((uint64_t)within * period) + OPP_HALF_TURN) >> 32);
+                    merged->events[slot].phase = (uint_least8_t)phase;
+                    merged->events[slot].level = edges->levels[i];
+                    merged->count++;
+                }
+            }
+        }
+    }
+}
+
+/* The first tick for an event: not before any earlier one, a pulse's `width` after its own phase's last, and the margin
+ * after each that is the margin earlier in the pattern. An event that is tied to the next waits for it. */
+static uint32_t first_tick(const opp_merged *merged, uint32_t index, uint32_t period, uint32_t width, uint32_t margin)
+{
+    uint32_t margin_ticks = (uint32_t)((((uint64_t)margin * period) + UINT32_MAX) >> 32);
+    uint32_t next = ((index + 1u) < merged->count) ? (index + 1u) : 0u;
+    uint32_t tick = merged->events[index].tick;
+    uint32_t is_done = 0u;
+    uint32_t has_width = 0u;
+    uint32_t back;
+
+    if ((merged->angles[next] - merged->angles[index]) <= OPP_TIE) {
+        uint32_t tied = merged->events[next].tick + ((next == 0u) ? period : 0u);
+        tick = (tied > tick) ? tied : tick;
+    }
+    for (back = 1u; (back < merged->count) && (is_done == 0u); back++) {
+        uint32_t lap = (back > index) ? period : 0u;
+        uint32_t other = (back > index) ? ((index + merged->count) - back) : (index - back);
+        uint32_t is_apart = ((merged->angles[index] - merged->angles[other]) >= margin) ? 1u : 0u;
+        uint32_t wait = (is_apart != 0u) ? margin_ticks : 0u;
+        if (merged->events[other].phase == merged->events[index].phase) {
+            wait = (width > wait) ? width : wait;
+            has_width = 1u;
+        }
+        if ((merged->events[other].tick + wait) > (tick + lap)) {
+            tick = (merged->events[other].tick + wait) - lap;
+        }
+        is_done = has_width & is_apart;
+    }
+    return tick;
+}
+
+/* Delays events until a whole lap finds none too early. Returns 0 if the period is too short for that. */
+static uint32_t keep_order(opp_merged *merged, uint32_t period, uint32_t width, uint32_t margin)
+{
+    uint32_t lap;
+    uint32_t i;
+
+    for (lap = 0u; lap < OPP_MOST_LAPS; lap++) {
+        uint32_t is_settled = 1u;
+        for (i = 0u; i < merged->count; i++) {
+            uint32_t tick = first_tick(merged, i, period, width, margin);
+            if (tick >= (2u * period)) {
+                return 0u;
+            }
+            if (tick != merged->events[i].tick) {
+                merged->events[i].tick = tick;
+                is_settled = 0u;
+            }
+        }
+        if (is_settled != 0u) {
+            return 1u;
+        }
+    }
+    return 0u;
+}
+
+static opp_status list_ordered_events(const opp_edges *edges, uint32_t margin, uint32_t period, uint32_t width,
+                                      opp_event *events, int_least8_t initial[3])
+{
+    opp_merged merged;
+    uint32_t first = 0u;
+    uint32_t i;
+
+    merge_phases(edges, period, &merged);
+    if (keep_order(&merged, period, width, margin) == 0u) {
+        return OPP_ERROR_PERIOD;
+    }
+    while ((first < merged.count) && (merged.events[first].tick < period)) {
+        first++;
+    }
+    for (i = 0u; i < merged.count; i++) {
+        events[i] = merged.events[(first + i) % merged.count];
+        events[i].tick %= period;
+        initial[events[i].phase] = events[i].level;
+    }
+    return OPP_OK;
+}
+#else
 /* Delays the edges that rounding brought too close. A delay can run once round the period, so two laps settle it. */
 static void keep_widths(opp_edges *edges, uint32_t period, uint32_t width)
 {
@@ -459,15 +589,52 @@ static void keep_widths(opp_edges *edges, uint32_t period, uint32_t width)
     }
 }
 
-opp_status opp_events(const opp_pattern *pattern, uint32_t period, opp_event *events, uint32_t capacity,
-                      uint32_t *count, int_least8_t initial[3])
+static void list_events(opp_edges *edges, uint32_t period, uint32_t width, opp_event *events, int_least8_t initial[3])
 {
-    opp_edges edges;
     uint32_t lag[3];
     uint32_t next[3];
     uint32_t left[3];
     uint32_t phase;
     uint32_t i;
+
+    keep_widths(edges, period, width);
+
+    /* Each phase is phase a delayed, and starts with its first edge that runs over the end of the period. */
+    for (phase = 0u; phase < 3u; phase++) {
+        lag[phase] = ((phase * period) + 1u) / 3u;
+        for (i = 1u; i < edges->count; i++) {
+            if (((edges->ticks[i] + lag[phase]) / period) != ((edges->ticks[0] + lag[phase]) / period)) {
+                break;
+            }
+        }
+        initial[phase] = edges->levels[i - 1u];
+        next[phase] = i % edges->count;
+        left[phase] = edges->count;
+    }
+    for (i = 0u; i < (3u * edges->count); i++) {
+        uint32_t first = 0u;
+        uint32_t earliest = UINT32_MAX;
+        for (phase = 0u; phase < 3u; phase++) {
+            uint32_t tick = (edges->ticks[next[phase]] + lag[phase]) % period;
+            if ((left[phase] != 0u) && (tick < earliest)) {
+                first = phase;
+                earliest = tick;
+            }
+        }
+        events[i].tick = earliest;
+        events[i].phase = (uint_least8_t)first;
+        events[i].level = edges->levels[next[first]];
+        next[first] = (next[first] + 1u) % edges->count;
+        left[first]--;
+    }
+}
+#endif
+
+opp_status opp_events(const opp_pattern *pattern, uint32_t period, opp_event *events, uint32_t capacity,
+                      uint32_t *count, int_least8_t initial[3])
+{
+    opp_edges edges;
+    uint32_t phase;
 #if OPP_BANDS > 0
     uint32_t width = (uint32_t)((((uint64_t)pattern->min_pulse * period) + UINT32_MAX) >> 32);
 #else
@@ -491,35 +658,10 @@ opp_status opp_events(const opp_pattern *pattern, uint32_t period, opp_event *ev
     if (edges.count == 0u) {
         return OPP_OK;
     }
-    keep_widths(&edges, period, width);
-
-    /* Each phase is phase a delayed, and starts with its first edge that runs over the end of the period. */
-    for (phase = 0u; phase < 3u; phase++) {
-        lag[phase] = ((phase * period) + 1u) / 3u;
-        for (i = 1u; i < edges.count; i++) {
-            if (((edges.ticks[i] + lag[phase]) / period) != ((edges.ticks[0] + lag[phase]) / period)) {
-                break;
-            }
-        }
-        initial[phase] = edges.levels[i - 1u];
-        next[phase] = i % edges.count;
-        left[phase] = edges.count;
-    }
-    for (i = 0u; i < *count; i++) {
-        uint32_t first = 0u;
-        uint32_t earliest = UINT32_MAX;
-        for (phase = 0u; phase < 3u; phase++) {
-            uint32_t tick = (edges.ticks[next[phase]] + lag[phase]) % period;
-            if ((left[phase] != 0u) && (tick < earliest)) {
-                first = phase;
-                earliest = tick;
-            }
-        }
-        events[i].tick = earliest;
-        events[i].phase = (uint_least8_t)first;
-        events[i].level = edges.levels[next[first]];
-        next[first] = (next[first] + 1u) % edges.count;
-        left[first]--;
-    }
+#if OPP_LIMITS_COMMON_MODE
+    return list_ordered_events(&edges, pattern->margin, period, width, events, initial);
+#else
+    list_events(&edges, period, width, events, initial);
     return OPP_OK;
+#endif
 }

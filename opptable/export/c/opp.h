@@ -30,7 +30,7 @@ typedef enum {
     OPP_ERROR_D = 1,          /* the table has no such d */
     OPP_ERROR_RANGE = 2,      /* m lies outside OPP_M_MIN to OPP_M_MAX */
     OPP_ERROR_NO_PATTERN = 3, /* the row at m, or one of the two around it, has no pattern */
-    OPP_ERROR_PERIOD = 4,     /* the period is 0, above OPP_MAX_PERIOD, or too short for the minimum pulse */
+    OPP_ERROR_PERIOD = 4,     /* the period is 0, above OPP_MAX_PERIOD, or too short for the minimum pulse or margin */
     OPP_ERROR_CAPACITY = 5,   /* there are more events than room for them */
     OPP_ERROR_ANGLE = 6,      /* the voltage angle lies outside the table, or the table needs one */
     OPP_BELOW_BANDS = 7       /* of the modulator: the speed is too low for any d */
@@ -49,6 +49,9 @@ typedef struct {
     int_least8_t levels[OPP_MAX_ANGLES + 1];
 #if OPP_BANDS > 0
     uint32_t min_pulse; /* it depends on d */
+#endif
+#if OPP_LIMITS_COMMON_MODE
+    uint32_t margin; /* of the common mode, as an angle */
 #endif
 } opp_pattern;
 
@@ -93,7 +96,8 @@ opp_status opp_lookup_float(uint32_t d, float m, opp_state *state, opp_pattern *
 
 /* The switchings of all three phases over a period of `period` ticks, sorted by tick, and in `initial` each phase's
  * level before the first of them. No pulse is shorter than the minimum, rounded up to whole ticks. Events at one tick
- * are in the order in which they apply. OPP_MAX_EVENTS is always enough room. */
+ * are in the order in which they apply. OPP_MAX_EVENTS is always enough room. A limit on the common mode holds from
+ * each tick to the next, with its margin rounded up likewise. */
 opp_status opp_events(const opp_pattern *pattern, uint32_t period, opp_event *events, uint32_t capacity,
                       uint32_t *count, int_least8_t initial[3]);
 

@@ -32,6 +32,7 @@ extern "C" {
 #define OPP_TOO_FAST 16u   /* with tracking: in the last ten turns a device has switched over 2 % too often */
 #define OPP_SIX_STEP 32u   /* m is above the table, and the pattern is on the way to six-step */
 #define OPP_CARRIER 64u    /* the switchings are those of the firmware's carrier PWM */
+#define OPP_COMMON_MODE 128u /* levels that were handed over, or the carrier PWM, break its limit or margin */
 
 typedef struct {
     int32_t m;
@@ -158,6 +159,17 @@ typedef struct {
     opp_meter meter;
 } opp_tracker;
 
+#if OPP_LIMITS_COMMON_MODE
+/* The legs as they are. The modulator's `phases` then only say what is wished of them. */
+typedef struct {
+    uint32_t margin_ticks;
+    opp_phase legs[3];
+    opp_phase margins[3]; /* each is ready when the margin after its leg's last switching is over */
+    int32_t highs[3];     /* until then, the highest and the lowest voltage that the leg counts with */
+    int32_t lows[3];
+} opp_common_mode;
+#endif
+
 /* The firmware may set `min_ticks`, `max_edges` and `six_step` after the start. The rest is the modulator's own. */
 typedef struct {
     uint32_t min_ticks; /* the minimum pulse; it may only be raised */
@@ -175,6 +187,9 @@ typedef struct {
     uint32_t dead_ticks;
     int32_t current_signs[3];
     opp_tracker tracker;
+#if OPP_LIMITS_COMMON_MODE
+    opp_common_mode common_mode;
+#endif
 } opp_modulator;
 
 /* Call it first. `levels` are those of the phases now; they are held for a minimum pulse. */
@@ -184,11 +199,13 @@ void opp_start(opp_modulator *modulator, uint32_t timer_hz, const int_least8_t l
 void opp_start_tracking(opp_modulator *modulator, uint32_t timer_hz, const int_least8_t levels[3]);
 
 /* The switchings of one control period. Whatever the commands are, each goes to a neighbouring level, and no pulse is
- * below the minimum. Any other result than OPP_OK comes with no switchings. */
+ * below the minimum. Nor does any break the table's limit on the common mode, or its margin. Any other result than
+ * OPP_OK comes with no switchings. */
 opp_status opp_modulate(opp_modulator *modulator, const opp_command *command, opp_output *output);
 
 /* The same with the firmware's carrier PWM, which has planned `carrier` for this period: each phase's level at tick 0,
- * and then its switchings. Below the bands these are put out, under the same rules, with OPP_OK and OPP_CARRIER. */
+ * and then its switchings. Below the bands these are put out with OPP_OK and OPP_CARRIER, under the same rules
+ * but that on the common mode. */
 opp_status opp_modulate_or_carrier(opp_modulator *modulator, const opp_command *command,
                                    const opp_switchings carrier[3], opp_output *output);
 

@@ -22,6 +22,10 @@ void opp_start(opp_modulator *modulator, uint32_t timer_hz, const int_least8_t l
         modulator->current_signs[phase] = 0;
     }
     take_levels(modulator, levels);
+#if OPP_LIMITS_COMMON_MODE
+    modulator->common_mode.margin_ticks = (uint32_t)((((uint64_t)OPP_MARGIN_TIME * timer_hz) + UINT32_MAX) >> 32);
+    take_legs(modulator);
+#endif
     start_tracker(&modulator->tracker, timer_hz);
 }
 
@@ -61,6 +65,9 @@ static void start_period(opp_modulator *modulator, const opp_command *command, o
             modulator->phases[phase].ready_tick = clock->width;
         }
     }
+#if OPP_LIMITS_COMMON_MODE
+    start_legs(&modulator->common_mode, clock, output);
+#endif
 }
 
 opp_status opp_modulate_or_carrier(opp_modulator *modulator, const opp_command *command,
@@ -80,12 +87,27 @@ opp_status opp_modulate_or_carrier(opp_modulator *modulator, const opp_command *
             if ((status == OPP_BELOW_BANDS) && (carrier != NULL)) {
                 pass_carrier(modulator, &clock, carrier, output);
             }
+#if OPP_LIMITS_COMMON_MODE
+            if (has_switchings(status, output) != 0u) {
+                keep_common_mode(modulator, &clock, output);
+            }
+#endif
         }
         for (phase = 0u; phase < 3u; phase++) {
-            modulator->phases[phase].ready_tick = reduced(modulator->phases[phase].ready_tick, clock.period);
-            modulator->phases[phase].ready_angle = reduced(modulator->phases[phase].ready_angle, clock.advance);
+            pass_period(&clock, &modulator->phases[phase]);
+#if OPP_LIMITS_COMMON_MODE
+            pass_period(&clock, &modulator->common_mode.legs[phase]);
+            pass_period(&clock, &modulator->common_mode.margins[phase]);
+#endif
         }
     }
+#if OPP_LIMITS_COMMON_MODE
+    if (has_switchings(status, output) == 0u) {
+        for (phase = 0u; phase < 3u; phase++) {
+            output->first_levels[phase] = (int_least8_t)modulator->common_mode.legs[phase].level;
+        }
+    }
+#endif
     if ((status == OPP_OK) || (status == OPP_BELOW_BANDS)) { /* after an error, the phases stay in the same hands */
         modulator->released = ((status == OPP_BELOW_BANDS) && (carrier == NULL)) ? OPP_YES : OPP_NO;
     }
@@ -107,6 +129,9 @@ opp_status opp_modulate_from(opp_modulator *modulator, const opp_command *comman
 {
     if (modulator->released != 0u) {
         take_levels(modulator, levels);
+#if OPP_LIMITS_COMMON_MODE
+        take_legs(modulator);
+#endif
     }
     return opp_modulate(modulator, command, output);
 }

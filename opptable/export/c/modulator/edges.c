@@ -219,6 +219,28 @@ static void find_dues(const opp_plan *plan, int32_t dues[3])
     }
 }
 
+#if OPP_LIMITS_COMMON_MODE
+/* A phase that is off the wave has to get there first, and until then no edges are paired. */
+static void pair_edges(const opp_modulator *modulator, const opp_plan *plan, int32_t dues[3])
+{
+    opp_next_edges edges;
+    uint32_t phase;
+
+    edges.sum = 0;
+    for (phase = 0u; phase < 3u; phase++) {
+        int32_t voltage = voltage_of(modulator->phases[phase].level);
+        if (plan->half_steps[phase] == 0) {
+            return;
+        }
+        edges.sum += voltage;
+        edges.steps[phase] = voltage_of(plan->targets[phase]) - voltage;
+        edges.places[phase] = plan->distances[phase] - plan->leads[phase];
+    }
+    edges.margin = margin_distance(&modulator->common_mode, &plan->clock);
+    pair_dues(&edges, plan->span, dues);
+}
+#endif
+
 /* Whether a phase's next edge, due at `due`, begins a pulse that is better left out, since it is over by then. After
  * the last edge that a cap allows, the pulse would last to the end of the period: so it must need half of that. */
 static uint32_t is_pulse_over(const opp_modulator *modulator, const opp_plan *plan, uint32_t phase, int32_t due,
@@ -253,6 +275,9 @@ static void make_edges(opp_modulator *modulator, const opp_clock *clock, opp_pla
         opp_cursor *cursor;
 
         find_dues(plan, dues);
+#if OPP_LIMITS_COMMON_MODE
+        pair_edges(modulator, plan, dues);
+#endif
         for (phase = 0u; phase < 3u; phase++) {
             int32_t due = dues[phase];
             if ((due <= plan->span) && (output->phases[phase].count < clock->room)) {

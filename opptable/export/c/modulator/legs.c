@@ -40,7 +40,7 @@ static inline uint32_t tick_at(const opp_clock *clock, uint32_t angle)
 static inline uint32_t ready_at(const opp_clock *clock, const opp_phase *phase, uint32_t from)
 {
     uint32_t tick = larger(from, phase->ready_tick);
-#if OPP_PULSE_IS_ANGLE
+#if OPP_PULSE_IS_ANGLE || OPP_MARGIN_IS_ANGLE
     if (phase->ready_angle > 0u) {
         uint32_t turned = tick_at(clock, phase->ready_angle) + 1u + (clock->period >> 14);
         /* That margin can be a fraction of a tick short. The products are exact. */
@@ -73,6 +73,13 @@ static inline void steer(const opp_clock *clock, opp_phase *phase, int32_t targe
         list->levels[list->count] = (int_least8_t)phase->level;
         list->count++;
     }
+}
+
+/* The next period starts. */
+static inline void pass_period(const opp_clock *clock, opp_phase *phase)
+{
+    phase->ready_tick = reduced(phase->ready_tick, clock->period);
+    phase->ready_angle = reduced(phase->ready_angle, clock->advance);
 }
 
 /* The nearest level that the converter has. */

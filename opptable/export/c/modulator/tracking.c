@@ -240,6 +240,11 @@ opp_status opp_run_tracking(opp_modulator *modulator, const opp_clock *clock, co
             tracker->account[phase] = 0; /* what drives the phases now is not known */
         }
     }
+#if OPP_LIMITS_COMMON_MODE
+    if (has_switchings(status, output) != 0u) {
+        keep_common_mode(modulator, clock, output);
+    }
+#endif
     close_account(tracker->account);
     if (status != OPP_OK) {
         modulator->place.d = 0u; /* so the next pattern is joined afresh */
