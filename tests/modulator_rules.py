@@ -64,7 +64,7 @@ def rule_breaks(sweep, given, trace):
 
 
 def common_mode_breaks(sweep, phases, margin):
-    """The starts of the stretches that can be beyond the limit, if each edge is up to half the margin early or late.
+    """[n, 2]: the stretches that can be beyond the limit, if each edge is up to half the margin early or late.
 
     `phases` holds each phase's times, and its levels before them and after each.
     """
@@ -76,13 +76,12 @@ def common_mode_breaks(sweep, phases, margin):
         first, last = (np.searchsorted(times, samples + side * margin / 2) for side in (-1, 1))
         reachable = [outputs[np.minimum(first + later, last)] for later in range((last - first).max() + 1)]
         highest, lowest = highest + np.max(reachable, axis=0), lowest + np.min(reachable, axis=0)
-    return np.r_[0, corners][np.maximum(highest, -lowest) / 6 > sweep.max_common_mode.share + 1e-9]
+    stretches = np.c_[np.r_[-np.inf, corners], np.r_[corners, np.inf]]
+    return stretches[np.maximum(highest, -lowest) / 6 > sweep.max_common_mode.share + 1e-9]
 
 
 def periods_beyond(sweep, given, trace):
-    """The periods in which a breach of the common mode's limit or margin begins. That of a margin begins half of it
-    before the second edge, and is counted at that edge.
-    """
+    """Whether each period breaks the common mode's limit, or its margin: from the edge that comes too soon on."""
     periods, advances = given[:, 3], np.abs(given[:, 2])
     running = (periods > 0) & (periods <= 2**24) & (advances <= 2**30)
     margin, lengths, width = sweep.common_mode_margin, periods, 0
@@ -94,8 +93,10 @@ def periods_beyond(sweep, given, trace):
     for phase in range(3):
         index, _, tick, level = trace.events[trace.events[:, 1] == phase].T
         phases.append((starts[index] + tick * lengths[index] / periods[index], np.r_[int(sweep.levels == 2), level]))
-    breaks = common_mode_breaks(sweep, phases, width)
-    return np.unique(np.searchsorted(starts, breaks + (breaks > 0) * width / 2, "right") - 1)
+    beyond = np.zeros(len(given), bool)
+    for start, end in common_mode_breaks(sweep, phases, width) + width / 2:
+        beyond |= (start < starts[1:]) & (end > starts[:-1])
+    return beyond & (lengths * running > 0)
 
 
 def phase_events(trace, phase, period=PERIOD):

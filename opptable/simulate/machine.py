@@ -1,7 +1,7 @@
 """motulator's induction and synchronous machines, at an imposed speed.
 
 Voltages are in units of half the DC-link voltage, currents in units of the rated peak current, and time in seconds.
-A table knows only the inductances. The rest is scaled to the point at which a run starts.
+A table knows only the inductances, and perhaps the stator's resistance. The rest is scaled to the point at which a run starts.
 """
 
 import cmath
@@ -23,18 +23,28 @@ class Machine:
     """At first its voltage is `m` and its stator's `speed` is in rad/s, with a `load` of 1 for the rated current.
 
     It is a permanent-magnet machine if `has_magnets`. The d axis is that of the rotor's flux, and starts at angle 0.
+    Without a `resistance`, the stator's is guessed.
     """
 
-    def __init__(self, inductances: tuple[float, float], has_magnets: bool, m: float, speed: float, load: float):
+    def __init__(
+        self,
+        inductances: tuple[float, float],
+        has_magnets: bool,
+        m: float,
+        speed: float,
+        load: float,
+        resistance: float | None = None,
+    ):
         self.inductances, self._has_magnets = inductances, has_magnets
-        self._resistance = RESISTIVE_DROP * m
+        self._resistance = RESISTIVE_DROP * m if resistance is None else resistance
+        self._resistance_ratio = self._resistance / (speed * inductances[0])
         self._stator_flux = m / speed
         self._main_inductance = max(self._stator_flux / MAGNETISING - inductances[0], inductances[0])
         self._rotor_resistance = 0.0 if has_magnets else RESISTIVE_DROP * m
         angles = np.linspace(0, _MOST_LOAD_ANGLE, 161)
         currents = [abs(self._current_for(m, speed, angle, self._settled_flux(angle))) for angle in angles]
         # With little flux behind a large inductance, no angle reaches the rated current. Stay clear of pulling out.
-        most = _MOST_LOAD_ANGLE if has_magnets else math.pi / 5
+        most = _MOST_LOAD_ANGLE if has_magnets else min(math.pi / 5, math.atan2(1, self._resistance_ratio) / 2)
         self._rated_angle = min(float(np.interp(1, np.maximum.accumulate(currents), angles)), most)
         rotor_flux = self._settled_flux(load * self._rated_angle)
         current = self._current_for(m, speed, load * self._rated_angle, rotor_flux)
@@ -65,8 +75,9 @@ class Machine:
         """The rotor's flux after a long time at this angle."""
         if self._has_magnets:
             return self._stator_flux
-        share = self._main_inductance / (self._main_inductance + self.inductances[0])
-        drop = RESISTIVE_DROP * math.sin(load_angle) * self._stator_flux / self.inductances[0]
+        ratio = self._resistance_ratio
+        share = self._main_inductance / (self._main_inductance + self.inductances[0] * (1 + ratio**2))
+        drop = ratio * math.sin(load_angle)
         return self._stator_flux * (math.cos(load_angle) - drop) * share
 
     def _current_for(self, m: float, speed: float, load_angle: float, rotor_flux: float) -> complex:

@@ -55,7 +55,7 @@ def _phase(run: Run, phase: int) -> tuple[Floats, Floats]:
     return times, levels
 
 
-def _turns(run: Run) -> Floats:
+def turns_made(run: Run) -> Floats:
     """Made by each time, at the commanded speed."""
     return np.r_[0, np.cumsum(np.diff(run.times) * run.hertz[:-1])]
 
@@ -93,7 +93,7 @@ def _device_times(setup: Setup, run: Run) -> Iterator[tuple[Floats, int]]:
 
 
 def turn_ons(setup: Setup, run: Run) -> TurnOns:
-    turns = _turns(run)
+    turns = turns_made(run)
     late = turns >= 10
     ends, starts = run.times[late], np.interp(turns[late] - 10, turns, run.times)
     counts = np.zeros(len(ends))
@@ -116,7 +116,7 @@ def broken_rules(setup: Setup, run: Run) -> list[str]:
             broken.add("a switching skips a level")
         widths, least = np.diff(times), pulse.value if pulse else 0.0
         if pulse and pulse.unit != "s":
-            turned = _turns(run) * math.tau
+            turned = turns_made(run) * math.tau
             widths, least = np.diff(np.interp(times, run.times, turned)), sweep.min_pulse_radians(sweep.d[0])
         # The commanded speed is that of the period before, which differs a little on a ramp or in a step.
         tolerance = 1e-9 if pulse and pulse.unit == "s" else 0.02

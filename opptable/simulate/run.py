@@ -59,6 +59,7 @@ class Conditions:
 class Run:
     """At the `times`: the dq `currents`, their `references`, the `angles` of the d axis, its speed in `hertz`, and
     the modulator's `status`, `d` and `flags`. `switchings` [n, 3] are seconds, phase and level, as commanded.
+    `common_modes` are those at the terminals, over the DC-link voltage.
     """
 
     times: Floats
@@ -70,6 +71,7 @@ class Run:
     d: Ints
     flags: Ints
     switchings: Floats
+    common_modes: Floats
 
 
 def _signs(current: complex) -> list[int]:
@@ -88,6 +90,7 @@ class _Drive:
         self._delayed: list[Switching] = []
         self._rng = np.random.default_rng(0)
         self._samples: list[tuple[float, complex, complex, float, float, int, int, int]] = []
+        self._common_modes: list[float] = []
         self._switchings: list[tuple[float, int, int]] = []
         self._ticks, bandwidth, most_m = (
             setup.period,
@@ -101,7 +104,7 @@ class _Drive:
             bandwidth, most_m = min(bandwidth, 0.2 / seconds), carrier.MOST_M
         self._seconds = self._ticks / setup.timer_hz
         m, speed, load = self._point(0.0)
-        self._machine = Machine(setup.inductances, sweep.is_salient, m, speed, load)
+        self._machine = Machine(setup.inductances, sweep.is_salient, m, speed, load, setup.resistance)
         current = self._machine.reference(m, speed, load)
         # The course's speed is the stator's at the start. From there on the rotor's speed is imposed.
         self._first_slip = self._machine.slip(current)
@@ -171,6 +174,7 @@ class _Drive:
             angle = machine.angle if self._conditions.closed_loop else math.tau * self._course.hertz[0] * time
             current = machine.current * cmath.exp(-1j * angle)
             self._samples.append((time, current, reference, angle, speed / math.tau, plan.status, plan.d, plan.flags))
+            self._common_modes.append(sum(self._outputs[level] for level in self._levels) / 6)
             seconds = (until - now) / timer_hz
             if self._conditions.supply is Supply.IDEAL:
                 turned = cmath.exp(1j * command.advance * now / self._ticks)
@@ -200,7 +204,8 @@ class _Drive:
             command = following
         times, currents, references, angles, hertz, status, d, flags = map(np.array, zip(*self._samples, strict=True))
         switchings = np.array(self._switchings, float).reshape(-1, 3)
-        return Run(times, currents, references, np.unwrap(angles), hertz, status, d, flags, switchings)
+        common_modes = np.array(self._common_modes)
+        return Run(times, currents, references, np.unwrap(angles), hertz, status, d, flags, switchings, common_modes)
 
 
 def run_course(setup: Setup, firmware: Firmware, course: Course, conditions: Conditions) -> Run:

@@ -13,6 +13,8 @@ LEAST_M = 0.02
 """Below this a machine has hardly any flux, and no torque to step."""
 _GUESSED_LEAKAGE, _GUESSED_HERTZ = 0.25, 50.0
 _NEAR_TOP = 0.99
+_MOST_RESISTANCE_RATIO = 1.0
+"""R/X. Beyond it the load is more a resistor than a machine, and has no torque to step."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,8 @@ class Options:
 class Setup:
     """The `inductances` are in the units of `machine`, `bandwidth` in Hz, and times in ticks of `timer_hz`.
 
-    `d` are those that have patterns, and `notes` say what was taken.
+    `d` are those that have patterns, and `notes` say what was taken. The stator's `resistance` is None unless the
+    table has it.
     """
 
     table: TableData
@@ -40,6 +43,7 @@ class Setup:
     dead_ticks: int
     bandwidth: float
     notes: list[str]
+    resistance: float | None = None
 
     @property
     def has_bands(self) -> bool:
@@ -102,6 +106,18 @@ def _inductances(table: TableData, hertz: float, notes: list[str]) -> tuple[floa
     return direct, direct * sweep.saliency
 
 
+def _resistance(table: TableData, reactance: float) -> float | None:
+    machine = table.sweep.machine
+    if not (machine and machine.resistance):
+        return None
+    if (ratio := machine.resistance_ratio(table.sweep.three_phase)) > _MOST_RESISTANCE_RATIO:
+        raise InputError(
+            f"machine.resistance is {ratio:.3g} times the leakage's reactance, and the simulated machine takes at most "
+            f"{_MOST_RESISTANCE_RATIO:g}. Simulate a table with a lower resistance, or with none."
+        )
+    return ratio * reactance
+
+
 def _chosen(name: str, given: float | None, default: float, low: float, high: float, unit: str) -> float:
     """All in seconds or Hz; `unit` is that of the option."""
     scale = 1e6 if unit == "us" else 1.0
@@ -135,10 +151,12 @@ def setup_of(table: TableData, options: Options) -> Setup:
     machine = "a permanent-magnet machine whose magnets give the whole flux at no load"
     if not sweep.is_salient:
         machine = "an induction machine with a magnetising current of 0.35 pu and a rated slip of 1 %"
+    resistance = _resistance(table, math.tau * hertz * inductances[0])
+    stator = "the config's stator resistance" if resistance else "a stator resistance that drops 1 % of the voltage"
     notes += [
-        f"Each run has {machine}, and a stator resistance that drops 1 % of the voltage. Its flux suits the run's m.",
+        f"Each run has {machine}, and {stator}. Its flux suits the run's m.",
         f"The control period is {1e6 * period:.4g} us, the controller's bandwidth {bandwidth:.4g} Hz, and the dead "
         f"time {1e6 * dead_time:.3g} us. --control-period, --bandwidth and --dead-time set them.",
     ]
     ticks, dead_ticks = round(period * timer_hz), round(dead_time * timer_hz)
-    return Setup(table, usable, hertz, inductances, timer_hz, ticks, dead_ticks, bandwidth, notes)
+    return Setup(table, usable, hertz, inductances, timer_hz, ticks, dead_ticks, bandwidth, notes, resistance)

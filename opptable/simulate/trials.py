@@ -6,10 +6,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from opptable.simulate import carrier, measures
+from opptable.config.common_mode import share_words
+from opptable.simulate import carrier, common_mode, measures
 from opptable.simulate.firmware import CHANGED, Firmware
 from opptable.simulate.run import Conditions, Course, Run, Supply, run_course
 from opptable.simulate.setup import Setup, usable_m
+from opptable.trusted.common_mode import SLACK, common_mode_limit
 
 MOST_RATIO = 1.2
 TRIP_MARGIN = 0.5
@@ -71,6 +73,7 @@ class Trials:
         self._setup, self._firmware = setup, firmware
         self.results = Results(has_machine=setup.table.sweep.machine is not None)
         self._tracked: list[Run] = []
+        self._by_carrier: list[Run] = []
         ms = usable_m(setup.table, setup.main_d)
         # Leave the controller some voltage, and carrier PWM too.
         self._main_m = min(ms, key=lambda m: abs(m - 1.0))
@@ -79,6 +82,8 @@ class Trials:
         run = run_course(self._setup, self._firmware, course, conditions)
         if conditions.supply is Supply.TRACKING:
             self._tracked.append(run)
+        elif conditions.supply is Supply.CARRIER:
+            self._by_carrier.append(run)
         return run
 
     def _course_d(self, d: int) -> int:
@@ -231,8 +236,42 @@ class Trials:
         broken = sorted({rule for run in self._tracked for rule in measures.broken_rules(self._setup, run)})
         count = sum(len(run.switchings) for run in self._tracked)
         finding = "; ".join(broken) or f"all {count} switchings are single steps, and keep min_pulse"
+        sweep = self._setup.table.sweep
+        limit = common_mode_limit(sweep.problem(sweep.d[0]))
+        if sweep.three_phase:
+            self.results.sheets.append(self._common_mode_sheet())
+            if limit is None:
+                finding += f"; the common mode reaches {share_words(self._peaks(self._tracked)[1])} of the DC link"
         self.results.checks.append(Check("Switchings", not broken, finding))
         self.results.checks.append(self._switching_frequency())
+        if limit:
+            self.results.checks.append(self._common_mode(limit.most))
+
+    def _peaks(self, runs: list[Run]) -> tuple[float, float]:
+        """Of the common mode: as commanded, and at the terminals."""
+        commanded = max(common_mode.commanded_peak(self._setup.table.sweep, run) for run in runs)
+        return commanded, max(common_mode.terminal_peak(self._setup, run) for run in runs)
+
+    def _common_mode_sheet(self) -> Sheet:
+        kinds = {Supply.TRACKING: self._tracked, Supply.CARRIER: self._by_carrier}
+        rows = [[supply.value, *map(share_words, self._peaks(runs))] for supply, runs in kinds.items() if runs]
+        method = "The peak of the three phases' mean over all runs, as a share of the DC link. Some have dead time."
+        return Sheet("Common mode", method, ["", "commanded", "at the terminals"], rows)
+
+    def _common_mode(self, most: float) -> Check:
+        """The commands are judged, since the dead time may be a guess."""
+        setup, sweep = self._setup, self._setup.table.sweep
+        commanded, at_terminals = self._peaks(self._tracked)
+        with_margin = max(common_mode.commanded_peak(sweep, run, with_margin=True) for run in self._tracked)
+        passed = with_margin <= most + SLACK
+        finding = f"the commands reach {share_words(commanded)} of the DC link, with a limit of {share_words(most)}"
+        if commanded <= most + SLACK and sweep.common_mode_margin:
+            finding += ", and keep the margin" if passed else ", but do NOT keep the margin"
+        if passed and at_terminals > most + SLACK:
+            dead_time = 1e6 * setup.dead_ticks / setup.timer_hz
+            finding += f". The dead time of {dead_time:.3g} us takes it to {share_words(at_terminals)} at the terminals"
+            finding += ": a common_mode_margin that long prevents this" if most else ", which no pattern prevents"
+        return Check("Common mode", passed, finding)
 
     def _switching_frequency(self) -> Check:
         transients = (self.results.steps[Supply.TRACKING], self.results.ramps[Supply.TRACKING])
