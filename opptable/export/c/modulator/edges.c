@@ -219,7 +219,7 @@ static void find_dues(const opp_plan *plan, int32_t dues[3])
     }
 }
 
-#if OPP_LIMITS_COMMON_MODE
+#if OPP_NO_COMMON_MODE
 /* A phase that is off the wave has to get there first, and until then no edges are paired. */
 static void pair_edges(const opp_modulator *modulator, const opp_plan *plan, int32_t dues[3])
 {
@@ -228,15 +228,13 @@ static void pair_edges(const opp_modulator *modulator, const opp_plan *plan, int
 
     edges.sum = 0;
     for (phase = 0u; phase < 3u; phase++) {
-        int32_t voltage = voltage_of(modulator->phases[phase].level);
         if (plan->half_steps[phase] == 0) {
             return;
         }
-        edges.sum += voltage;
-        edges.steps[phase] = voltage_of(plan->targets[phase]) - voltage;
+        edges.sum += voltage_of(modulator->phases[phase].level);
+        edges.ways[phase] = plan->half_steps[phase];
         edges.places[phase] = plan->distances[phase] - plan->leads[phase];
     }
-    edges.margin = margin_distance(&modulator->common_mode, &plan->clock);
     pair_dues(&edges, plan->span, dues);
 }
 #endif
@@ -275,7 +273,7 @@ static void make_edges(opp_modulator *modulator, const opp_clock *clock, opp_pla
         opp_cursor *cursor;
 
         find_dues(plan, dues);
-#if OPP_LIMITS_COMMON_MODE
+#if OPP_NO_COMMON_MODE
         pair_edges(modulator, plan, dues);
 #endif
         for (phase = 0u; phase < 3u; phase++) {
