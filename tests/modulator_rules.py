@@ -1,12 +1,15 @@
 """Seeded commands for the C modulator, and checkers that know only the converter's rules."""
 
+import json
 import math
 import shutil
 
 import numpy as np
 import oracles
 import pytest
+from click.testing import CliRunner
 
+from opptable.cli import main
 from scripts.firmware.host import TIMER_HZ, commands
 
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror"]
@@ -14,6 +17,49 @@ LIMITED, WAITING, CHANGED, ABOVE_BANDS, TOO_FAST, SIX_STEP, CARRIER = 1, 2, 4, 8
 COMMON_MODE = 128
 BELOW_BANDS = 7
 PERIOD = 10_000
+COMMON_MODE_CONFIGS = {
+    "sixth": {
+        "m": [0.9, 0.92, 0.94],
+        "d": 3,
+        "levels": 2,
+        "max_common_mode": "1/6",
+        "min_pulse": "100 us",
+        "common_mode_margin": "50 us",
+        "max_switching_frequency": "350 Hz",
+    },
+    "sixth-salient": {
+        "m": [0.9, 0.92],
+        "voltage_angle": [120, 125],
+        "saliency": 2.5,
+        "d": 3,
+        "levels": 2,
+        "max_common_mode": "1/6",
+    },
+    "twelfth": {
+        "m": [0.7, 0.8, 0.9],
+        "d": 4,
+        "levels": 5,
+        "max_common_mode": "1/12",
+        "min_pulse": "3 deg",
+        "common_mode_margin": "3 deg",
+    },
+    "no-common-mode": {
+        "m": [0.7, 0.72, 0.74],
+        "d": 4,
+        "symmetry": "half-wave",
+        "max_common_mode": 0,
+        "min_pulse": "1 deg",
+    },
+}
+
+
+def swept(config, folder):
+    """The path of a table with good patterns, and hardly any bounds."""
+    (folder / "config.yaml").write_text(json.dumps(config | {"methods": "lattice", "budget": 1e6, "starts": 1}))
+    arguments = ["sweep", str(folder / "config.yaml"), "-o", str(folder / "lut.h5"), "--jobs", "1"]
+    result = CliRunner().invoke(main, arguments, catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return folder / "lut.h5"
 
 
 def needs(*tools):

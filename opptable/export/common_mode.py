@@ -1,4 +1,4 @@
-"""A limit on the common mode as the C run-time holds it, and the checks that it can (docs/firmware.md, "Common mode")."""
+"""A limit on the common mode in the C run-time, and the checks that it holds (docs/firmware.md, "Common mode")."""
 
 import itertools
 import math
@@ -92,13 +92,16 @@ def kept_blends(table: TableData, fixed: FixedBlock, marks: list[int]) -> list[i
 
 
 def kept_stairs(sweep: Sweep, stairs: Stairs) -> Stairs:
-    """They are only usable if all of them keep the limit, with the widest margin of any d."""
+    """Those next to six-step that keep the limit, with the widest margin of any d."""
     problem = replace(sweep.problem(sweep.d[0]), half_wave=False)
     levels = np.arange(-1 if sweep.levels == 2 else 0, problem.highest + 1, problem.step)
     patterns = [Pattern((2 * np.arange(problem.highest) + 1) * x * COUNT, levels) for x in stairs.x.tolist()]
-    if stairs.usable and all(_holds(problem, list(pair)) for pair in itertools.pairwise(patterns)):
-        return stairs
-    return replace(stairs, usable=False)
+    first = len(patterns) - 1
+    while stairs.usable and first > 0 and _holds(problem, patterns[first - 1 : first + 1]):
+        first -= 1
+    if first == len(patterns) - 1:
+        return replace(stairs, usable=False)
+    return replace(stairs, m=stairs.m[first:], x=stairs.x[first:])
 
 
 def _can_lock(triples: Ints, sums: Ints, most_sum: int, is_allowed: Bools, has_margin: bool) -> bool:
@@ -153,6 +156,6 @@ def fixed_limit(sweep: Sweep, stairs: Stairs) -> FixedLimit:
         kept = f"with a margin of {math.degrees(limit.margin):.6g} deg"
     lines = [f"The look-up and the modulator keep the common mode to {share_words(limit.most)} of the DC link, {kept}."]
     if not stairs.usable:
-        lines.append("There is no way to six-step within that limit, so the modulator ignores six_step.")
+        lines.append("No staircase suits both that limit and the smallest d, so the modulator ignores six_step.")
     least = min(margins[d] for d in sweep.d)
     return FixedLimit(True, _most_sum(sweep, limit), least, margin_time, 0 if limit.most else TIE, margins, lines)

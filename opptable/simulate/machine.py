@@ -1,7 +1,7 @@
 """motulator's induction and synchronous machines, at an imposed speed.
 
 Voltages are in units of half the DC-link voltage, currents in units of the rated peak current, and time in seconds.
-A table knows only the inductances, and perhaps the stator's resistance. The rest is scaled to the point at which a run starts.
+A table knows only the inductances, and perhaps the stator's resistance. The rest is scaled to a run's first point.
 """
 
 import cmath

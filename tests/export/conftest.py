@@ -1,8 +1,25 @@
+import functools
+
 import pytest
-from modulator_rules import STRICT, needs
+from modulator_rules import COMMON_MODE_CONFIGS, STRICT, needs, swept
 
 from opptable.table.read import read_table
 from scripts.firmware.host import Modulator
+
+
+@pytest.fixture(scope="session")
+def made(made, tmp_path_factory):
+    """It also takes the names in COMMON_MODE_CONFIGS."""
+
+    @functools.cache
+    def make(name):
+        return (
+            swept(COMMON_MODE_CONFIGS[name], tmp_path_factory.mktemp(name))
+            if name in COMMON_MODE_CONFIGS
+            else made(name)
+        )
+
+    return make
 
 
 @pytest.fixture(scope="session")

@@ -167,7 +167,7 @@ def test_on_a_cortex_m4_it_needs_no_library_and_few_instructions(made, tmp_path,
     )
 
 
-@pytest.mark.parametrize("name", ["bands", "salient", "pulses"])
+@pytest.mark.parametrize("name", ["bands", "salient", "pulses", "no-common-mode"])
 def test_it_compiles_with_16_bit_ints_without_8_bit_types_and_with_casts_in_the_constant_macros(
     cli, made, tmp_path, name
 ):
@@ -190,7 +190,7 @@ def test_it_compiles_with_16_bit_ints_without_8_bit_types_and_with_casts_in_the_
     )
 
 
-@pytest.mark.parametrize("name", ["salient", "two-level"])
+@pytest.mark.parametrize("name", ["salient", "two-level", "no-common-mode"])
 def test_cppcheck_finds_only_the_advisory_misra_rules_that_the_manual_lists(cli, made, root, tmp_path, name):
     needs("cppcheck")
     cli("export", made(name), "--format", "c", "-o", tmp_path)

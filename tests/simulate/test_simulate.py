@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from modulator_rules import needs
+from modulator_rules import COMMON_MODE_CONFIGS, needs, swept
 
+from opptable.errors import InputError
 from opptable.export.source import checked_source
-from opptable.simulate import carrier, measures, tools, trials
+from opptable.simulate import carrier, common_mode, measures, tools, trials
 from opptable.simulate.firmware import Firmware
 from opptable.simulate.page import verdict
 from opptable.simulate.run import Conditions, Course, Supply, run_course
@@ -90,12 +91,56 @@ def test_a_released_table_gets_a_page_with_plots_and_a_verdict(cli, tmp_path):
     result = cli("simulate", table, "-o", tmp_path / "page.html", "--control-period", 80)
     assert result.exit_code == 0, result.output
     assert "Verdict: passed all 7 checks, on a guessed machine." in result.stdout
+    assert "the common mode reaches 1/2 of the DC link" in result.stdout
     assert "The control period is 80 us" in result.stderr
     text, tags = (tmp_path / "page.html").read_text("utf-8"), []
     parser = html.parser.HTMLParser()
     parser.handle_starttag = lambda tag, _: tags.append(tag)
     parser.feed(text)
     assert tags.count("img") == 3 and "script" not in tags and "Verdict: passed" in text
+
+
+def test_the_common_mode_is_held_against_its_limit_and_margin(tmp_path):
+    needs("cc")
+    source = checked_source(swept(COMMON_MODE_CONFIGS["sixth"], tmp_path))
+    setup, firmware = setup_of(source.table, Options(dead_time=20e-6)), Firmware(source, tmp_path)
+    course = Course((0, 0.04), (0.92, 0.92), (49, 49), (0.5, 0.5), 0)
+    run = run_course(setup, firmware, course, Conditions(dead_time=True))
+
+    def judged(**changes):
+        made = trials.Trials(setup, firmware)
+        made._tracked.append(replace(run, **changes))
+        return made._common_mode(1 / 6)
+
+    assert judged().passed and judged().finding.endswith("1/6 of the DC link, with a limit of 1/6, and keep the margin")
+    assert "20 us takes it to 1/2 at the terminals" in judged(common_modes=3 * run.common_modes).finding
+    hurried = judged(switchings=run.switchings * [0.9, 1, 1])
+    assert not hurried.passed and "do NOT keep the margin" in hurried.finding
+    one_late = judged(switchings=run.switchings + np.outer(run.switchings[:, 1] == 0, [80e-6, 0, 0]))
+    assert not one_late.passed and "reach 1/2" in one_late.finding
+    by_carrier = run_course(setup, firmware, course, Conditions(Supply.CARRIER))
+    assert common_mode.commanded_peak(source.table.sweep, by_carrier) == 0.5
+    assert common_mode.terminal_peak(setup, by_carrier) == 0.5
+
+
+def test_the_configs_resistance_is_the_stators(tmp_path):
+    needs("cc")
+    machine = {"dc_link_voltage": "2 pu", "leakage": "0.25 pu", "frequency": "50 Hz", "resistance": "0.2 pu"}
+    config = {"m": [0.9, 0.91], "d": 1, "machine": machine, "current_angle": 30}
+    source = checked_source(swept(config, tmp_path))
+    setup, firmware = setup_of(source.table, Options()), Firmware(source, tmp_path)
+    course = Course((0, 0.12), (0.9, 0.9), (50, 50), (0.5, 0.5), 1)
+    own, guessed = (
+        measures.tdd(run_course(each, firmware, course, Conditions(closed_loop=False, lead_in=0.04)), 0.06)
+        for each in (setup, replace(setup, resistance=None))
+    )
+    stated = source.table.blocks[1].figures["tdd"][0]
+    assert setup.resistance == pytest.approx(0.2) and "the config's stator resistance" in " ".join(setup.notes)
+    assert own == pytest.approx(stated, rel=0.004) and guessed > 1.008 * stated
+    resistor = config | {"machine": machine | {"resistance": "0.3 pu"}}
+    (tmp_path / "other").mkdir()
+    with pytest.raises(InputError, match=r"machine\.resistance is 1\.2 times"):
+        setup_of(checked_source(swept(resistor, tmp_path / "other")).table, Options())
 
 
 def test_it_says_all_that_is_missing(cli, made, tmp_path, monkeypatch):

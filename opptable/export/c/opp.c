@@ -510,7 +510,8 @@ static uint32_t first_tick(const opp_merged *merged, uint32_t index, uint32_t pe
     for (back = 1u; (back < merged->count) && (is_done == 0u); back++) {
         uint32_t lap = (back > index) ? period : 0u;
         uint32_t other = (back > index) ? ((index + merged->count) - back) : (index - back);
-        uint32_t is_apart = ((merged->angles[index] - merged->angles[other]) >= margin) ? 1u : 0u;
+        uint32_t gap = merged->angles[index] - merged->angles[other];
+        uint32_t is_apart = (gap >= margin) ? (uint32_t)1u : (uint32_t)0u;
         uint32_t wait = (is_apart != 0u) ? margin_ticks : 0u;
         if (merged->events[other].phase == merged->events[index].phase) {
             wait = (width > wait) ? width : wait;
