@@ -101,7 +101,7 @@ static uint32_t may_step(const opp_common_mode *state, const opp_moment *moment,
     return (((rises == 0u) || (high <= OPP_MOST_SUM)) && ((falls == 0u) || (low >= -OPP_MOST_SUM))) ? OPP_YES : OPP_NO;
 }
 
-/* The fewest of the willing legs that may step at one tick; 0 if there are none. Company helps only without a margin. */
+/* The fewest of the willing legs that may step at one tick, or 0. Stepping together helps only without a margin. */
 static uint32_t free_group(const opp_common_mode *state, const opp_moment *moment)
 {
     static const uint32_t groups[7] = {1u, 2u, 4u, 3u, 5u, 6u, 7u};
