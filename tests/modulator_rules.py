@@ -1,18 +1,65 @@
 """Seeded commands for the C modulator, and checkers that know only the converter's rules."""
 
+import json
 import math
 import shutil
 
 import numpy as np
 import oracles
 import pytest
+from click.testing import CliRunner
 
+from opptable.cli import main
 from scripts.firmware.host import TIMER_HZ, commands
 
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror"]
 LIMITED, WAITING, CHANGED, ABOVE_BANDS, TOO_FAST, SIX_STEP, CARRIER = 1, 2, 4, 8, 16, 32, 64
+COMMON_MODE = 128
 BELOW_BANDS = 7
 PERIOD = 10_000
+COMMON_MODE_CONFIGS = {
+    "sixth": {
+        "m": [0.9, 0.92, 0.94],
+        "d": 3,
+        "levels": 2,
+        "max_common_mode": "1/6",
+        "min_pulse": "100 us",
+        "common_mode_margin": "50 us",
+        "max_switching_frequency": "350 Hz",
+    },
+    "sixth-salient": {
+        "m": [0.9, 0.92],
+        "voltage_angle": [120, 125],
+        "saliency": 2.5,
+        "d": 3,
+        "levels": 2,
+        "max_common_mode": "1/6",
+    },
+    "twelfth": {
+        "m": [0.7, 0.8, 0.9],
+        "d": 4,
+        "levels": 5,
+        "max_common_mode": "1/12",
+        "min_pulse": "3 deg",
+        "common_mode_margin": "3 deg",
+    },
+    "no-common-mode": {
+        "m": [0.7, 0.72, 0.74],
+        "d": 4,
+        "symmetry": "half-wave",
+        "max_common_mode": 0,
+        "min_pulse": "1 deg",
+    },
+}
+
+
+def swept(config, folder):
+    """The path of a table with good patterns, and hardly any bounds."""
+    (folder / "config.yaml").write_text(json.dumps(config | {"methods": "lattice", "budget": 1e6, "starts": 1}))
+    arguments = ["sweep", str(folder / "config.yaml"), "-o", str(folder / "lut.h5"), "--jobs", "1"]
+    result = CliRunner().invoke(main, arguments, catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return folder / "lut.h5"
 
 
 def needs(*tools):
@@ -60,6 +107,42 @@ def rule_breaks(sweep, given, trace):
         )
         if seconds.min() <= 0 or widths.min() < least * (1 - 1e-9):
             yield "a pulse is too short"
+
+
+def common_mode_breaks(sweep, phases, margin):
+    """[n, 2]: the stretches that can be beyond the limit, if each edge is up to half the margin early or late.
+
+    `phases` holds each phase's times, and its levels before them and after each.
+    """
+    corners = np.unique([each for times, _ in phases for each in (*(times - margin / 2), *(times + margin / 2))])
+    samples = np.r_[corners[0] - 1, (corners[1:] + corners[:-1]) / 2, corners[-1] + 1]
+    highest = lowest = 0
+    for times, levels in phases:
+        outputs = np.array(oracles.outputs_of(sweep.problem(1), levels))
+        first, last = (np.searchsorted(times, samples + side * margin / 2) for side in (-1, 1))
+        reachable = [outputs[np.minimum(first + later, last)] for later in range((last - first).max() + 1)]
+        highest, lowest = highest + np.max(reachable, axis=0), lowest + np.min(reachable, axis=0)
+    stretches = np.c_[np.r_[-np.inf, corners], np.r_[corners, np.inf]]
+    return stretches[np.maximum(highest, -lowest) / 6 > sweep.max_common_mode.share + 1e-9]
+
+
+def periods_beyond(sweep, given, trace):
+    """Whether each period breaks the common mode's limit, or its margin: from the edge that comes too soon on."""
+    periods, advances = given[:, 3], np.abs(given[:, 2])
+    running = (periods > 0) & (periods <= 2**24) & (advances <= 2**30)
+    margin, lengths, width = sweep.common_mode_margin, periods, 0
+    if margin and margin.unit == "s":
+        width = round(margin.value * TIMER_HZ, 6)
+    elif margin:
+        lengths, width = advances, margin.value / 360 * 2**32
+    starts, phases = np.r_[0, np.cumsum(lengths * running)], []
+    for phase in range(3):
+        index, _, tick, level = trace.events[trace.events[:, 1] == phase].T
+        phases.append((starts[index] + tick * lengths[index] / periods[index], np.r_[int(sweep.levels == 2), level]))
+    beyond = np.zeros(len(given), bool)
+    for start, end in common_mode_breaks(sweep, phases, width) + width / 2:
+        beyond |= (start < starts[1:]) & (end > starts[:-1])
+    return beyond & (lengths * running > 0)
 
 
 def phase_events(trace, phase, period=PERIOD):
