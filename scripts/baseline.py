@@ -43,7 +43,7 @@ def slsqp_multistart(
     bounds, options = [(width / 2, span - width / 2)] * count, {"ftol": 1e-10, "maxiter": 1000}
     rng, best, angles = np.random.default_rng(0), math.inf, np.full(count, math.nan)
     cost(np.zeros(count))  # loads the compiled code before the clock starts
-    began = time.perf_counter()
+    began = time.process_time()
     with threadpool_limits(1):
         for _ in range(starts):
             start = np.sort(rng.uniform(0, span, count))
@@ -52,7 +52,7 @@ def slsqp_multistart(
             )
             if result.success and abs(miss(result.x)) < 1e-8 and result.fun / d**2 < best:
                 best, angles = result.fun / d**2, result.x
-    return Multistart(best, angles, time.perf_counter() - began)
+    return Multistart(best, angles, time.process_time() - began)
 
 
 def two_level_half_waves(problem: Problem, starts: int = 100) -> Multistart:
@@ -76,7 +76,7 @@ def two_level_half_waves(problem: Problem, starts: int = 100) -> Multistart:
     ascending = {"type": "ineq", "fun": lambda x: order @ x + math.pi * across, "jac": lambda _: order}
     options = {"ftol": 1e-10, "maxiter": 1000}
     cost(np.zeros(count), alternating)  # loads the compiled code before the clock starts
-    began = time.perf_counter()
+    began = time.process_time()
     with threadpool_limits(1):
         for _ in range(starts):
             start, steps = np.sort(rng.uniform(0, math.pi, count)), alternating * rng.choice([-1, 1])
@@ -84,4 +84,4 @@ def two_level_half_waves(problem: Problem, starts: int = 100) -> Multistart:
             result = minimize(cost, start, (steps,), "SLSQP", True, constraints=constraints, options=options)
             if result.success and np.abs(misses(result.x, steps)).max() < 1e-8 and result.fun / scale < best:
                 best, angles = result.fun / scale, result.x
-    return Multistart(best, angles, time.perf_counter() - began)
+    return Multistart(best, angles, time.process_time() - began)

@@ -1,6 +1,7 @@
 """Runs opptable as a user does, and prints results as Markdown tables."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -34,7 +35,10 @@ main()
 
 @dataclass(frozen=True)
 class Measured:
-    """Wall times include start-up. `mebibytes` is the peak of the sweep's main process: with one job, its worker."""
+    """Times include start-up. With one job they are CPU times, which other work on the machine changes least.
+
+    `mebibytes` is the peak of the sweep's main process: with one job, its worker.
+    """
 
     table: TableData
     seconds: float
@@ -47,12 +51,18 @@ class Measured:
         return next(iter(self.table.blocks.values()))
 
 
-def _timed(*arguments: object, allowed: tuple[int, ...] = (0,)) -> tuple[float, float]:
-    began = time.perf_counter()
+def _children_seconds() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
+
+
+def _timed(*arguments: object, jobs: int, allowed: tuple[int, ...] = (0,)) -> tuple[float, float]:
+    clock, arguments = _children_seconds if jobs == 1 else time.perf_counter, (*arguments, "--jobs", jobs)
+    began = clock()
     done = subprocess.run([sys.executable, "-c", _COMMAND, *map(str, arguments)], capture_output=True, text=True)
     if done.returncode not in allowed:
         raise SystemExit(f"opptable {arguments[0]} failed:\n{done.stdout}{done.stderr}")
-    return time.perf_counter() - began, float(done.stderr.split()[-1])
+    return clock() - began, float(done.stderr.split()[-1])
 
 
 def sweep(jobs: int = 1, **config: object) -> Measured:
@@ -60,8 +70,8 @@ def sweep(jobs: int = 1, **config: object) -> Measured:
     with tempfile.TemporaryDirectory() as folder:
         source, table = Path(folder, "config.yaml"), Path(folder, "lut.h5")
         source.write_text(json.dumps(config))
-        seconds, mebibytes = _timed("sweep", source, "-o", table, "--jobs", jobs, allowed=(0, 1))
-        verify_seconds, _ = _timed("verify", table, "--jobs", jobs)
+        seconds, mebibytes = _timed("sweep", source, "-o", table, jobs=jobs, allowed=(0, 1))
+        verify_seconds, _ = _timed("verify", table, jobs=jobs)
         with h5py.File(table) as file:
             groups = [group for name in file if name[0] == "d" for group in file[name]["certificates"].values()]
             size = sum(dataset.nbytes for group in groups for dataset in group.values())

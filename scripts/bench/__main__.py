@@ -2,7 +2,19 @@
 
 import click
 
-from scripts.bench import boxes, closure, constraints, half_waves, heat, kernel, lattice, relaxations, rivals, salient
+from scripts.bench import (
+    boxes,
+    closure,
+    constraints,
+    half_waves,
+    heat,
+    kernel,
+    lattice,
+    machine,
+    relaxations,
+    rivals,
+    salient,
+)
 from scripts.measure import sweep
 
 SECTIONS = {
@@ -30,6 +42,9 @@ SECTIONS = {
     "salient": salient.salient,
     "heat-gain": heat.gain,
     "heat-reach": heat.reach,
+    "common-mode": machine.common_mode,
+    "torque": machine.torque,
+    "resistance": machine.resistance,
 }
 
 

@@ -255,7 +255,7 @@ def test_a_box_keeps_the_patterns_that_keep_the_limit_and_a_small_one_drops_the_
             offsets = Offsets(kind, Box(levels, *ends, orders), pattern.angles)
             for row, least in orders.items():
                 room = np.dot(row, pattern.angles) - float(least)
-                assert -1e-13 < room
+                assert room > -1e-13
                 assert -room - 1e-13 < float(offsets.least([(i, x) for i, x in enumerate(row) if x])) < 1e-13
                 tight += room < 1e-11
         assert seen(CommonModeLimit(limit.most - 0.01), 1e-7)[:2] == (True, None)
