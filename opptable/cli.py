@@ -55,6 +55,16 @@ class _Share(click.FloatRange):
         return self.fail("nan is not a number from 0 to 1.", param, ctx) if math.isnan(number) else number
 
 
+class _Positive(click.ParamType):
+    """A number above 0, as text."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = click.FLOAT.convert(value, param, ctx)
+        return f"{number:.12g}" if 1e-9 <= number <= 2**64 else self.fail(f"{value} is not above 0.", param, ctx)
+
+
 def _choice(options: Iterable[str]) -> click.Choice:
     return click.Choice(list(options), case_sensitive=False)
 
@@ -303,24 +313,48 @@ def simulate(
 @click.option("--levels", metavar="N", help="The converter's number of levels.")
 @click.option("--m-scale", type=_choice(M_SCALES), help="The scale of the column of m.")
 @click.option("--symmetry", type=_choice(["quarter-wave", "half-wave"]))
-@click.option("--numbering", type=_choice(["centred", "from-zero"]), help="Level 0 is the middle one, or the lowest.")
+@click.option("--m-unit", type=_Positive(), metavar="X", help="The number that stands for m = 1, such as 32768.")
+@click.option(
+    "--numbering",
+    type=_choice(["centred", "from-zero", "steps"]),
+    help="Level 0 is the middle one, or the lowest; or the levels are given as steps.",
+)
 @click.option("--array", metavar="NAME[,NAME]", help="Which arrays, or which worksheet, hold the table.")
 @click.option("--columns", type=click.IntRange(1, 1000), metavar="N", help="The length of a row in a flat array.")
-@click.option("--turn", type=click.IntRange(4, 2**64), metavar="N", help="The angles are counts, N to a whole period.")
+@click.option(
+    "--patterns", type=_choice(["rows", "columns"]), help="Each row of the array is a pattern, or each column."
+)
+@click.option("--angle-columns", metavar="FIRST-LAST", help="Which columns are the angles, counted from 1.")
+@click.option("--turn", type=_Positive(), metavar="N", help="The angles are counts, N to a whole period.")
+@click.option("-D", "definitions", multiple=True, metavar="NAME[=VALUE]", help="Define a macro, as for a C compiler.")
+@click.option("--config", metavar="CONFIG", help="Grade on the objective and limits of this config, or of this table.")
 @click.option("--harmonic-limits", metavar="LIMITS", help="Such as '5: 0, 7: 0', or none.  [default: those eliminated]")
 @click.option("--no-m", is_flag=True, help="The table has no column of m.")
-@click.option("--load", type=_choice(["three-phase", "single-phase"]), help="[default: three-phase]")
+@click.option(
+    "--load", type=_choice(["three-phase", "single-phase"]), help="[default: three-phase, unless the rows show]"
+)
 @click.option("--polarity", type=_choice(["unipolar", "free"]), help="[default: free only if a level is negative]")
 @click.option("--min-pulse", metavar="WIDTH", help="The least pulse of the table and its rivals, such as '0.9 deg'.")
 @click.option("--frequency", metavar="HZ", help="Needed when --min-pulse is a time.")
 @click.option("--gap", metavar="G", help="How tightly to prove the room left.  [default: 0.01]")
+@click.option("--every", type=click.IntRange(1), default=1, metavar="N", help="Grade only every Nth row.")
 @_jobs
 @_json
-def audit(table: Path, no_m: bool, jobs: int | None, as_json: bool, **options: Any) -> None:
-    """Grade a table of patterns that was made elsewhere: a sheet, a MAT file, or C or MATLAB source."""
-    from opptable.audit.grade import Layout, audit_file
-    from opptable.summary.audits import audit_data, audit_lines
+def audit(
+    table: Path, no_m: bool, definitions: tuple[str, ...], every: int, jobs: int | None, as_json: bool, **options: Any
+) -> None:
+    """Grade a table of patterns that was made elsewhere: a sheet, a data file, or C, MATLAB or Python source."""
+    from opptable.audit.examine import examine
+    from opptable.audit.grade import graded, thinned
+    from opptable.audit.request import Request
+    from opptable.summary.audit_findings import doubt_of
+    from opptable.summary.audits import audit_data, grade_lines, heading_lines
 
-    layout = Layout(not no_m, *map(options.pop, ("array", "columns", "turn")))
-    result = audit_file(table, layout, {key: value for key, value in options.items() if value is not None}, jobs)
-    _finish(audit_lines(result), audit_data(result), as_json, any(grade.faults for grade in result.grades))
+    given = {key: str(value) for key, value in options.items() if value is not None}
+    result = thinned(examine(Request(table, given | ({"no_m": ""} if no_m else {}), definitions)), every)
+    if not as_json:
+        click.echo("\n".join(heading_lines(result)))
+    elif doubt := doubt_of(result):
+        click.echo(f"warning: {doubt}", err=True)
+    result = graded(result, str(table), jobs)
+    _finish(grade_lines(result), audit_data(result), as_json, any(grade.faults for grade in result.grades))

@@ -1,56 +1,36 @@
-"""What the digits of a table's angles leave open, and the harmonics that are zero within that."""
+"""What the digits of a table's angles leave open."""
 
 import math
 
 import numpy as np
 
 from opptable.trusted.numeric import Floats
-from opptable.trusted.problem import Pattern, Problem
-from opptable.trusted.waveform import phasors
 
 _MOST_PLACES = 9
-_RESIDUAL, _MOST_ELIMINATED = 1e-4, 3e-3
-"""What a root search may leave of a harmonic; and the most that counts as zero, however few the digits."""
-Row = tuple[Problem, Pattern, float]
-"""With the most that rounding has moved each angle, in radians."""
+_SINGLE = 1e-7
+"""A number keeps its decimal places to this share in single precision, or through a pi of nine digits."""
 
 
-def _places(values: Floats) -> int:
-    """The decimal places in use."""
-    for places in range(_MOST_PLACES):
-        if np.all(np.abs(values - values.round(places)) <= 1e-13 * np.abs(values)):
-            return places
-    return _MOST_PLACES
+def _half_places(values: Floats) -> Floats:
+    """For each row, half a unit in the last decimal place that it uses."""
+    scales = 10.0 ** np.arange(_MOST_PLACES + 1)
+    errors = np.full(len(values), 0.5 / scales[-1])
+    for scale in scales[::-1]:
+        is_rounded = np.abs(values - np.round(values * scale) / scale) <= _SINGLE * np.abs(values)
+        errors[is_rounded.all(axis=1)] = 0.5 / scale
+    return errors
 
 
-def angle_errors(rows: list[Floats]) -> list[float]:
-    """For each row of radians: half a unit in its last place, in the unit that it was rounded in.
+def angle_errors(numbers: Floats, unit: float, are_counts: bool) -> Floats:
+    """In radians, for each row of `numbers`, of which each is `unit` radians.
 
+    They may have been rounded in degrees or radians before they got that unit. Whole counts may have been cut off.
     A row of round figures is taken to have as many places as most rows.
     """
-    errors = [max(0.5 * 10.0 ** -_places(row / unit) * unit for unit in (1, math.pi / 180)) for row in rows]
-    usual = float(np.median([error for error, row in zip(errors, rows, strict=True) if len(row)]))
-    return [min(error, usual, math.radians(0.5)) for error in errors]
-
-
-def amplitude_error(problem: Problem, pattern: Pattern, error: float) -> float:
-    """The most that rounding has moved any harmonic's amplitude."""
-    return 2 / problem.span * float(np.abs(problem.steps(pattern.levels)).sum()) * error
-
-
-def vanishing(row: Row, orders: list[int]) -> list[int]:
-    """Those of `orders` that the row eliminates."""
-    problem, pattern, error = row
-    fundamental, *amplitudes = np.abs(phasors(problem, pattern, [1, *orders]))
-    most = min(amplitude_error(problem, pattern, error) + _RESIDUAL, _MOST_ELIMINATED, fundamental / 200)
-    return [order for order, amplitude in zip(orders, amplitudes, strict=True) if amplitude <= most]
-
-
-def eliminated_orders(rows: list[Row], most: int) -> list[int]:
-    """Those that vanish in most rows with a fundamental. In one or two rows, only the lowest orders are no accident."""
-    rows = [row for row in rows if abs(phasors(row[0], row[1], [1])[0]) > 0.01]
-    spare = min(most, max((problem.d for problem, _, _ in rows), default=1) - 1)
-    orders = list(range(3, (3 if len(rows) < 3 else 9) * (spare + 1), 2))
-    found = [order for row in rows for order in vanishing(row, orders)]
-    common = [order for order in orders if found.count(order) > 0.6 * len(rows)]
-    return [order for order in common if order % 3 or 3 in common][:spare]
+    numbers = np.where(np.isfinite(numbers), numbers, 0.0)
+    if are_counts and not np.any(numbers % 1):
+        return np.full(len(numbers), min(unit, math.radians(1)))
+    errors = np.max([_half_places(numbers * (unit / each)) * each for each in {unit, 1.0, math.pi / 180}], axis=0)
+    filled = numbers.any(axis=1)
+    usual = float(np.median(errors[filled])) if filled.any() else 0.0
+    return np.minimum(errors, min(usual, math.radians(0.5)))

@@ -1,0 +1,170 @@
+"""All candidates of a document, and the best readings of each array."""
+
+import itertools
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from opptable.audit.choose.arrays import array_candidates, choices
+from opptable.audit.choose.blocks import blocks_of
+from opptable.audit.choose.candidate import Candidate, Claim
+from opptable.audit.choose.columns import block_candidates
+from opptable.audit.choose.evidence import STRONG, Choice, Context, weighed
+from opptable.audit.choose.reading import TURNS, readings, waves_of
+from opptable.audit.read.document import Document
+from opptable.audit.read.limits import MOST_VALUES
+from opptable.audit.request import Request
+from opptable.errors import InputError
+
+MOST_CANDIDATES = 2000
+_SETTLED = 4
+"""With so many points for a usual layout and unit, no other is tried."""
+_MOST_CONSTANTS = 12
+Flaws = list[tuple[int, str]]
+"""The errors of what could not be read, each with the number of values that it concerns."""
+
+
+def _sheet_candidates(document: Document, request: Request, flaws: Flaws) -> list[Candidate]:
+    blocks = [(block, sheet) for sheet in document.sheets for block in blocks_of(sheet)]
+    sheets, wanted = document.sheets, request.options.get("array")
+    if wanted is not None and any(block.name for block, _ in blocks):
+        sheets = [sheet for sheet in sheets if sheet.name == wanted]
+        if not sheets and not any(block.name == wanted for block, _ in blocks):
+            names = [block.name for block, _ in blocks]
+            raise InputError(f"{document.source}: it has no '{wanted[:40]}'. {choices(names)}")
+        blocks = [(block, sheet) for block, sheet in blocks if block.name == wanted]
+    flaws += [(MOST_VALUES, sheet.flaw) for sheet in sheets if sheet.flaw]
+    found = []
+    for block, sheet in blocks:
+        size = sum(len(cells) for _, cells in block.rows)
+        try:
+            candidates, flaw = block_candidates(document, block, request)
+        except InputError as error:
+            candidates, flaw = [], str(error)
+        found += [replace(each, flaw=sheet.flaw or each.flaw) for each in candidates]
+        flaws += [(size, flaw)] * bool(flaw)
+    return found
+
+
+def all_candidates(document: Document, request: Request, axis: tuple[float, ...]) -> tuple[list[Candidate], Flaws]:
+    """`axis` holds the degrees of the config's second axis, if it has one."""
+    wanted = request.options.get("array", "")
+    flawed = [array for array in document.arrays if array.flaw and (array.name in wanted or not wanted)]
+    flaws = [(array.values.size, array.flaw) for array in flawed]
+    found = _sheet_candidates(document, request, flaws)
+    size = 0
+    for candidate in array_candidates(document, request, axis) if document.arrays else ():
+        found.append(candidate)
+        size += candidate.angles.size
+        if len(found) > MOST_CANDIDATES or size > 8 * MOST_VALUES:
+            largest = sorted(document.arrays, key=lambda array: -array.values.size)
+            raise InputError(
+                f"{document.source}: its arrays can be laid out in too many ways to try them all. "
+                f"{choices([array.name for array in largest])} For a flat one, set --columns too."
+            )
+    return [candidate for candidate in found if len(candidate.sample)], sorted(flaws, key=lambda flaw: -flaw[0])
+
+
+def _turns(constants: dict[str, float]) -> tuple[float, ...]:
+    """A constant of the file may be its timer's count for a period, or for a half or a quarter of one."""
+    counts = sorted({value for value in constants.values() if 100 <= value <= 2**32})[:_MOST_CONSTANTS]
+    return tuple(dict.fromkeys([*TURNS, *(count * parts for count in counts for parts in (1, 2, 4))]))
+
+
+def _choices(candidates: list[Candidate], document: Document, context: Context) -> list[Choice]:
+    """Of one array. The usual layouts and units come first."""
+    found: list[Choice] = []
+    for turns, are_doubted in itertools.product(((), _turns(document.constants)), (False, True)):
+        for candidate in candidates:
+            if bool(candidate.doubts - context.given.keys()) != are_doubted:
+                continue
+            own = replace(context, given=document.stated | candidate.stated | context.given)
+            for reading in readings(candidate, own.given, turns):
+                found += filter(None, [weighed(candidate, reading, own, not are_doubted and not turns)])
+        if any((choice.match or are_doubted) and choice.points >= _SETTLED for choice in found):
+            break
+    return found
+
+
+def _keep_best(found: list[Choice], merit: Callable[[Choice], float]) -> list[Choice]:
+    best = max(map(merit, found))
+    return [choice for choice in found if merit(choice) == best]
+
+
+def _best(found: list[Choice]) -> list[Choice]:
+    """Of one array."""
+    named = [choice for choice in found if choice.match and choice.match.column.claim is Claim.NAMED]
+    found = _keep_best(named or found, lambda choice: choice.points)
+    if not found[0].points:
+        return found
+    found = _keep_best(found, lambda choice: choice.match.share if choice.match else 0)
+    least = min(choice.match.miss if choice.match else 0 for choice in found)
+    found = [choice for choice in found if not choice.match or choice.match.miss <= 5 * least + 1e-6]
+    found = _keep_best(found, lambda choice: choice.is_usual)
+    found = _keep_best(found, lambda choice: choice.m is not None)
+    found = _keep_best(found, lambda choice: choice.candidate.angles.shape[1])
+    if all(choice.candidate.levels is not None and not choice.m for choice in found):
+        # Nothing but m could show levels that no row reaches.
+        found = _keep_best(found, lambda choice: -(int(choice.reading.levels) // 2))
+    return found
+
+
+def _rows(choice: Choice, context: Context) -> tuple[np.ndarray, float]:
+    """The angles and the fundamental of each pattern, and their rounding."""
+    candidate = choice.candidate
+    waves = waves_of(candidate, choice.reading, np.arange(len(candidate.angles)), context.voltages)
+    rows = np.column_stack([waves.angles, waves.m / (4 * waves.angles.shape[1])])[waves.counts > 0]
+    return rows, 2 * float(waves.errors.max()) + 1e-4 * bool(choice.reading.turn) + 1e-7
+
+
+def distinct(found: list[Choice], context: Context) -> list[Choice]:
+    """Without those whose every pattern another one has too: in another unit, or as a part or a page of it."""
+    if len(found) < 2:
+        return found
+    rows = {choice: _rows(choice, context) for choice in found}
+    kept = list(found)
+    for choice in sorted(found[::-1], key=lambda choice: (choice.points, len(rows[choice][0]))):
+        own, error = rows[choice]
+        others = [rows[other] for other in kept if other is not choice and rows[other][0].shape[1] == own.shape[1]]
+        if others and not choice.candidate.has_unread:
+            distances, _ = KDTree(np.unique(np.vstack([each for each, _ in others]), axis=0)).query(own, p=np.inf)
+            if distances.max() <= min(max(error, *(each for _, each in others)), 2e-4):
+                kept.remove(choice)
+    return kept
+
+
+def _along_one_axis(found: list[Choice]) -> list[Choice]:
+    """Of the pages of a cube, those that are cut along the same axis as its best."""
+    cuts: dict[str, str] = {}
+    kept = []
+    for choice in sorted(found, key=lambda choice: (-choice.points, -len(choice.candidate.angles))):
+        page = re.fullmatch(r"(.*)\[((?::,)*)\d+\]", choice.candidate.name)
+        if not page or cuts.setdefault(page[1], page[2]) == page[2]:
+            kept.append(choice)
+    return [choice for choice in found if choice in kept]
+
+
+def _is_outweighed(choice: Choice, found: list[Choice]) -> bool:
+    """A row or two without an m, such as a solver's starting point, beside a whole table."""
+    is_slight = len(choice.candidate.angles) < 3 and not choice.match
+    return is_slight and any(other.points >= _SETTLED and len(other.candidate.angles) >= 3 for other in found)
+
+
+def best_choices(
+    candidates: list[Candidate], document: Document, context: Context
+) -> tuple[list[Choice], list[Choice]]:
+    """Those that are left to choose from, and those of the arrays that far less speaks for."""
+    by_name: dict[str, list[Candidate]] = {}
+    for candidate in candidates:
+        by_name.setdefault(candidate.name, []).append(candidate)
+    found = []
+    for own in by_name.values():
+        if possible := _choices(own, document, context):
+            found += _best(possible)
+    found = _along_one_axis(found)
+    enough = min(STRONG, max((choice.points for choice in found), default=0))
+    left = [choice for choice in found if choice.points >= enough and not _is_outweighed(choice, found)]
+    return distinct(left, context) if enough else left, [choice for choice in found if choice not in left]
