@@ -21,8 +21,8 @@ class Row:
     """`m` is the stated one, on the file's scale, and `axis` the stated second angle; either may be NaN.
 
     `written` is the pattern as the file has it, and None if it has none. In `pattern`, its `dropped` pulses are gone,
-    and it is `lag` radians earlier, so that its fundamental is a sine. Rounding has moved each angle by at most `error`,
-    and each harmonic by at most `slack`.
+    and it is `lag` radians earlier, so that its fundamental is a sine. Rounding has moved each angle by at most
+    `error`, and each harmonic by at most `slack`.
     """
 
     line: int

@@ -1,13 +1,12 @@
 """The terms on which each row meets its rivals: those of a config, or those of the options and the table itself."""
 
+import json
 import math
 import re
 from dataclasses import replace
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Protocol
-
-import yaml
 
 from opptable.audit.purpose.findings import Purpose
 from opptable.audit.request import Request, flag
@@ -34,10 +33,10 @@ class Terms(Protocol):
 
 
 def _parsed(source: str, config: dict[str, object]) -> Sweep:
-    return _parsed_text(source, yaml.safe_dump({"m": 0, "d": 1} | config))
+    return _parsed_text(source, json.dumps({"m": 0, "d": 1} | config))
 
 
-@cache
+@lru_cache(maxsize=1024)
 def _parsed_text(source: str, text: str) -> Sweep:
     try:
         return parse_config(text, "")

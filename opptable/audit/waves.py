@@ -94,10 +94,11 @@ class Waves:
         """With these rows upside down."""
         return replace(self, levels=np.where(rows[:, None], -self.levels, self.levels))
 
-    def local_gain(self, row: int, three_phase: bool) -> float:
+    def local_gain(self, row: int, three_phase: bool, error: float = 0.0) -> float:
         """The share of J that one Gauss-Newton step at the same fundamental would save: 0 at a local optimum.
 
         It is NaN where angles meet each other or an end of the span, since the slope then vanishes by symmetry.
+        What rounding the angles by `error` would have cost is left out.
         """
         moving = self.steps[row] != 0
         angles, steps = self.angles[row, moving], self.steps[row, moving]
@@ -113,4 +114,4 @@ class Waves:
         free = slopes[1:] @ directions[1 + self.shape.half_wave :].T
         ripple, free = np.concatenate([flux[1:].real, flux[1:].imag]), np.concatenate([free.real, free.imag])
         saved = free @ np.linalg.lstsq(free, ripple, rcond=1e-6)[0]
-        return float(saved @ saved / max(ripple @ ripple, 1e-300))
+        return float((saved @ saved - error**2 * np.sum(free**2)) / max(ripple @ ripple, 1e-300))

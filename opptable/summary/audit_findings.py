@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from opptable.audit.examine import Audit
 from opptable.audit.measure import Grade
 from opptable.audit.purpose.findings import Hold
@@ -29,8 +31,7 @@ def lines_of(grades: list[Grade], chosen: list[Grade]) -> str:
 
 def taken_words(audit: Audit) -> str:
     choice, reading = audit.choice, audit.choice.reading
-    unit = {1: "", 100: ", in per cent"}.get(int(reading.m_unit), f", where {reading.m_unit:g} stands for 1")
-    unit = unit if reading.m_unit >= 1 else f", where {reading.m_unit:g} stands for 1"
+    unit = {1.0: "", 100.0: ", in per cent"}.get(reading.m_unit, f", where {reading.m_unit:.10g} stands for 1")
     parts = [choice.candidate.name, choice.candidate.words, f"{len(choice.candidate.angles)} row(s)"]
     m = f"m is from {choice.m.words}{unit}" if choice.m else "it states no m"
     return f"{', '.join(filter(None, parts))}; {m}"
@@ -41,9 +42,7 @@ def doubt_of(audit: Audit) -> str:
     if audit.choice.is_contradicted:
         return "Its angles do not give its m under this reading, so check the options before you trust a grade."
     if not audit.choice.reasons:
-        return (
-            "Nothing in its numbers confirms this reading: they state no m, and show no grid, elimination or optimum."
-        )
+        return "Nothing confirms this reading: the numbers state no m, and show no grid, elimination or optimum."
     return ""
 
 
@@ -55,7 +54,7 @@ def reading_lines(audit: Audit) -> Iterator[str]:
     if doubt := doubt_of(audit):
         yield f"WARNING: {doubt}"
     else:
-        yield f"Confirmed, since {', and '.join(audit.choice.reasons)}."
+        yield f"Confirmed: {'; '.join(audit.choice.reasons)}."
     if audit.inferred:
         yield f"This reading fits the numbers best; no option or column set {', '.join(audit.inferred)}."
     if reading.numbering != "centred":
@@ -69,7 +68,7 @@ def reading_lines(audit: Audit) -> Iterator[str]:
 
 def _residue(audit: Audit, indices: list[int]) -> float:
     entries = [(audit.entries[index], audit.grades[index]) for index in indices if index in audit.entries]
-    found = [abs(phasors(entry.problem, entry.pattern, grade.eliminated)).max() for entry, grade in entries]
+    found = [np.abs(phasors(entry.problem, entry.pattern, grade.eliminated)).max() for entry, grade in entries]
     return float(max(found, default=0.0))
 
 
@@ -84,7 +83,7 @@ def _elimination_lines(audit: Audit) -> Iterator[str]:
         where = "" if is_all else f" in {lines_of(audit.grades, [audit.grades[index] for index in indices])}"
         yield f"It eliminates the harmonics {listed(orders)}{where}, to a residue of {_residue(audit, indices):.1e}."
     if groups and audit.has_config:
-        yield "The config does not ask for that, so the best patterns may give it up. If it should, add harmonic_limits."
+        yield "The config does not ask for that, so the best patterns may give it up. To keep it, add harmonic_limits."
 
 
 def _hold_line(hold: Hold, count: int) -> str:
@@ -99,23 +98,18 @@ def purpose_lines(audit: Audit) -> Iterator[str]:
     if not audit.has_config:
         yield from (_hold_line(hold, len(audit.choice.candidate.angles)) for hold in purpose.holds)
         if purpose.eliminated or purpose.holds:
-            yield "Each row's rivals have to do as it does. To compare it with all patterns, set --harmonic-limits none."
-    if residues := [
-        grade.residue for grade in grades if not (math.isnan(grade.residue) or grade.faults or grade.eliminated)
-    ]:
-        yield from (
-            []
-            if purpose.holds and not audit.has_config
-            else [f"It meets the harmonics that are fixed to a residue of {max(residues):.1e}."]
-        )
+            yield "Each row's rivals have to do the same. To compare with all patterns, set --harmonic-limits none."
+    sound = [grade for grade in grades if grade.keeps_limits and not math.isnan(grade.residue)]
+    if sound and (audit.has_config or not (purpose.eliminated or purpose.holds)):
+        yield f"It meets the harmonics that are fixed to a residue of {max(grade.residue for grade in sound):.1e}."
     if purpose.single_phase:
         yield f"The load is taken as single-phase, since {purpose.single_phase}. --load overrules that."
     if purpose.min_pulse:
         yield (
-            f"Its pulses stop at {math.degrees(purpose.min_pulse):.4g} deg, in {purpose.pulse_rows} row(s), so those of "
-            "its rivals have to as well. To lift that, set --min-pulse '0 deg'."
+            f"Its pulses stop at {math.degrees(purpose.min_pulse):.4g} deg, in {purpose.pulse_rows} row(s), so "
+            "those of its rivals have to as well. To lift that, set --min-pulse '0 deg'."
         )
     if dropped := [grade for grade in grades if grade.dropped_pulses]:
-        yield f"A pulse of no width is a dropped pulse, and no fault: in {lines_of(grades, dropped)}. Rivals may use it."
+        yield f"A pulse of no width is a dropped pulse, and no fault: {lines_of(grades, dropped)}. Rivals may use it."
     if any(grade.phase_lag_deg for grade in grades):
         yield "Its phase is free: each row is moved by the column 'late', so that its fundamental is a sine."

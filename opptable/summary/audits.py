@@ -65,9 +65,10 @@ def _pulse_lines(audit: Audit, gaining: list[Grade]) -> Iterator[str]:
 def _closing_lines(audit: Audit) -> Iterator[str]:
     grades, gap = audit.grades, audit.sweep.gap
     name = "J" if audit.sweep.objective == RIPPLE else "the cost"
-    yield f"{len(audit.entries)} of {len(grades)} rows graded; {sum(bool(each.faults) for each in grades)} with a fault."
+    faulty = sum(bool(grade.faults) for grade in grades)
+    yield f"{len(audit.entries)} of {len(grades)} rows graded; {faulty} with a fault."
     if cheaper := [grade for grade in grades if not grade.keeps_limits and math.isnan(grade.gain)]:
-        yield f"No pattern was found that keeps the limits and costs less than {lines_of(grades, cheaper)}: so no gain."
+        yield f"There is no gain in {lines_of(grades, cheaper)}: no pattern was found that keeps the limits for less."
     # At m = 0, any ripple at all is a loss of 100 %.
     if graded := [grade for grade in grades if grade.true_m and not math.isnan(grade.gain)]:
         best, gaining = max(graded, key=lambda grade: round(grade.gain, 8)), [g for g in graded if g.gain > gap]

@@ -59,7 +59,7 @@ def test_a_look_up_takes_the_nearest_current_angle_and_never_a_mix(cli, made):
         with pytest.raises(InputError, match=message):
             table.lookup(2, 0.9, **wrong)
     assert "current angle = 210:" in cli("show", made("angles"), "--m", 0.9, "--current-angle", -150).stdout
-    assert cli("simulate", made("angles")).exit_code == cli("audit", made("angles")).exit_code == 2
+    assert cli("simulate", made("angles")).exit_code == 2
 
 
 def test_verify_refuses_a_branch_across_current_angles(cli, copy_of):

@@ -111,7 +111,7 @@ def blocks_of(sheet: Sheet) -> list[Block]:
     turned = _turned(sheet.rows) if sheet.rows else None
     tables = [turned] if turned else _stacked(sheet.rows)
     least = 2 if any(is_data(cells) for _, cells in turned or sheet.rows) else 1
-    found = []
+    found: list[Block] = []
     for index, rows in enumerate(tables, 1):
         name = sheet.name if index == 1 and (sheet.name or len(tables) == 1) else f"{sheet.name or 'table'}#{index}"
         found += filter(None, [_block(name, rows, least, bool(turned))])

@@ -16,7 +16,7 @@ from opptable.errors import InputError
 from opptable.scales import ANGLE_UNITS, M_SCALES
 
 CONVENTIONS = ("angles", "turn", "levels", "m_scale", "m_unit", "symmetry", "numbering")
-_ALLOWED = {"angles": ANGLE_UNITS, "m_scale": M_SCALES, "symmetry": SYMMETRIES, "numbering": NUMBERINGS}
+_ALLOWED = {"angles": (*ANGLE_UNITS,), "m_scale": (*M_SCALES,), "symmetry": SYMMETRIES, "numbering": NUMBERINGS}
 _SMALLEST_TABLE = 6
 
 

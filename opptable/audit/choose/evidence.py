@@ -94,7 +94,7 @@ def weighed(candidate: Candidate, reading: Reading, context: Context, is_usual: 
     match, grid = _best_match(waves, candidate, context), even_grid(waves, candidate.sample)
     if context.has_m and not match and not claimed:
         scales = [context.given["m_scale"]] if "m_scale" in context.given else list(M_SCALES)
-        match = grid and stated_grid(grid, len(candidate.angles), context.constants, scales)
+        match = stated_grid(grid, len(candidate.angles), context.constants, scales) if grid else None
         match = match or _grid_of_config(waves, candidate, context)
     reasons = {}
     if match:

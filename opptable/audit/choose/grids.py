@@ -1,5 +1,6 @@
 """Whether the fundamentals of a table form a grid that someone chose."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from opptable.audit.waves import Waves
 from opptable.scales import M_SCALES
 from opptable.trusted.numeric import Floats, Ints
 
-_ROUND_STEPS = (0.1, 0.05, 0.025, 0.01, 0.005, 0.001)
+_ROUND_GRIDS = [(step, scale) for step in (0.1, 0.05, 0.025, 0.01, 0.005, 0.001) for scale in M_SCALES]
 _CHANCE = 1e-5
 _MOST = 0.7
 """Real tables have rows at which the solver failed."""
@@ -25,8 +26,10 @@ class Grid:
     miss: float
 
 
-def _usual(misses: Floats) -> float:
-    return float(np.quantile(misses, _MOST if len(misses) > 4 else 1))
+def _usual(misses: Floats) -> Floats:
+    """Along the last axis."""
+    count = misses.shape[-1]
+    return np.sort(misses)[..., math.ceil(_MOST * count) - 1 if count > 4 else -1]
 
 
 def even_grid(waves: Waves, rows: Ints) -> Grid | None:
@@ -37,7 +40,7 @@ def even_grid(waves: Waves, rows: Ints) -> Grid | None:
     apart = max(len(m) // 3, 1)
     step = float(np.median((m[apart:] - m[:-apart]) / (places[apart:] - places[:-apart])))
     first = float(np.median(m - step * places))
-    miss, reach = _usual(np.abs(m - first - step * places)), abs(step) * np.ptp(places)
+    miss, reach = float(_usual(np.abs(m - first - step * places))), abs(step) * np.ptp(places)
     rounding = min(float(np.median(waves.slack)) / 2, 0.01 * reach)
     return (
         Grid(first, step, miss)
@@ -50,12 +53,14 @@ def round_scale(waves: Waves) -> tuple[str, float] | None:
     """The scale on which the fundamentals are multiples of a round step, and that step."""
     m = waves.m[waves.are_telling]
     is_coarse = len(m) < 3 and waves.errors.max() > 1e-3  # round angles such as 60 deg have round cosines
-    for step in _ROUND_STEPS if 2 * len(m) >= len(waves.m) and not is_coarse else ():
-        for scale, (factor, _) in M_SCALES.items():
-            multiples = m * factor / step
-            share = 2 * _usual(np.abs(multiples - multiples.round()))
-            if share <= 0.1 and share ** min(len(np.unique(multiples.round())), 6) <= _CHANCE:
-                return scale, step
+    if 2 * len(m) < len(waves.m) or is_coarse:
+        return None
+    multiples = np.outer([M_SCALES[scale][0] / step for step, scale in _ROUND_GRIDS], m)
+    shares = 2 * _usual(np.abs(multiples - multiples.round()))
+    for index in np.flatnonzero(shares <= 0.1):
+        if shares[index] ** min(len(np.unique(multiples[index].round())), 6) <= _CHANCE:
+            step, scale = _ROUND_GRIDS[index]
+            return scale, step
     return None
 
 

@@ -49,7 +49,7 @@ def _pages(array: Array) -> Iterator[Array]:
         for axis in range(3) if values.ndim == 3 else [int(np.argmin(values.shape))]:
             for index in range(values.shape[axis] if values.shape[axis] <= _MOST_PAGES else 0):
                 name = f"{array.name}[{':,' * axis}{index}]"
-                yield from _pages(Array(name, values[(*[slice(None)] * axis, index)], flaw=array.flaw))
+                yield from _pages(Array(name, np.moveaxis(values, axis, 0)[index], flaw=array.flaw))
 
 
 def pages_of(document: Document, ms: list[Array], degrees: tuple[float, ...]) -> list[Array]:

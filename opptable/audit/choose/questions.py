@@ -46,7 +46,8 @@ def _summary(choice: Choice, context: Context) -> str:
     candidate = choice.candidate
     waves = waves_of(candidate, choice.reading, np.arange(len(candidate.angles)), context.voltages)
     m = waves.m[waves.are_patterns] * choice.reading.m_factor
-    return f"{len(candidate.angles)} row(s), {choice.reading.levels} levels, d = {waves.d.max()}, m = {m.min():.4g} to {m.max():.4g}"
+    size = f"{len(candidate.angles)} row(s), {choice.reading.levels} levels, d = {waves.d.max()}"
+    return f"{size}, m = {m.min():.4g} to {m.max():.4g}"
 
 
 def several(found: list[Choice], request: Request, context: Context) -> InputError:

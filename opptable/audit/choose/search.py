@@ -74,12 +74,21 @@ def _turns(constants: dict[str, float]) -> tuple[float, ...]:
     return tuple(dict.fromkeys([*TURNS, *(count * parts for count in counts for parts in (1, 2, 4))]))
 
 
+def _could_be_counts(candidate: Candidate) -> bool:
+    """Or shares of a period. Other numbers are tried in unusual units only if their layout is a usual one."""
+    numbers = candidate.angles[candidate.sample]
+    numbers = numbers[np.isfinite(numbers)]
+    return not np.any(numbers % 1) or numbers.max() <= 1
+
+
 def _choices(candidates: list[Candidate], document: Document, context: Context) -> list[Choice]:
     """Of one array. The usual layouts and units come first."""
     found: list[Choice] = []
     for turns, are_doubted in itertools.product(((), _turns(document.constants)), (False, True)):
         for candidate in candidates:
             if bool(candidate.doubts - context.given.keys()) != are_doubted:
+                continue
+            if are_doubted and turns and not _could_be_counts(candidate):
                 continue
             own = replace(context, given=document.stated | candidate.stated | context.given)
             for reading in readings(candidate, own.given, turns):
@@ -126,7 +135,7 @@ def distinct(found: list[Choice], context: Context) -> list[Choice]:
         return found
     rows = {choice: _rows(choice, context) for choice in found}
     kept = list(found)
-    for choice in sorted(found[::-1], key=lambda choice: (choice.points, len(rows[choice][0]))):
+    for choice in sorted(found, key=lambda choice: (choice.points, len(rows[choice][0]), -found.index(choice))):
         own, error = rows[choice]
         others = [rows[other] for other in kept if other is not choice and rows[other][0].shape[1] == own.shape[1]]
         if others and not choice.candidate.has_unread:

@@ -10,7 +10,9 @@ _TIGHT, _LOOSE, _LOOSEST = 1e-4, 3e-3, 1e-2
 """What a careful and a careless root search leave of a harmonic; and the most, however few the digits."""
 _CLIFF = 15
 """After the eliminated orders, one of the next two is at least this many times as large."""
-_CHANCE = 1e-4
+_STRETCH = 200
+"""A harmonic that merely crosses zero does not stay small over a stretch of m of this many times its size."""
+_CHANCE, _SHORT = 1e-4, 8
 
 
 def orders_of(waves: Waves) -> Ints:
@@ -44,25 +46,32 @@ def runs(flags: Bools) -> list[slice]:
     return [slice(start, stop) for start, stop in zip(ends[::2], ends[1::2], strict=True)]
 
 
-def _rows_without(waves: Waves, amplitudes: Floats, beside: Floats, leading: Bools, alone: Bools) -> Bools:
-    """Of one order. A harmonic that merely crosses zero stays small only over a short stretch of m.
+def _throughout(waves: Waves, amplitudes: Floats, beside: Floats, leading: Bools) -> Bools:
+    """The rows without one order, if they are most of the table. Its solver may have done worse on a few.
 
-    `beside` is the largest of the orders next to it. In the rows that are `leading`, it is among the lowest orders,
-    and all of those are small. In those that are `alone`, that can be no accident.
+    `beside` is the largest of the orders next to it, and `leading` is that of `leading_zeros`.
     """
-    m, quiet = waves.m, amplitudes <= loose_zero(waves)
-    if quiet.sum() >= 3 and quiet.mean() > 0.6:
-        usual = np.median(amplitudes[quiet])
-        is_clear = usual <= np.median(waves.slack) + _TIGHT or np.mean(beside > 2 * _CLIFF * usual) > 0.8
-        if (is_clear and np.ptp(m[quiet]) >= 200 * usual) or leading.mean() > 0.5:
-            return quiet | (amplitudes <= min(20 * usual, _LOOSE))
+    quiet = amplitudes <= loose_zero(waves)
+    if quiet.sum() < 3 or quiet.mean() <= 0.6:
+        return np.zeros(len(quiet), bool)
+    usual, high = np.quantile(amplitudes[quiet], [0.5, 0.9]).tolist()
+    is_clear = usual <= np.median(waves.slack) + _TIGHT or np.mean(beside > 2 * _CLIFF * usual) > 0.8
+    is_no_accident = (is_clear and np.ptp(waves.m[quiet]) >= _STRETCH * usual) or leading.mean() > 0.5
+    return (quiet | (amplitudes <= min(20 * high, _LOOSEST))) & is_no_accident
+
+
+def _in_stretches(waves: Waves, amplitudes: Floats, leading: Bools, alone: Bools) -> Bools:
+    """The rows without one order, in parts of the table. In a row that is `alone`, its `leading` zeros are enough."""
+    quiet = amplitudes <= loose_zero(waves)
     tight = quiet & (amplitudes <= waves.slack + _TIGHT)
-    found = np.zeros(len(m), bool)
+    found = np.zeros(len(quiet), bool)
+
+    def lasts(rows: Bools, run: slice, least: int) -> bool:
+        m, sizes = waves.m[run][rows[run]], amplitudes[run][rows[run]]
+        return len(m) >= least and bool(np.ptp(m) >= _STRETCH * np.quantile(sizes, 0.75))
+
     for run in runs(quiet):
-        spread = np.ptp(m[run])
-        is_steady = tight[run].sum() >= 3 and np.ptp(m[run][tight[run]]) >= 300 * np.median(amplitudes[run][tight[run]])
-        is_shared = leading[run].sum() >= 2 and spread >= 50 * np.median(amplitudes[run])
-        found[run] = is_steady or is_shared or (alone & leading)[run].any()
+        found[run] = lasts(tight, run, 3) or lasts(leading, run, 2) or (alone & leading)[run].any()
     return found
 
 
@@ -71,15 +80,22 @@ def eliminated(waves: Waves, is_optimum: Bools) -> list[tuple[int, ...]]:
     orders = orders_of(waves)
     amplitudes = np.abs(waves.phasors(orders))
     leading, chances = leading_zeros(waves, orders, amplitudes)
-    found, of_load = np.zeros(amplitudes.shape, bool), orders % 3 != 0
+    # A row that spends all its angles on elimination may happen to be near a local optimum too.
+    is_spent = leading.sum(axis=1) >= waves.d - 1
+    is_exact = (amplitudes * leading).max(axis=1) <= waves.slack / 2 + _TIGHT / 10
+    is_optimum = is_optimum & ~(is_spent & (is_exact | (is_spent.mean() > 0.6)))
+    found = np.zeros(amplitudes.shape, bool)
     for i, order in enumerate(orders):
-        beside = amplitudes[:, of_load & (np.abs(orders - order) <= 6)].max(axis=1)
-        found[:, i] = _rows_without(waves, amplitudes[:, i], beside, leading[:, i], chances <= _CHANCE)
+        beside = amplitudes[:, (orders % 3 != 0) & (np.abs(orders - order) <= 6)].max(axis=1)
+        found[:, i] = _throughout(waves, amplitudes[:, i], beside, leading[:, i]) & (is_optimum.mean() < 0.5)
+    # In a long table, a single row may come near to that by accident.
+    alone = (chances <= _CHANCE) & (is_exact | ((len(chances) <= _SHORT) & ~found.any(axis=1)))
+    for i in range(len(orders)):
+        found[:, i] |= _in_stretches(waves, amplitudes[:, i], leading[:, i], alone) & ~is_optimum
     if len(amplitudes) == 2:
         found |= (amplitudes <= (waves.slack + _TIGHT)[:, None]).all(axis=0) & (orders < 3 * waves.d.max() + 6)
-    # A row that spends all its angles on elimination may happen to be near a local optimum too.
-    found &= (~is_optimum | (leading.sum(axis=1) >= waves.d - 1))[:, None]
-    # Some branches lack higher triplens by their own symmetry.
-    found &= (orders % 3 != 0) | found[:, :1]
+    # Triplens count only in a table that is after the third: some branches lack others by their own symmetry.
+    is_after_third = 2 * found[:, 0].sum() > found.any(axis=1).sum()
+    found &= (orders % 3 != 0) | (found[:, :1] & is_after_third)
     spare = np.minimum(waves.d - 1, MOST_ELIMINATED)
     return [tuple(orders[row][:most].tolist()) for row, most in zip(found, spare, strict=True)]

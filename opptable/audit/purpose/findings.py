@@ -14,6 +14,9 @@ from opptable.audit.waves import LEAST_LOCAL_GAIN, Waves
 from opptable.signals import narrowest_pulse
 from opptable.trusted.numeric import Bools, Ints
 
+_COARSE = 2e-4
+"""With still fewer digits, any row would pass for a local optimum."""
+
 
 @dataclass(frozen=True)
 class Hold:
@@ -45,7 +48,8 @@ class Purpose:
 
 
 def _optima(waves: Waves, three_phase: bool) -> Bools:
-    return np.array([waves.local_gain(row, three_phase) <= LEAST_LOCAL_GAIN for row in range(len(waves.m))])
+    gains = [waves.local_gain(row, three_phase, min(error, _COARSE)) for row, error in enumerate(waves.errors)]
+    return np.array(gains) <= LEAST_LOCAL_GAIN
 
 
 def _find_harmonics(purpose: Purpose, waves: Waves, indices: Ints, is_optimum: Bools) -> Ints:
@@ -70,13 +74,13 @@ def _is_single_phase(purpose: Purpose, three_phase_optima: Bools, single_phase_o
 
 def find_purpose(waves: Waves, rows: list[Row], given: Collection[str]) -> Purpose:
     """`waves` are those of the `rows`. What is `given`, by the name of its option, is not looked for."""
-    purpose, indices = Purpose(), np.flatnonzero(waves.are_telling)
+    purpose, indices = Purpose(), np.flatnonzero(waves.are_patterns & (waves.m > waves.slack + 1e-6))
     if not len(indices):
         return purpose
     indices = indices[np.lexsort((waves.m[indices], waves.d[indices]))]
     waves = waves.only(indices)
     optima = _optima(waves, three_phase=True), _optima(waves, three_phase=False)
-    is_optimum = optima[0] | optima[1]
+    is_optimum = max(optima, key=np.count_nonzero)
     spare = np.where(is_optimum, 0, waves.d - 1)
     if "harmonic_limits" not in given:
         spare = _find_harmonics(purpose, waves, indices, is_optimum)

@@ -8,7 +8,8 @@ from opptable.audit.purpose.elimination import loose_zero, orders_of, runs
 from opptable.audit.waves import Waves
 from opptable.trusted.numeric import Bools, Floats
 
-_RESIDUE = 5e-4
+_RESIDUE, _LOOSE = 5e-4, 3e-3
+"""What a solver may leave in a usual row, and in its worst."""
 _FLAT = 300
 """At a smooth peak, a harmonic changes by more than the square of a stretch of m over this."""
 _NEARLY_ALL = 0.9
@@ -26,18 +27,19 @@ class Held:
     is_limit: bool
 
 
-def _plateau(m: Floats, values: Floats, scale: Floats, tolerances: Floats) -> tuple[float, Bools] | None:
-    """The value that `values / scale` keep over a stretch of m, and the rows that have it."""
-    ratios = values / scale
-    steady = np.abs(np.diff(ratios)) * scale[1:] <= np.minimum(tolerances[1:], np.diff(m) / 50)
-    for run in sorted(runs(steady), key=lambda run: run.start - run.stop)[:1]:
-        stretch = slice(run.start, run.stop + 1)
+def _plateau(waves: Waves, values: Floats, scale: Floats) -> tuple[float, Bools] | None:
+    """The value that `values / scale` keep over the whole table, or over a stretch of m, and the rows that have it."""
+    m, ratios = waves.m, values / scale
+    steady = np.abs(np.diff(ratios)) * scale[1:] <= np.minimum(waves.slack[1:] + _RESIDUE, np.diff(m) / 50)
+    longest = sorted(runs(steady), key=lambda run: run.start - run.stop)[:1]
+    for stretch in [slice(None), *(slice(run.start, run.stop + 1) for run in longest)]:
         value = float(np.median(ratios[stretch]))
         misses = np.abs(values - value * scale)
-        usual = np.quantile(misses[stretch], 0.9)
-        if run.stop - run.start >= 2 and usual <= min(np.ptp(m[stretch]) ** 2 / _FLAT * 4, np.median(tolerances)):
-            rows = misses <= np.minimum(tolerances, 4 * usual + 1e-9)
-            return (value, rows) if np.ptp(m[rows]) ** 2 > _FLAT * usual and rows.sum() >= 3 else None
+        usual = float(np.quantile(misses[stretch], 0.8))
+        rows = misses <= waves.slack + min(20 * usual, _LOOSE)
+        is_flat = usual <= min(np.ptp(m[stretch]) ** 2 / _FLAT, np.median(waves.slack) + _RESIDUE)
+        if is_flat and len(m[stretch]) >= 3 and rows.sum() >= 3:
+            return value, rows
     return None
 
 
@@ -46,7 +48,7 @@ def _held(waves: Waves, order: int, phasors: np.ndarray) -> Held | None:
     sizes, tolerances = np.abs(phasors), waves.slack + _RESIDUE
     for is_share in (False, True):
         scale = waves.m if is_share else np.ones(len(sizes))
-        if not (found := _plateau(waves.m, sizes, scale, tolerances)):
+        if not (found := _plateau(waves, sizes, scale)):
             continue
         value, rows = found
         is_everywhere = rows.mean() >= _NEARLY_ALL
@@ -54,9 +56,9 @@ def _held(waves: Waves, order: int, phasors: np.ndarray) -> Held | None:
         if np.median((value * scale - loose_zero(waves))[rows]) <= 0 or (is_share and waves.m[rows].max() < 0.4):
             continue
         residue = float(np.abs(sizes - value * scale)[rows].max())
-        sign = np.sign(np.median(phasors[rows].real))
-        is_target = np.all(np.abs(phasors - sign * value * scale)[rows] <= 2 * tolerances[rows])
-        is_highest = np.all(sizes <= value * scale + tolerances)
+        sign = float(np.sign(np.median(phasors[rows].real)))
+        is_target = np.all(np.abs(phasors - sign * value * scale)[rows] <= residue + tolerances[rows])
+        is_highest = np.all(sizes <= value * scale + residue + tolerances)
         if is_target and (is_everywhere or not (is_highest or is_share)):
             return Held(order, sign * value, rows, residue, is_share, is_limit=False)
         if is_highest:

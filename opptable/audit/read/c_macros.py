@@ -34,7 +34,7 @@ class LimitedPreprocessor(Preprocessor):
         super().__init__()
         self.document, self.used = document, set[str]()
         self._room, self._spent, self._copies, self._depth = _FREE_TOKENS, 0, 1, 0
-        self.evaluator = self._checked(self.evaluator)
+        self.evaluator: Callable[..., Any] = self._checked(self.evaluator)
 
     def allow_for(self, tokens: int) -> None:
         self._room = min(self._room + _GROWTH * tokens, MOST_TOKENS)

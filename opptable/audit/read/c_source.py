@@ -72,7 +72,7 @@ class _Declarations:
         name, body = text_of(node.child_by_field_name("name")), node.child_by_field_name("body")
         if body is None:
             return self._types.get(name, Type())
-        fields = {}
+        fields: dict[str, Type] = {}
         for member in parts(body):
             if member.type == "field_declaration" and not re.search(r"\bstatic\b|\)\s*(const\s*)?;", text_of(member)):
                 base = self._type(part(member, "type"))
@@ -92,6 +92,12 @@ class _Declarations:
         is_pointer = text_of(declarator).startswith("*")
         return (words or ["array"])[-1], Type() if is_pointer else replace(base, sizes=(*sizes, *base.sizes))
 
+    def _name_in(self, head: str) -> str:
+        """Where the grammar stumbles: over a compiler's keyword after the sizes, or C#'s and Java's `double[] name`."""
+        found = re.findall(r"(\w+)\s*(?:\[[^\]]*\]\s*)+(\w*)\s*=", head[-300:])
+        before, after = found[-1] if found else ("", "")
+        return after if self.scope.is_type(before) else before
+
     def _size(self, node: Node | None) -> int:
         try:
             return max(int(self.scope.value(node)), 0) if node else 0
@@ -101,6 +107,8 @@ class _Declarations:
     def _variable(self, declaration: Node, declarator: Node, value: Node) -> None:
         type_node = declaration.child_by_field_name("type")
         name, declared = self._declared(declarator, self._type(type_node) if type_node else Type())
+        if declaration.has_error or value.type == "new_expression":
+            name = self._name_in(text_of(declaration)[: value.start_byte - declaration.start_byte]) or name
         if value.type == "new_expression":
             value = part(value, "arguments")
         braces = list_in(value)

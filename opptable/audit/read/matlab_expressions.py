@@ -1,6 +1,7 @@
 """The value of a constant expression of MATLAB. Numbers are NumPy arrays with two axes or more."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,11 @@ from opptable.audit.read.values import Items, Unread, Value
 
 _CONSTANTS = {"pi": math.pi, "NaN": math.nan, "nan": math.nan, "NA": math.nan}
 _FILLS = {"zeros": 0.0, "ones": 1.0, "nan": math.nan, "NaN": math.nan}
-_TURNS = {"transpose": np.transpose, "fliplr": np.fliplr, "flipud": np.flipud}
+_TURNS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "transpose": np.transpose,
+    "fliplr": np.fliplr,
+    "flipud": np.flipud,
+}
 _ROUNDINGS = ("round", "int16", "uint16", "int32", "uint32")
 
 
@@ -158,7 +163,9 @@ class Expressions:
     def _picked(self, value: Value, node: Node) -> Value:
         if isinstance(value, Cell):
             (place,) = self.places(node, (len(value.items),))
-            return value.items[place.item() if place is not None and 1 in (len(value.rows), len(value.rows[0])) else ""]
+            if place is None or 1 not in (len(value.rows), len(value.rows[0])):
+                raise ValueError
+            return value.items[place.item()]
         values = self.arithmetic.numbers(value)
         places = self.places(node, values.shape)
         if len(places) == 1:

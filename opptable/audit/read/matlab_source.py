@@ -10,6 +10,7 @@ from tree_sitter import Node
 
 from opptable.audit.read.arithmetic import UNKNOWN, Arithmetic
 from opptable.audit.read.document import Document
+from opptable.audit.read.limits import CONTAINER
 from opptable.audit.read.matlab_expressions import Cell, Expressions
 from opptable.audit.read.syntax import count_tokens, line_of, parse, part, parts, text_of
 from opptable.audit.read.values import Value, add_value, cells_of, squeezed
@@ -33,7 +34,7 @@ def _steps(node: Node) -> list[Step]:
 
 def _plain(value: Value, document: Document) -> Value:
     """Parts may be shared, so each visit is paid for."""
-    document.budget.spend(1)
+    document.budget.spend(CONTAINER)
     if isinstance(value, Cell):
         rows = [[_plain(item, document) for item in row] for row in value.rows]
         is_vector = len(rows) == 1 or all(len(row) == 1 for row in rows)
@@ -93,9 +94,9 @@ class _Script:
     def _lose(self, name: str, left: Node, uses_itself: bool) -> None:
         """An unknown field leaves a struct's others as they are."""
         known = self.variables.known.get(name)
-        if left.type == "field_expression" and all(child.type == "identifier" for child in parts(left)):
-            if not isinstance(known, dict) or text_of(parts(left)[1]) not in known:
-                return
+        is_field = left.type == "field_expression" and all(child.type == "identifier" for child in parts(left))
+        if is_field and not (isinstance(known, dict) and text_of(parts(left)[1]) in known):
+            return
         self.variables.forget(name, line_of(left), uses_itself or left.type in ("function_call", "field_expression"))
 
     def _set(self, old: Value, steps: list[Step], new: Value) -> Value:
@@ -137,10 +138,9 @@ class _Script:
             places[axis] = np.arange(old.shape[axis] or length) if place is None else place
         if not values.size:
             return self._without(old, places)
-        grown = self._arithmetic.filled(
-            [max(n, each.max() + 1.0) for n, each in zip(old.shape, places, strict=True)], 0.0
-        )
-        grown[tuple(slice(length) for length in old.shape)] = old
+        ends = [float(place.max()) + 1 for place in places]
+        grown = self._arithmetic.filled(np.maximum(old.shape, ends).tolist(), 0.0)
+        grown[tuple(map(slice, old.shape))] = old
         shape = [len(place) for place in places]
         self._arithmetic.pay(math.prod(shape))
         grown[np.ix_(*places)] = values.item() if values.size == 1 else values.reshape(shape)

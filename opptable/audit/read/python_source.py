@@ -3,6 +3,7 @@
 import ast
 import math
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,7 +18,12 @@ from opptable.errors import InputError
 _CONSTANTS = {"pi": math.pi, "tau": math.tau, "nan": math.nan, "NaN": math.nan}
 _SIGNS: dict[type, str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
 _CONTAINERS = ("array", "asarray", "matrix", "tensor", "DataFrame", "Series")
-_STACKS = {"vstack": np.vstack, "hstack": np.hstack, "concatenate": np.concatenate, "column_stack": np.column_stack}
+_STACKS: dict[str, Callable[..., np.ndarray]] = {
+    "vstack": np.vstack,
+    "hstack": np.hstack,
+    "concatenate": np.concatenate,
+    "column_stack": np.column_stack,
+}
 
 
 class _Expressions:
@@ -68,13 +74,13 @@ class _Expressions:
         return str(key)
 
     def _combined(self, sign: str, one: Value, other: Value) -> Value:
-        """For lists, * repeats and + joins."""
+        """For lists, + joins, and * would repeat."""
         if isinstance(one, list) and isinstance(other, list) and sign == "+":
             self._arithmetic.pay(len(one) + len(other))
             return [*one, *other]
-        if list in (type(one), type(other)) or Items in (type(one), type(other)):
-            if not (isinstance(one, np.ndarray) or isinstance(other, np.ndarray)):
-                raise TypeError
+        has_array = isinstance(one, np.ndarray) or isinstance(other, np.ndarray)
+        if (isinstance(one, list) or isinstance(other, list)) and not has_array:
+            raise TypeError
         result = self._arithmetic.applied(OPERATORS[sign], one, other)
         return result if result.ndim else float(result)
 
@@ -130,7 +136,7 @@ class _Expressions:
             return self._arithmetic.series(first, step, math.ceil((stop - first) / step))
         if name in ("round", "around"):
             places = int(self._arithmetic.scalar(values[1])) if values[1:] else 0
-            return self._arithmetic.applied(lambda each: np.round(each, places), values[0])
+            return self._arithmetic.applied(lambda each: each.round(places), values[0])
         (value,) = values
         if name in _STACKS:
             arrays = [self._arithmetic.numbers(each) for each in value]

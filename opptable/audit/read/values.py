@@ -68,7 +68,7 @@ class _Collector:
             return 0
         if level > MOST_DEPTH:
             raise too_deep(self._document.source)
-        self._document.budget.spend(1 + len(value) // 8)
+        self._document.budget.spend(4 + len(value) // 8)
         parts = value.values() if isinstance(value, dict) else value
         return isinstance(value, list) + max((self._depth(part, level + 1) for part in parts), default=0)
 
