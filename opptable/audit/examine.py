@@ -48,13 +48,14 @@ def _context(document: Document, request: Request, sweep: Sweep | None) -> Conte
     return replace(context, given=given | context.given, voltages=sweep.level_voltages, grid=grid)
 
 
-def _check_purpose(source: str, made_for: str, notes: list[str]) -> None:
-    """Without a config. J says little of a salient machine, and unequal levels would be misread."""
+def _unused_purpose(source: str, made_for: str) -> list[str]:
+    """The note for a table without a config, or an InputError: J says little of a salient machine, and unequal
+    levels would be misread.
+    """
     advice = "Add --config with the config of its sweep, or with its table."
     if "L_q/L_d" in made_for or "unequal" in made_for or made_for.startswith("at "):
         raise InputError(f"{source}: it is for {made_for}, which audit does not grade without a config. {advice}")
-    if made_for:
-        notes.append(f"It was made for more than it is graded on here: {made_for}. {advice}")
+    return [f"It was made for more than it is graded on here: {made_for}. {advice}"] if made_for else []
 
 
 def _grades(rows: list[Row], terms: Terms, m_factor: float, given: set[str]) -> tuple[list[Grade], dict[int, Entry]]:
@@ -82,11 +83,11 @@ def _grades(rows: list[Row], terms: Terms, m_factor: float, given: set[str]) -> 
 
 def _examined(document: Document, request: Request) -> Audit:
     source, config = document.source, sweep_of(request, document.sweep)
-    notes: list[str] = []
-    if not config:
-        _check_purpose(source, document.made_for, notes)
     context = _context(document, request, config)
-    choice = choose(document, request, context, config.axis.degrees if config and config.axis else ())
+    try:
+        choice = choose(document, request, context, config.axis.degrees if config and config.axis else ())
+    finally:  # a missing config would explain any other error
+        notes = [] if config else _unused_purpose(source, document.made_for)
     candidate, reading = choice.candidate, choice.reading
     given = document.stated | candidate.stated | context.given
     waves = waves_of(candidate, reading, np.arange(len(candidate.angles)), context.voltages)
@@ -96,7 +97,6 @@ def _examined(document: Document, request: Request) -> Audit:
         purpose = find_purpose(waves, rows, ("load", "min_pulse"))
         terms, binding = ConfigTerms(source, config, rows, reading.radians), {"harmonic_limits", "min_pulse"}
     else:
-        _check_purpose(source, candidate.made_for, notes)
         purpose = find_purpose(waves, rows, given)
         terms, binding = OwnTerms(source, given, purpose, rows), set(given)
     grades, entries = _grades(rows, terms, reading.m_factor, binding)

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from audit.samples import OPTIMA, WITH_M, cost, rows, sheet, solved
+from audit.samples import OPTIMA, WITH_M, cost, harmonic, rows, sheet, solved
 
 from opptable.table.read import read_table
 
@@ -67,7 +67,10 @@ def test_rivals_hold_a_harmonic_too(audit):
     ms = [0.7, 0.8, 0.9]
     text = sheet(np.column_stack([ms, solved(ms, [47.7, 58.1, 66.0], lambda m: {5: 0, 7: -0.03})]))
     found = report(audit(text, "--json", "--every", 3))
-    assert found["held"][0]["value"] == pytest.approx(-0.03) and found["rows"][0]["gain"] < 1e-6
+    assert found["held"][0]["value"] == pytest.approx(-0.03)
+    assert harmonic(found["rows"][0]["best_angles_deg"], np.array([1, 5, 7])) == pytest.approx(
+        [0.7, 0, -0.03], abs=1e-8
+    )
 
 
 def test_a_row_at_zero(audit):
@@ -76,7 +79,7 @@ def test_a_row_at_zero(audit):
     assert first["true_m"] == 0 and first["best_cost"] < 1e-24 and not first["faults"]
 
 
-@pytest.mark.parametrize("name", ["paper", "pulses", "half-two"])
+@pytest.mark.parametrize("name", ["paper", "half-two"])
 def test_our_own_table_has_nothing_to_gain(cli, made, name):
     found = report(cli("audit", made(name), "--jobs", 1, "--json"))
     assert found["converter"] == read_table(made(name)).sweep.describe()

@@ -119,8 +119,8 @@ def expression(rng, depth):
     if not depth:
         return rng.choice(["7", "3", "2.5", "1.25f", "010", "0x1F", "N", "k", "1e1", "(-5)"])
     one, other = expression(rng, depth - 1), expression(rng, rng.randrange(depth))
-    forms = ["{} + {}", "{} - {}", "{} * {}", "({}) / 7", "{} / 0.5", "(int)({})", "(real){}", "(whole)({}) % 5"]
-    return rng.choice([*forms, "({} < {} ? 3 : 4.5)", "TWICE({})", "-({})", "(real)-({})"]).format(one, other)
+    forms = ["{} + {}", "{} - {}", "{} * {}", "({}) / 7", "{} / 0.5", "(int)({})", "(real){}", "((whole)({}) % 5)"]
+    return rng.choice([*forms, "({} < {} ? 3 : 4.5)", "TWICE({})", "-({})", "((real)-({}))"]).format(one, other)
 
 
 @pytest.mark.skipif(not shutil.which("gcc"), reason="it needs gcc")

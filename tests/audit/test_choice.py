@@ -18,9 +18,9 @@ def test_two_or_three_levels_are_told_by_the_harmonics(look):
     """Their fundamentals are both evenly spaced, and both round on the six-step scale."""
     check(look("t.csv", sheet(SHE, None)), SHE)
     levels = [-1, 1, -1, 1]
-    two = solved(GRID * 4 / np.pi, [6.5, 70.5, 82], lambda m: {5: 0, 7: 0}, np.negative(levels))
+    two = solved(GRID * 4 / np.pi, [6.8, 70.5, 82], lambda m: {5: 0, 7: 0}, levels)
     audit = look("t.csv", sheet(two, None))
-    check(audit, two, np.negative(levels))
+    check(audit, two, levels)
     assert audit.choice.reading.levels == "2"
 
 
@@ -69,8 +69,10 @@ def test_levels_in_any_numbering(look, given):
 
 def test_steps_in_an_array_of_any_name(look):
     levels = np.array([0, 1, 2, 1]) / 2
-    angles = solved([0.5, 0.52, 0.54], [35, 60, 70], lambda m: {5: -0.15, 7: 0.03}, levels)
-    check(look("t.m", f"m = [.5 .52 .54]; x = [{rows(angles, row='{}', between=';')}]; du = [1 1 -1];"), angles, levels)
+    ms, angles = [harmonic(row, 1, levels) for row in ARBITRARY], ARBITRARY
+    check(
+        look("t.m", f"m = [{listed(ms)}]; x = [{rows(angles, row='{}', between=';')}]; du = [1 1 -1];"), angles, levels
+    )
 
 
 def test_a_whole_period(look):

@@ -40,7 +40,7 @@ def test_weights_decide_the_cost_and_the_best_pattern(cli, config, tmp_path):
     ],
 )
 def test_any_limit_names_its_own_fault(look, config, text, fault):
-    grades = look("t.csv", sheet([[0.4, 10, 16, 72.3], *WITH_M]), config=config(text)).grades
+    grades = look("t.csv", sheet([[0.546, 10, 50, 85], *WITH_M]), config=config(text)).grades
     assert fault in grades[0].faults[0] and not grades[0].keeps_limits
 
 

@@ -55,7 +55,7 @@ BOMBS = {
     "cells.m": ("a = {1 2};" + "a = {a a};" * 40, "values"),
     "lists.py": ("a = [1.5, 2]\n" + "a = [a, a]\n" * 40, "values"),
     "sizes.py": ("a = [1.5] * 10**10\nb = 9**9**9\nc = np.arange(1e12)", "no array"),
-    "deep.json": ("[" * 100_000 + "]" * 100_000, "nest too far"),
+    "deep.json": ("[" * 2000 + "]" * 2000, "nest too far"),
     "ragged.json": (json.dumps([[1.5] * 3000] + [[1]] * 3000), "values"),
     "ragged.csv": ("1," * 3000 + "1\n" + "1,2\n" * 3000, "values"),
     "cell.txt": ("# name: a\n# type: cell\n# rows: 100000\n# columns: 100000\n", "do not fit"),

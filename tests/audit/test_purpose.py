@@ -10,7 +10,7 @@ from opptable.trusted.limits import HarmonicLimit, HarmonicTarget
 MS = np.arange(0.7, 0.91, 0.05).round(2)
 START = [47.7, 58.1, 66.0]
 SHE = solved(MS, START, lambda m: {5: 0, 7: 0})
-LOOSE = SHE + np.random.default_rng(0).normal(0, 0.01, SHE.shape)
+LOOSE = SHE + np.random.default_rng(0).normal(0, 0.015, SHE.shape)
 
 
 def table(angles, ms=MS):
@@ -56,7 +56,7 @@ def test_orders_that_are_not_the_lowest(look):
 
 def test_a_harmonic_that_crosses_zero_is_not_eliminated(look):
     ms = np.arange(0.7, 0.8, 0.002)
-    angles = solved(ms, START, lambda m: {5: 0, 7: 0.3 * (m - 0.75)})
+    angles = solved(ms, START, lambda m: {5: 0, 7: 0.3 * (m - 0.751)})
     assert set(limits(look("t.csv", table(angles, ms)))) == {(HarmonicLimit(5, 0),)}
 
 

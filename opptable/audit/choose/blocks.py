@@ -23,8 +23,13 @@ class Block:
     is_across: bool = False
 
 
+def _is_value(cell: str) -> bool:
+    """A number, or a formula that would give one."""
+    return cell == "=" or number(cell) is not None
+
+
 def _has_numbers(cells: list[str]) -> bool:
-    return any(number(cell) is not None for cell in cells)
+    return any(map(_is_value, cells))
 
 
 def _names_angles(cells: list[str]) -> bool:
@@ -76,7 +81,7 @@ def _block(name: str, rows: Rows, least: int, is_across: bool) -> Block | None:
     column = next(i for i, cell in enumerate(rows[data[0]][1]) if number(cell) is not None)
 
     def starts_with_number(cells: list[str]) -> bool:
-        return column < len(cells) and number(cells[column]) is not None
+        return column < len(cells) and _is_value(cells[column])
 
     # Rows without a pattern, and rows with a typing error, belong to the table too.
     first = data[0]

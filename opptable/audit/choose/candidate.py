@@ -35,6 +35,7 @@ class Candidate:
     `name` is that of its array or worksheet, and `words` say what was taken of it. `options` select it, and `doubts`
     names those among them that differ from the usual layout: unless they are set, physics has to confirm them.
     `levels` has n or n + 1 columns, `d` is the most switchings of each row, and `axis` its angle on a second axis.
+    A `part` tells it from other tables under the same name, and `flaw` is the error for its UNREAD values.
     """
 
     name: str
@@ -49,7 +50,7 @@ class Candidate:
     options: dict[str, str] = field(default_factory=dict)
     doubts: frozenset[str] = frozenset()
     notes: tuple[str, ...] = ()
-    made_for: str = ""
+    part: str = ""
     flaw: str = ""
 
     @cached_property

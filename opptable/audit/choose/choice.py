@@ -119,11 +119,7 @@ def choose(document: Document, request: Request, context: Context, axis: tuple[f
         raise _nothing(document, candidates, flaws, context)
     choice = _the_one(found, document, request, context)
     candidate = choice.candidate
-    if (
-        candidate.has_unread
-        or (choice.m and np.isinf(choice.m.values).any())
-        or "formulas" in candidate.flaw[len(document.source) :]
-    ):
+    if candidate.has_unread or (choice.m and np.isinf(choice.m.values).any()):
         raise InputError(candidate.flaw or flaws[0][1])
     _check_levels(document.source, candidate)
     if len(candidate.angles) > MOST_ROWS:

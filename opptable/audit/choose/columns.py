@@ -12,7 +12,7 @@ from opptable.audit.choose.blocks import Block
 from opptable.audit.choose.candidate import Candidate, Claim, MColumn, without_padding
 from opptable.audit.choose.headings import ANGLE, LEVEL, M, matching, number_in, plain_name, unit_of
 from opptable.audit.choose.layouts import MOST_ANGLES, candidates_of, shapes
-from opptable.audit.read.document import UNREAD, Array, Document
+from opptable.audit.read.document import UNREAD, Array, Document, unsaved_formulas
 from opptable.audit.read.sheet import is_blank, number
 from opptable.audit.request import Request
 from opptable.errors import InputError
@@ -36,6 +36,10 @@ def _value(cell: str) -> float:
     return found if found is not None else math.nan if is_blank(cell) else UNREAD
 
 
+def _at_least(values: Floats, width: int) -> Floats:
+    return np.pad(values, ((0, 0), (0, max(width - values.shape[1], 0))), constant_values=np.nan)
+
+
 class _Columns:
     def __init__(self, document: Document, block: Block, request: Request) -> None:
         self._source, self._block, self._request = document.source, block, request
@@ -56,6 +60,8 @@ class _Columns:
             return ""
         row, place = np.argwhere(unread)[0]
         line, column, text = self._lines[row], columns[place] + 1, self._texts(columns[place])[row][:40]
+        if text.startswith("="):
+            return unsaved_formulas(self._source, line, column)
         where = f": in column {line}, entry {column}" if self._block.is_across else f":{line}: column {column}"
         return f"{self._source}{where} holds '{text}', which is not a number. Correct it."
 
@@ -81,7 +87,7 @@ class _Columns:
             stated["min_pulse"] = f"{width!r} {unit}"
         return {key: text for key, text in stated.items() if text}
 
-    def _made_for(self) -> str:
+    def made_for(self) -> str:
         described = [self._texts(column)[0][:200] for column in matching(self._names, "heatconditions")]
         return ", ".join([words for name, words in _PURPOSES.items() if name in self._names] or described)
 
@@ -148,11 +154,12 @@ class _Columns:
                 np.where(is_hole, UNREAD, angles),
                 self._lines,
                 ms,
-                self._values[:, levels] if levels else None,
+                _at_least(self._values[:, levels], len(own)) if levels else None,
                 self._values[:, d[0]] if d else None,
                 self._values[:, axis[0]] if axis else None,
                 unit_of([self._header[column] for column in own]),
                 {"angle_columns": span},
+                part=span,
                 flaw=self._flaw(unread, [*own, *others]),
             )
 
@@ -164,8 +171,9 @@ class _Columns:
         kept = np.flatnonzero(is_kept).tolist()
         values = self._values[:, kept]
         flaw = self._flaw(np.isinf(values) & np.isfinite(values).any(axis=0), kept)
-        array = Array(self._block.name, values.ravel() if 1 in values.shape else values, self._lines, flaw)
         ms = tuple(self._m_column(column, Claim.NAMED) for column in named if self._request.has_m)
+        is_flat = values.shape[1] == 1 or (len(values) == 1 and not ms and values.size > 12)
+        array = Array(self._block.name, values.ravel() if is_flat else values, self._lines, flaw)
         for shape in shapes(array, {len(values)} if self._header[0] or ms else set(), self._request):
             for found in candidates_of(array, shape, self._request):
                 if shape.values.shape != values.shape:
@@ -197,7 +205,7 @@ class _Columns:
         is_merged = is_merged and np.isfinite(self._values[:, columns[0] + 1]).any()
         spans = [f"{each[0] + 1}-{each[-1] + 1}" for each in self._sets_of_angles(columns)]
         is_named = columns and not is_merged and self._request.options.get("angle_columns", spans[0]) in spans
-        stated, made_for = self._stated(), self._made_for()
+        stated = self._stated()
         for found in self._named(columns) if is_named else self._bare():
             yield replace(
                 found,
@@ -205,11 +213,11 @@ class _Columns:
                 stated=found.stated | stated,
                 options=({"array": found.name} if found.name else {}) | found.options,
                 notes=self._block.notes,
-                made_for=made_for,
             )
 
 
 def block_candidates(document: Document, block: Block, request: Request) -> tuple[list[Candidate], str]:
     """And the error for its first cell that should be a number."""
     columns = _Columns(document, block, request)
+    document.made_for = document.made_for or columns.made_for()
     return list(columns.candidates()), columns.flaw()

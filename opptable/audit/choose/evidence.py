@@ -15,6 +15,8 @@ from opptable.scales import M_SCALES
 STRONG = 2
 """The points that an unusual layout or unit needs, and that make an array a table beside others."""
 _CHANCE = 1e-5
+_CROWDED = 0.3
+"""Angles below so many radians can hardly change J, and so pass for an optimum wherever they are."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ def _eliminates(waves: Waves) -> bool:
 
 def _is_optimised(waves: Waves) -> bool:
     """Whether most rows are local optima of J, for either load."""
+    if np.median(waves.angles[np.arange(len(waves.m)), waves.counts - 1]) < _CROWDED:
+        return False
     rows = np.unique(np.linspace(0, len(waves.m) - 1, 5).round().astype(int))
     freedom = (int(np.median(waves.d)) - 1) * min(len(np.unique(waves.m.round(2))), 2)
     for three_phase in (True, False):

@@ -90,8 +90,11 @@ def _asked_columns(request: Request) -> list[int] | None:
     return list(range(first, last + 1) if first <= last else range(first, last - 1, -1))
 
 
-def _windows(values: Floats, is_doubted: bool) -> Iterator[list[int]]:
-    """Neighbouring columns that ascend. Up to three before them and two after them may do so by chance."""
+def _windows(values: Floats, is_guess: bool) -> Iterator[list[int]]:
+    """Neighbouring columns that ascend. Up to three before them and two after them may do so by chance.
+
+    Where the length of a row `is_guess` already, nearly all of it has to be angles.
+    """
     width = values.shape[1]
     yield from (list(range(start, width)) for start in range(min(width, 2)))
     sample = without_padding(values[:: 1 + len(values) // 200])
@@ -102,11 +105,12 @@ def _windows(values: Floats, is_doubted: bool) -> Iterator[list[int]]:
         for start in range(first, first + 4):
             for stop in range(end, end - 3, -1):
                 is_most = start <= 2 and stop >= width - 1
-                if stop - start >= (1 if width <= 3 else 2) and (is_most or not is_doubted):
+                if stop - start >= (1 if width <= 3 else 2) and (is_most or not is_guess):
                     yield list(range(start, stop))
-        if (end - first) % 2 == 0 and end - first >= 4:  # a whole period: its second half repeats the first
-            yield list(range(first, (first + end) // 2))
-    if not is_doubted:  # a staircase may be written from its top
+        start = first + (end - first) % 2
+        if end - start >= 4 and not is_guess:  # a whole period: its second half repeats the first
+            yield list(range(start, (start + end) // 2))
+    if not is_guess:  # a staircase may be written from its top
         yield from (list(range(width - 1, start - 1, -1)) for start in range(min(width - 1, 2)))
 
 
@@ -139,7 +143,7 @@ def candidates_of(array: Array, shape: Shape, request: Request) -> Iterator[Cand
     values, asked, seen = shape.values, _asked_columns(request), list[list[int]]()
     width, kind = values.shape[1], "row" if shape.words.endswith("each column") else "column"
     everything = [list(range(width))]
-    for columns in [asked] if asked else _windows(values, bool(shape.doubts)) if request.has_m else everything:
+    for columns in [asked] if asked else _windows(values, "columns" in shape.doubts) if request.has_m else everything:
         if columns in seen or max(columns) >= width or len(columns) > MOST_ANGLES:
             continue
         seen.append(columns)
@@ -153,7 +157,7 @@ def candidates_of(array: Array, shape: Shape, request: Request) -> Iterator[Cand
         candidate = Candidate(
             array.name,
             ", ".join(filter(None, words)),
-            angles[:, :used],
+            angles,
             line_numbers(array.lines if values is array.values else (), len(values)),
             _other_columns(values, columns, is_usual, kind) if request.has_m else (),
             options=shape.options | {"angle_columns": span},
@@ -162,5 +166,5 @@ def candidates_of(array: Array, shape: Shape, request: Request) -> Iterator[Cand
         )
         yield candidate
         rest = values[:, max(columns) + 1 :]
-        if rest.shape[1] - used in (0, 1) and are_small_integers(rest) and not np.isnan(rest).all():
+        if rest.shape[1] - len(columns) in (0, 1) and are_small_integers(rest) and not np.isnan(rest).all():
             yield replace(candidate, levels=rest, words=f"{candidate.words} and the levels after them")

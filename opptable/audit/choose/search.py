@@ -21,7 +21,7 @@ from opptable.errors import InputError
 
 MOST_CANDIDATES = 2000
 _SETTLED = 4
-"""With so many points for a usual layout and unit, no other is tried."""
+"""The points that leave no doubt."""
 _MOST_CONSTANTS = 12
 Flaws = list[tuple[int, str]]
 """The errors of what could not be read, each with the number of values that it concerns."""
@@ -36,16 +36,17 @@ def _sheet_candidates(document: Document, request: Request, flaws: Flaws) -> lis
             names = [block.name for block, _ in blocks]
             raise InputError(f"{document.source}: it has no '{wanted[:40]}'. {choices(names)}")
         blocks = [(block, sheet) for block, sheet in blocks if block.name == wanted]
-    flaws += [(MOST_VALUES, sheet.flaw) for sheet in sheets if sheet.flaw]
     found = []
-    for block, sheet in blocks:
+    for block, _ in blocks:
         size = sum(len(cells) for _, cells in block.rows)
         try:
             candidates, flaw = block_candidates(document, block, request)
         except InputError as error:
             candidates, flaw = [], str(error)
-        found += [replace(each, flaw=sheet.flaw or each.flaw) for each in candidates]
+        found += candidates
         flaws += [(size, flaw)] * bool(flaw)
+    read = {candidate.name for candidate in found}
+    flaws += [(MOST_VALUES, sheet.flaw) for sheet in sheets if sheet.flaw and sheet.name not in read]
     return found
 
 
@@ -81,6 +82,13 @@ def _could_be_counts(candidate: Candidate) -> bool:
     return not np.any(numbers % 1) or numbers.max() <= 1
 
 
+def _settles(choice: Choice, all_layouts_tried: bool) -> bool:
+    """Whether no more layouts and units need be tried. Without an m, another layout might still find one."""
+    if choice.match:
+        return choice.points >= _SETTLED
+    return all_layouts_tried and choice.points > _SETTLED and not choice.is_contradicted
+
+
 def _choices(candidates: list[Candidate], document: Document, context: Context) -> list[Choice]:
     """Of one array. The usual layouts and units come first."""
     found: list[Choice] = []
@@ -93,7 +101,7 @@ def _choices(candidates: list[Candidate], document: Document, context: Context) 
             own = replace(context, given=document.stated | candidate.stated | context.given)
             for reading in readings(candidate, own.given, turns):
                 found += filter(None, [weighed(candidate, reading, own, not are_doubted and not turns)])
-        if any((choice.match or are_doubted) and choice.points >= _SETTLED for choice in found):
+        if any(_settles(choice, are_doubted) for choice in found):
             break
     return found
 
@@ -125,7 +133,8 @@ def _rows(choice: Choice, context: Context) -> tuple[np.ndarray, float]:
     """The angles and the fundamental of each pattern, and their rounding."""
     candidate = choice.candidate
     waves = waves_of(candidate, choice.reading, np.arange(len(candidate.angles)), context.voltages)
-    rows = np.column_stack([waves.angles, waves.m / (4 * waves.angles.shape[1])])[waves.counts > 0]
+    width = int(waves.counts.max())
+    rows = np.column_stack([waves.angles[:, :width], waves.m / (4 * width)])[waves.counts > 0]
     return rows, 2 * float(waves.errors.max()) + 1e-4 * bool(choice.reading.turn) + 1e-7
 
 
@@ -158,7 +167,7 @@ def _along_one_axis(found: list[Choice]) -> list[Choice]:
 
 def _is_outweighed(choice: Choice, found: list[Choice]) -> bool:
     """A row or two without an m, such as a solver's starting point, beside a whole table."""
-    is_slight = len(choice.candidate.angles) < 3 and not choice.match
+    is_slight = len(choice.candidate.angles) < 3 and not (choice.m and choice.m.claim is not Claim.NONE)
     return is_slight and any(other.points >= _SETTLED and len(other.candidate.angles) >= 3 for other in found)
 
 
@@ -166,9 +175,9 @@ def best_choices(
     candidates: list[Candidate], document: Document, context: Context
 ) -> tuple[list[Choice], list[Choice]]:
     """Those that are left to choose from, and those of the arrays that far less speaks for."""
-    by_name: dict[str, list[Candidate]] = {}
+    by_name: dict[tuple[str, str], list[Candidate]] = {}
     for candidate in candidates:
-        by_name.setdefault(candidate.name, []).append(candidate)
+        by_name.setdefault((candidate.name, candidate.part), []).append(candidate)
     found = []
     for own in by_name.values():
         if possible := _choices(own, document, context):

@@ -40,7 +40,7 @@ def _is_no_accident(true: Floats, misses: Floats) -> bool:
     distinct = len(np.unique(true.round(4)))
     if not distinct:
         return False
-    room = np.ptp(true) if distinct > 1 else 1.0
+    room = np.ptp(true) if distinct > 1 else true.max()
     return bool((2 * np.quantile(misses, 0.7) / room) ** min(distinct, 3) <= _CHANCE)
 
 

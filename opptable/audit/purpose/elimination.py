@@ -71,8 +71,8 @@ def _in_stretches(waves: Waves, amplitudes: Floats, leading: Bools, alone: Bools
         return len(m) >= least and bool(np.ptp(m) >= _STRETCH * np.quantile(sizes, 0.75))
 
     for run in runs(quiet):
-        found[run] = lasts(tight, run, 3) or lasts(leading, run, 2) or (alone & leading)[run].any()
-    return found
+        found[run] = lasts(tight, run, 3) or lasts(leading, run, 2)
+    return found | (alone & leading)
 
 
 def eliminated(waves: Waves, is_optimum: Bools) -> list[tuple[int, ...]]:

@@ -94,7 +94,8 @@ class Scope:
 
     def is_type(self, name: str) -> bool:
         name = self._resolved(name)
-        return name not in self.constants and bool(_INTEGER_TYPE.fullmatch(name) or _FLOAT_TYPE.search(name))
+        is_name = bool(re.fullmatch(r"[\w: ]+", name)) and name not in self.constants
+        return is_name and bool(_INTEGER_TYPE.fullmatch(name) or _FLOAT_TYPE.search(name))
 
     def cast(self, type_name: str, value: float) -> float:
         """A type that we do not know, such as auto, leaves the value as it is."""

@@ -132,7 +132,8 @@ class Initialiser:
         names = [] if braces.type.sizes else list(braces.type.fields)
         places = [place for place in members if isinstance(place, int)]
         if names or len(places) < len(members):
-            return {_field_name(place, names): member for place, member in members.items()}
+            order = sorted(places) if names and len(places) == len(members) else list(members)
+            return {_field_name(place, names): members[place] for place in order}
         self._budget.spend((length := max(places, default=-1) + 1) - len(places))
         return Items([members.get(place) for place in range(length)], braces.line)
 

@@ -36,6 +36,14 @@ class Sheet:
     flaw: str = ""
 
 
+def unsaved_formulas(source: str, line: int, column: int) -> str:
+    """The error for a workbook that a program wrote, and that no spreadsheet has worked out yet."""
+    return (
+        f"{source}:{line}: its formulas have no saved values, as in column {column}. "
+        "Open the workbook in a spreadsheet, and save it again."
+    )
+
+
 @dataclass
 class Document:
     """`stated` holds the conventions that the file itself names, by the name of their option.

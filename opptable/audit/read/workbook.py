@@ -7,7 +7,7 @@ from typing import Any
 
 import openpyxl
 
-from opptable.audit.read.document import Document, Rows, Sheet
+from opptable.audit.read.document import Document, Rows, Sheet, unsaved_formulas
 from opptable.audit.read.limits import MOST_BYTES, too_large_unpacked
 
 
@@ -16,19 +16,22 @@ def _cells(worksheet: Any) -> Iterator[tuple[Any, ...]]:
     return worksheet.iter_rows(values_only=True)
 
 
+def _is_empty_text(formula: object) -> bool:
+    """Whether it may have been saved with the value "", which openpyxl does not tell from none."""
+    return '""' in str(formula)
+
+
 def _rows(document: Document, values: Any, formulas: Any) -> tuple[Rows, str]:
-    """The rows, and the error for a formula that no spreadsheet has worked out yet."""
+    """A formula without a saved value becomes "=", and the first of them the error."""
     rows: Rows = []
     flaw = ""
     for line, (saved, typed) in enumerate(zip(_cells(values), _cells(formulas), strict=False), 1):
         document.budget.spend(len(saved) + 1)
         cells = ["" if value is None else str(value).strip() for value in saved]
         for column, (value, text) in enumerate(zip(saved, typed, strict=False)):
-            if value is None and text is not None and not flaw:
-                flaw = (
-                    f"{document.source}:{line}: its formulas have no saved values, as in column {column + 1} of "
-                    f"{values.title}. Open the workbook in a spreadsheet, and save it again."
-                )
+            if value is None and text is not None and not _is_empty_text(text):
+                cells[column] = "="
+                flaw = flaw or unsaved_formulas(document.source, line, column + 1)
         if any(cells):
             rows.append((line, cells))
     return rows, flaw
