@@ -75,7 +75,8 @@ def test_fixed_point(look, text):
 
 
 def test_the_deciding_macro_is_named_and_can_be_set(look, said, refusal):
-    text = f"#ifndef G\n#define G\n#if REV >= 2\nfloat t[][4] = {{{GOOD}}};\n#else\nfloat t[][4] = {{{BAD}}};\n#endif\n#endif"
+    arms = f"#if REV >= 2\nfloat t[][4] = {{{GOOD}}};\n#else\nfloat t[][4] = {{{BAD}}};\n#endif"
+    text = f"#ifndef GUARD\n#define GUARD\n{arms}\n#endif"
     check(look("t.c", text), OTHERS)
     assert "where REV is not defined. -D" in said("t.c")
     check(look("t.c", definitions=("REV=2",)))
@@ -104,6 +105,7 @@ def test_rows_keep_their_lines_and_a_change_is_noted(look, said):
         (TABLE.replace("42.7322", "system(1)"), "t.c:3: column 3 holds 'system"),
         (TABLE.replace("42.7322,", "42.7322"), "t.c:3:"),
         (f"float t[][3] = {{{rows(OPTIMA, 'K * {}')}}};", "set it with -D"),
+        (TABLE.replace("42.7322", "(OFFSET) + 42.7322"), "t.c:3: column 3"),
         (TABLE[:-5], "t.c:1: its '{' is never closed"),
         ("#if 1\n" + TABLE, "Unterminated"),
         ("#ifdef\n#endif", "t.c:1: this directive"),
@@ -119,7 +121,17 @@ def expression(rng, depth):
     if not depth:
         return rng.choice(["7", "3", "2.5", "1.25f", "010", "0x1F", "N", "k", "1e1", "(-5)"])
     one, other = expression(rng, depth - 1), expression(rng, rng.randrange(depth))
-    forms = ["{} + {}", "{} - {}", "{} * {}", "({}) / 7", "{} / 0.5", "(int)({})", "(real){}", "((whole)({}) % 5)"]
+    forms = [
+        "{} + {}",
+        "{} - {}",
+        "{} * {}",
+        "({}) / 7",
+        "{} / 0.5",
+        "(int)({})",
+        "(real)({})",
+        "(k) - {}",
+        "((whole)({}) % 5)",
+    ]
     return rng.choice([*forms, "({} < {} ? 3 : 4.5)", "TWICE({})", "-({})", "((real)-({}))"]).format(one, other)
 
 

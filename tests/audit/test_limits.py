@@ -87,7 +87,8 @@ def test_limits_on_size(look, refusal, tmp_path):
 
 
 SEEDS = {
-    "t.c": f"#define S(x) ((float)(x))\n#if A || 1\nstruct r {{float m, a[3];}} t[] = {{[0] = {rows(cell='S({})')}}};\n#endif",
+    "t.c": f"#define S(x) ((float)(x))\n#if A || 1\n"
+    f"struct r {{float m, a[3];}} t[] = {{[0] = {rows(cell='S({})')}}};\n#endif",
     "t.m": f"m = 0.8:0.05:1; s(1).a = [{rows(OPTIMA, row='{}', between=';')}]'; c = {{m(1:end), 'x'}}; m(:, 2) = .85;",
     "t.py": f"m = np.linspace(0.8, 1, 5)\nt = {{'a': np.array({OPTIMA.tolist()}).T[:, 0:5] * 1, 'b': [x for x in m]}}",
     "t.json": json.dumps(

@@ -36,7 +36,8 @@ MS, ALPHA, LISTS = f"m = [{listed(M)}];\n", f"alpha = {matrix(OPTIMA)};\n", OPTI
         each("s({i}).m = {m}; s({i}).a = [{row}]; s({i}).name = 'row';\n"),
         f"lut.m = [{listed(M)}]; lut.other = f(1); lut.a = reshape([{listed(OPTIMA)}], 3, []);",
         f"lut = struct('m', [{listed(M)}], 'a', {matrix(OPTIMA)});",
-        f"function y = f(x)\n# of Octave\nif x != 1\nT = {matrix(WITH_M)};\nendif\ny = interp1(T(:, 1), T(:, 2:end), x);\nend",
+        f"function y = f(x)\n# of Octave\nif x != 1\nT = {matrix(WITH_M)};\nendif\n"
+        "y = interp1(T(:, 1), T(:, 2:end), x);\nend",
         "switch k\n" + each("case {i}\n a = [{row}];\n") + "end",
         f"T = {matrix([[0.5, 1, 2, 3], *WITH_M])}; T(1, :) = [];",
     ],

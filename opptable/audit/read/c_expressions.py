@@ -1,5 +1,6 @@
 """The value of a constant expression of C or C++. Integers divide as integers, and casts cut as they do there."""
 
+import contextlib
 import math
 import operator
 import re
@@ -15,6 +16,7 @@ UNKNOWN = (ValueError, LookupError, TypeError, ArithmeticError)
 """What an expression raises that has no known value."""
 _INTEGER_TYPE = re.compile(r"(?i)(.*\b)?(_*u?s?int(_least|_fast|_)?\d*(_t)?|short|long|char|(un)?signed|[usi]_?\d\d?)")
 _FLOAT_TYPE = re.compile(r"(?i)float|double|real|single|\bf_?(32|64)")
+_IN_BRACKETS = re.compile(r"\(\s*([A-Za-z_]\w*)\s*\)")
 _FIXED_POINT = re.compile(r"_IQ\d*|_?Q\d+|FRAC\d+")
 _CONSTANTS = {"pi": math.pi, "PI": math.pi, "M_PI": math.pi, "M_PI_2": math.pi / 2, "M_PI_4": math.pi / 4}
 _CONSTANTS |= {"TWO_PI": math.tau, "HALF_PI": math.pi / 2, "DEG_TO_RAD": math.pi / 180, "NAN": math.nan}
@@ -107,7 +109,18 @@ class Scope:
         return math.trunc(value) if _INTEGER_TYPE.fullmatch(type_name) else value
 
     def value(self, node: Node) -> float:
-        """Raises one of UNKNOWN if there is none."""
+        """Raises one of UNKNOWN if there is none.
+
+        The grammar may take (k) - 1 for a cast, since it does not know k. It cannot take (k + 0) for one.
+        """
+        text = text_of(node)
+        plain = _IN_BRACKETS.sub(lambda found: f"({found[1]} + 0)" if self._is_constant(found[1]) else found[0], text)
+        return self._part(node) if plain == text or node.has_error else expression_value(plain.strip("{}"), self)
+
+    def _is_constant(self, name: str) -> bool:
+        return name in self.constants or name in _CONSTANTS
+
+    def _part(self, node: Node) -> float:
         if node.has_error or abs(value := self._value(node)) > 1e100:
             raise ValueError
         return value
@@ -123,25 +136,35 @@ class Scope:
                 return self.constants[name] if name in self.constants else _CONSTANTS[name]
             case "parenthesized_expression" | "initializer_list" | "argument_list":
                 (inner,) = parts(node)
-                return self.value(inner)
+                return self._part(inner)
             case "unary_expression":
-                return _UNARY[text_of(part(node, "operator"))](self.value(part(node, "argument")))
+                return _UNARY[text_of(part(node, "operator"))](self._part(part(node, "argument")))
             case "binary_expression":
                 return self._binary(node)
             case "conditional_expression":
-                holds = self.value(part(node, "condition"))
-                return self.value(part(node, "consequence" if holds else "alternative"))
+                return self._either(node)
             case "cast_expression" | "compound_literal_expression":
-                return self.cast(text_of(part(node, "type")), self.value(part(node, "value")))
+                type_name, operand = text_of(part(node, "type")), part(node, "value")
+                if text_of(operand)[:1] in "+-" and not self.is_type(type_name):  # it may be a macro that we lack
+                    raise ValueError
+                return self.cast(type_name, self._part(operand))
             case "call_expression":
-                return self._call(part(node, "function"), [self.value(each) for each in parts(part(node, "arguments"))])
+                return self._call(part(node, "function"), [self._part(each) for each in parts(part(node, "arguments"))])
         raise ValueError
 
+    def _either(self, node: Node) -> float:
+        """Of a ? b : c, which is a float if either of b and c is."""
+        arms = [part(node, "alternative"), part(node, "consequence")]
+        taken = self._part(arms.pop(bool(self._part(part(node, "condition")))))
+        with contextlib.suppress(*UNKNOWN):
+            return float(taken) if isinstance(self._part(arms[0]), float) else taken
+        return taken
+
     def _binary(self, node: Node) -> float:
-        left, sign, right = part(node, "left"), text_of(part(node, "operator")), self.value(part(node, "right"))
+        left, sign, right = part(node, "left"), text_of(part(node, "operator")), self._part(part(node, "right"))
         if left.type == "parenthesized_expression" and self.is_type(type_name := text_of(left)[1:-1]):
             return self.cast(type_name, _UNARY[sign](right))  # the grammar takes (T)-1 for a difference
-        return _BINARY[sign](self.value(left), right)
+        return _BINARY[sign](self._part(left), right)
 
     def _call(self, function: Node, arguments: list[float]) -> float:
         name = text_of(function).removeprefix("std::")

@@ -20,7 +20,7 @@ _HEADER = 128
 _MATRIX, _COMPRESSED = 14, 15
 _DATA_TYPES = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)
 _CELL, _STRUCT, _CHAR, _NUMBERS = 1, 2, 4, range(6, 16)
-_COMPLEX = 0x800
+_COMPLEX, _MOST_AXES = 0x800, 32
 _MOST_UNPACKED = 4 * MOST_BYTES
 """Of all variables together, with those that turn out to be too large."""
 
@@ -44,14 +44,19 @@ def _size(content: memoryview, order: str, depth: int = 0) -> float:
     """The values that SciPy would make of a matrix; inf if it holds a kind that we do not read."""
     if not content:
         return 1
+    if depth and len(content) % 8:  # SciPy reads on after a member's last element, whatever length it states
+        raise ValueError("a member has the wrong length")
     if depth > MOST_DEPTH:
         raise RecursionError
     elements = _elements(content, order)
     (_, flags), (_, sizes), _ = next(elements), next(elements), next(elements)
-    (word,) = struct.unpack_from(f"{order}I", flags)
+    word, _ = struct.unpack(f"{order}II", flags)
     if word & 0xFF not in (_CELL, _STRUCT, _CHAR, *_NUMBERS):
         return math.inf
-    count = math.prod(abs(size) for size in np.frombuffer(sizes, f"{order}i4").tolist())
+    shape = np.frombuffer(sizes, f"{order}i4").tolist()
+    if not 2 <= len(shape) <= _MOST_AXES or min(shape) < 0:
+        raise ValueError("it has no shape")
+    count = math.prod(shape)
     if word & 0xFF in (_CELL, _STRUCT):
         members = count
         if word & 0xFF == _STRUCT:
@@ -64,7 +69,7 @@ def _size(content: memoryview, order: str, depth: int = 0) -> float:
             raise ValueError("it lacks members")
         return total
     kinds = [kind for kind, _ in elements]
-    if len(kinds) != 1 + bool(word & _COMPLEX) or not set(kinds) <= set(_DATA_TYPES):
+    if len(kinds) != 1 + (bool(word & _COMPLEX) and word & 0xFF != _CHAR) or not set(kinds) <= set(_DATA_TYPES):
         raise ValueError("its numbers are of no known type")
     return count
 
