@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from opptable.trusted.heat.bends import bends_of
 from opptable.trusted.heat.course import corners_of
 from opptable.trusted.heat.limits import HeatLimit
 from opptable.trusted.heat.peak import Peak, Spot, peak_of
@@ -20,7 +21,7 @@ from opptable.trusted.waveform import unfolded
 
 _EXACT_MARGIN, _SAMPLED_MARGIN = 2e-11, 1e-6
 """The share by which the solve stays below a limit that is one number, and below one that is a highest value."""
-_ROUGH_MARGIN = 1e-3
+_ROUGH_MARGIN, _COOL = 1e-3, 0.99
 _WATCHED = 0.6
 """A spot enters the programme at this share of the limit."""
 _LOST = 100.0
@@ -138,8 +139,25 @@ def _margin(limit: HeatLimit) -> float:
     return _SAMPLED_MARGIN if limit.heating.network or limit.lags[0] < limit.lags[1] else _EXACT_MARGIN
 
 
+@lru_cache(maxsize=1024)
+def _most_bulge(limit: HeatLimit, levels: tuple[int, ...]) -> float:
+    """Over its current angles, wherever the edges are, as a share of the limit."""
+    zeros, width = np.zeros(len(levels) - 1), limit.lags[1] - limit.lags[0]
+    return bends_of(limit.heating, levels).bulge(zeros, zeros + math.pi, zeros + width, width, zeros) / limit.most
+
+
+def _is_cool(limit: HeatLimit, angles: Floats, levels: Ints) -> bool:
+    """Whether the limit would be kept with room even if no heat decayed within a period. Most devices are that cool."""
+    model = _model(limit)
+    lasting = model._replace(rates=np.zeros(1), weights=model.weights.sum(keepdims=True))
+    shares = _probed(*lasting, angles, levels, np.array([(0.0, 0.0, lag, -1.0, -1.0) for lag in limit.lags]))[0]
+    return shares.max() + _most_bulge(limit, tuple(levels.tolist())) < _COOL
+
+
 def _passing(limit: HeatLimit, angles: Floats, levels: Ints, margin: float) -> Peak | None:
     """The peak, unless the limit is kept by the share `margin`. This is the bisection that `verify` runs."""
+    if _is_cool(limit, angles, levels):
+        return None
     model, probe = _model(limit), np.full((1, 5), -1.0)
 
     def value_at(spot: Spot) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from flint import acb, arb
@@ -55,10 +55,12 @@ class Piecewise:
 
     def _sum(self, coefficients: Complexes, angles: Floats, pieces: Ints) -> Floats:
         offsets, total = angles - self.breaks[pieces + 1], np.zeros(angles.shape)
+        # Many rates share their real or their imaginary part.
+        turn, fall = cache(lambda rate: _cos_sin(rate * offsets)), cache(lambda rate: _exp(rate * offsets))
         for rate, column in zip(self.rates.tolist(), coefficients.T, strict=True):
             if column.any():
-                cos, sin = _cos_sin(rate.imag * offsets) if rate.imag else (1.0, 0.0)
-                decay = _exp(rate.real * offsets) if rate.real else 1.0
+                cos, sin = turn(rate.imag) if rate.imag else (1.0, 0.0)
+                decay = fall(rate.real) if rate.real else 1.0
                 total += decay * (column.real[pieces] * cos - column.imag[pieces] * sin)
         return total
 

@@ -1,4 +1,4 @@
-"""What to charge for the limits that are sums. Any charges are valid; good ones make the cheapest paths keep them."""
+"""What a path pays for the limits that are sums, and for which conditions it should be charged."""
 
 import math
 from dataclasses import dataclass, field
@@ -10,23 +10,20 @@ import numpy as np
 from opptable.search.heat import hottest_spot
 from opptable.search.lattice.losses import cost_per_unit
 from opptable.search.lattice.paths import Path
-from opptable.search.lattice.shifts import Cut, Proposal, Sums, propose, weighed
+from opptable.search.lattice.shifts import Cut, weighed
 from opptable.trusted.heat.limits import HeatLimit
+from opptable.trusted.lattice.cycles import turned
 from opptable.trusted.lattice.fold import fold_of
 from opptable.trusted.lattice.passes import Stage
 from opptable.trusted.lattice.reference import Reference
-from opptable.trusted.lattice.replay import MOST_CHARGES, MOST_PRICE
 from opptable.trusted.lattice.tolls import ENOUGH_SWITCHINGS, SWITCHING_SHARE, Charges, Condition, unit_tolls
-from opptable.trusted.numeric import Complexes, Floats
+from opptable.trusted.numeric import Complexes, Floats, Ints
 from opptable.trusted.problem import FLUX_SQUARE_PER_COST, Problem
 
 _SHIFT_STEP = 0.01
-_NEAR_LIMIT, _NEAR_CEILING = 0.03, 0.05
-_SURVEYED_CUTS = 4
-"""So many of the cheapest paths tell where a limit is passed."""
-_LAG_STEP, _INSTANT_STEP = math.radians(0.5), 2.0**-11
-_DELAYS = (2, 8)
-"""An instant lies so many cells after the peak, so that it still follows the hot edges of the paths nearby."""
+K: dict = {}
+_LAG_STEP = math.radians(0.5)
+_LEAST_DELAY, _LEAST_DELAY_CELLS = 2.0**-10, 2
 
 
 class Multipliers(NamedTuple):
@@ -80,6 +77,11 @@ class TolledCut(Cut):
         paid = sum(price * self.excess(condition, self.fewest) for condition, price in self.stage.charges)
         return self.cost - paid + self.shifted_by(self.stage.reference.shifts)
 
+    def worth(self, multipliers: Multipliers, fewest: int) -> float:
+        """What a pass with these multipliers would make of its path, in J."""
+        paid = sum(price * self.excess(condition, fewest) for condition, price in multipliers.charges)
+        return self.value + paid - self.shifted_by(multipliers.shifts)
+
     def excess(self, condition: Condition, fewest: int) -> float:
         """Its tolls less their fee, at a price of 1, in a tube of patterns with at least `fewest` switchings."""
         if condition == ENOUGH_SWITCHINGS:
@@ -91,50 +93,65 @@ class TolledCut(Cut):
         return self._excesses[condition]
 
     def is_promising(self, ceiling: float) -> bool:
-        """Whether a local solve from it may well end below the ceiling."""
-        excess = max((self.excess(condition, 0) for condition, _ in self.stage.charges), default=0.0)
-        return excess < _NEAR_LIMIT and self.value < ceiling * (1 + _NEAR_CEILING)
+        """The runner leaves the local solves to a `Prospector`."""
+        return False
 
-    def positions_on(self, cells: int) -> Floats:
-        """[cells + 1, 2], on a grid that is as fine or finer."""
-        ratio, nodes = cells // self.stage.reference.cells, np.arange(cells + 1)
-        return np.stack([np.interp(nodes, nodes[::ratio], each) * ratio for each in self.positions.T], axis=1)
+    @property
+    def cells(self) -> int:
+        return self.stage.reference.cells
 
     @cached_property
-    def passed(self) -> list[Condition]:
-        """Conditions near the spots where its pattern passes a limit."""
-        found, cell = [], math.pi / fold_of(self.problem).parts / self.stage.reference.cells
-        for index, limit in enumerate(self.problem.limits):
-            if isinstance(limit, HeatLimit) and (spot := hottest_spot(limit, self.problem, self.pattern)):
-                lag, theta = spot
-                if lag not in limit.lags:
-                    lag = float(np.clip(round(lag / _LAG_STEP) * _LAG_STEP, *limit.lags))
-                if not limit.heating.network:
-                    found.append(Condition(index, lag, 0.0))
-                    continue
-                for delay in _DELAYS:
-                    step = max(2.0 ** math.floor(math.log2(delay * cell / 2)), _INSTANT_STEP)
-                    found.append(Condition(index, lag, math.ceil((theta + delay * cell) / step) * step))
+    def times(self) -> Ints:
+        """The nodes of its switchings, ascending."""
+        return np.sort(self.path.steps[:, 0])
+
+    @cached_property
+    def counts(self) -> Ints:
+        """Of its switchings up to each node."""
+        return np.bincount(self.times, minlength=self.cells + 1).cumsum()
+
+    @cached_property
+    def starts(self) -> Ints:
+        """[2, 6]: the rungs, X, Z and X - Z at its start, and at the start that its end belongs to."""
+        own = rungs, x, z = list(self.path.rungs[0]), *self.positions[0]
+        if self.problem.half_wave:
+            rungs, x, z = list(self.path.rungs[-1]), *self.positions[-1]
+            for _ in range(2 * fold_of(self.problem).tracks - 1):  # a whole period of turns is the identity
+                rungs, x, z = turned(self.problem, rungs, x, z)
+        return np.array([[*rungs, x, z, x - z] for rungs, x, z in (own, (rungs, x, z))], np.int64)
+
+    @cached_property
+    def opening(self) -> float:
+        """By how many times a rounding's reach the two starts differ; infinite if they do in a rung."""
+        apart = np.abs(self.starts[0] - self.starts[1])
+        return math.inf if apart[:3].any() else float(apart.max()) / fold_of(self.problem).reach[0]
+
+    def positions_at(self, nodes: Ints, cells: int) -> Floats:
+        """[nodes, 2], on a grid that is as fine or finer."""
+        if cells == self.cells:
+            return self.positions[nodes].astype(float)
+        ratio = cells // self.cells
+        return np.stack([np.interp(nodes / ratio, np.arange(len(each)), each) * ratio for each in self.positions.T], 1)
+
+    @cached_property
+    def _hot_spots(self) -> list[tuple[int, HeatLimit, float, float]]:
+        """The limits that its pattern passes: each one's index, itself, and the current angle and instant."""
+        limits = [(index, limit) for index, limit in enumerate(self.problem.limits) if isinstance(limit, HeatLimit)]
+        spots = [(index, limit, hottest_spot(limit, self.problem, self.pattern)) for index, limit in limits]
+        return [(index, limit, *spot) for index, limit, spot in spots if spot]
+
+    def passed(self, delay: float) -> list[Condition]:
+        """Conditions near the spots where its pattern passes a limit.
+
+        An instant lies about `delay` after the peak, so that it still follows the hot edges of the paths nearby.
+        Both angles are rounded, since a new condition's tolls take longer than a pass.
+        """
+        found, cell = [], math.pi / fold_of(self.problem).parts / self.cells
+        delay = max(delay, _LEAST_DELAY, _LEAST_DELAY_CELLS * cell)
+        step = 2.0 ** math.floor(math.log2(delay))
+        for index, limit, lag, theta in self._hot_spots:
+            if lag not in limit.lags:
+                lag = float(np.clip(round(lag / _LAG_STEP) * _LAG_STEP, *limit.lags))
+            instant = math.ceil((theta + delay / 2) / step) * step
+            found.append(Condition(index, lag, instant if limit.heating.network else 0.0))
         return found
-
-
-def propose_charges(
-    cuts: list[TolledCut], centre: Multipliers, wanted: float, trust: float, fewest: int
-) -> tuple[Proposal, Multipliers] | None:
-    """As `propose`, near the `centre`. It chooses among the conditions that the cuts were charged for, or pass."""
-    if not cuts:
-        return None
-    prices = ({ENOUGH_SWITCHINGS: 0.0} if fewest else {}) | dict(centre.charges)
-    for cut in cuts[:_SURVEYED_CUTS]:
-        prices = dict.fromkeys(cut.passed, 0.0) | prices
-    for cut in cuts:
-        prices = {condition: 0.0 for condition, _ in cut.stage.charges} | prices
-    excesses = np.array([[cut.excess(condition, fewest) for condition in prices] for cut in cuts])
-    proposal = propose(
-        cuts[0].problem, cuts, centre.shifts, wanted, Sums(np.array([*prices.values()]), excesses, trust)
-    )
-    if proposal is None:
-        return None
-    dearest = sorted(zip(prices, proposal.prices.tolist(), strict=True), key=lambda charge: -charge[1])[:MOST_CHARGES]
-    charges = tuple((condition, min(price, MOST_PRICE)) for condition, price in dearest if price > 1e-6 * wanted)
-    return proposal, Multipliers(proposal.shifts, charges)

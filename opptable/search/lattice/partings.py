@@ -1,99 +1,148 @@
 """Where to split a tube under limits that are sums: between the paths whose mix holds the bound down."""
 
+import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from opptable.search.lattice.charges import TolledCut
+from opptable.search.lattice.charges import K, TolledCut
+from opptable.search.lattice.planes import Planes, Proposal
 from opptable.search.lattice.splits import Place
 from opptable.trusted.lattice.fold import fold_of
-from opptable.trusted.lattice.tube import HIGH, LOW, RUNG, SO_FAR, TOTAL, Tube
-from opptable.trusted.numeric import Floats, Ints
-from opptable.trusted.problem import Problem
+from opptable.trusted.lattice.tube import COUNT, FIRST_POSITION, HIGH, LOW, RUNG, SO_FAR, TOTAL, Tube, X, Z
+from opptable.trusted.numeric import Bools, Floats, Ints
 
 _LEAST_WEIGHT = 0.05
 """Of each side of a split by a whole number."""
-_LEAST_APART = 3
-"""In cells, between the nearest paths on the two sides of a split."""
 _NEAR_CELLS = 2
+_NODES, _SHARES = 30, np.array([0.2, 0.35, 0.5, 0.65, 0.8])
+"""Splits are tried at so many nodes, and at these shares of the way across the holding paths."""
+_START_STIFFNESS, _POSITION_STIFFNESS, _EDGE_STIFFNESS = 0.3, 0.08, 0.04
+"""To bend a path by k cells costs about k^2 times so much for each cell of the grid, in lattice units."""
+_LEAST_GAIN = 0.03
+"""Is added to each half's gain, so that a split which helps only one half still counts."""
 
 
-def _play(problem: Problem) -> Ints:
-    """By how much a path may pass a fence in X and in Z."""
-    return np.maximum(np.array(fold_of(problem).reach) - 1, 0)
+def _is_within(values: Ints, ranges: Ints, slack: Ints | int = 0) -> Bools:
+    """For each entry of the first axis."""
+    within = (ranges[..., LOW] - slack <= values) & (values <= ranges[..., HIGH] + slack)
+    return np.asarray(within.reshape(len(values), -1).all(axis=1))
 
 
-def _is_within(values: Ints, ranges: Ints, slack: Ints | int = 0) -> bool:
-    return bool(np.all((ranges[..., LOW] - slack <= values) & (values <= ranges[..., HIGH] + slack)))
-
-
-def is_inside(cut: TolledCut, tube: Tube) -> bool:
-    """Whether a path like the cut's could be in the tube, once that is widened."""
+def _are_inside(cuts: list[TolledCut], tube: Tube) -> Bools:
+    """For cuts of one grid."""
     assert tube.fences is not None
-    ratio, path = tube.cells // cut.stage.reference.cells, cut.path
-    positions, fences = cut.positions * ratio, tube.fences[::ratio]
-    (x, z), counts = positions[0], np.bincount(path.steps[:, 0], minlength=len(positions)).cumsum()
-    spare = min(tube.total[HIGH], cut.problem.angle_count) - len(path.steps)
+    problem, ratio = cuts[0].problem, tube.cells // cuts[0].cells
+    positions, counts = np.array([cut.positions for cut in cuts]) * ratio, np.array([cut.counts for cut in cuts])
+    starts, fences = np.array([cut.starts[0] for cut in cuts]) * np.repeat([1, ratio], 3), tube.fences[::ratio]
+    spare = min(tube.total[HIGH], problem.angle_count) - counts[:, -1:]
     return (
-        spare >= 0
-        and bool(np.all((counts <= fences[:, -1, HIGH]) & (counts + spare >= fences[:, -1, LOW])))
-        and _is_within(np.array([*path.rungs[0], x, z, x - z]), np.vstack([tube.seam[:3], tube.starts]))
-        and _is_within(positions, fences[:, :RUNG], _play(cut.problem))
-        and _is_within(positions, tube.boxes[::ratio, :RUNG], _NEAR_CELLS * ratio)
+        np.all((spare >= 0) & (counts <= fences[:, COUNT, HIGH]) & (counts + spare >= fences[:, COUNT, LOW]), axis=1)
+        & _is_within(starts, np.vstack([tube.seam[:3], tube.starts]))
+        & _is_within(positions, fences[:, :RUNG], np.maximum(np.array(fold_of(problem).reach) - 1, 0))
+        & _is_within(positions, tube.boxes[::ratio, :RUNG], _NEAR_CELLS * ratio)
     )
 
 
-def _by_whole_numbers(cuts: list[TolledCut], weights: Floats, tube: Tube) -> Place | None:
-    """A pulse costs its whole energy however thin it is, so no position would part a path with it from one without."""
-    wholes = {TOTAL: np.array([len(cut.path.steps) for cut in cuts])}
-    wholes |= {RUNG + track: np.array([cut.path.rungs[0, track] for cut in cuts]) for track in range(3)}
-    for axis, values in wholes.items():
-        value = math.floor(weights @ values + 1e-9)
-        is_new = axis != TOTAL or value >= tube.total[LOW]
-        if is_new and _LEAST_WEIGHT < weights[values > value].sum() < 1 - _LEAST_WEIGHT:
-            return 0, axis, value
+def inside(cuts: list[TolledCut], tube: Tube) -> list[TolledCut]:
+    """The cuts like whose paths one could be in the tube, once that is widened."""
+    grids = (list(same) for _, same in itertools.groupby(cuts, lambda cut: cut.cells))
+    return [cut for same in grids for cut in itertools.compress(same, _are_inside(same, tube))]
+
+
+def _parting_value(values: Ints, weights: Floats) -> int | None:
+    value = math.floor(weights @ values + 1e-9)
+    return value if _LEAST_WEIGHT < weights[values > value].sum() < 1 - _LEAST_WEIGHT else None
+
+
+def by_first_rung(cuts: list[TolledCut], weights: Floats) -> Place | None:
+    """Between the two starts of the weightiest path, or else between the paths. The `weights` sum to 1."""
+    for track, (own, other) in enumerate(cuts[0].starts[:, :3].T.tolist()):
+        if own != other:
+            return 0, RUNG + track, (own + other) // 2
+    for track in range(3):
+        if (value := _parting_value(np.array([cut.starts[0, track] for cut in cuts]), weights)) is not None:
+            return 0, RUNG + track, value
     return None
 
 
-def _by_an_edge(cuts: list[TolledCut], weights: Floats, tube: Tube) -> Place | None:
-    """By the time of one switching. A temperature needs that: its instant has to follow the hot edge closely."""
-    count = len(cuts[0].path.steps)
-    if not count or any(len(cut.path.steps) != count for cut in cuts):
-        return None
-    times = np.array([np.sort(cut.path.steps[:, 0]) * (tube.cells // cut.stage.reference.cells) for cut in cuts])
-    order = times.argsort(axis=0)
-    ordered, below = np.take_along_axis(times, order, 0), weights[order].cumsum(axis=0)[:-1]
-    apart = np.diff(ordered, axis=0)
-    score = apart * np.abs(below * (1 - below)) ** 0.25 * (apart >= _LEAST_APART)
-    if not score.any():
-        return None
-    if min(tube.total[HIGH], cuts[0].problem.angle_count) > count:
-        return 0, TOTAL, count  # a count can only hold an edge back where none is to spare
-    rank, edge = np.unravel_index(score.argmax(), score.shape)
-    return int(ordered[rank : rank + 2, edge].sum()) // 2, SO_FAR, int(edge)
+def by_total(cuts: list[TolledCut], weights: Floats, tube: Tube) -> Place | None:
+    """A pulse costs its whole energy however thin it is, so no position would part a path with it from one without."""
+    totals = np.array([len(cut.times) for cut in cuts])
+    if (value := _parting_value(totals, weights)) is not None and value >= tube.total[LOW]:
+        return 0, TOTAL, value
+    if totals.max() < min(tube.total[HIGH], cuts[0].problem.angle_count) and totals.max() >= tube.total[LOW]:
+        return 0, TOTAL, int(totals.max())  # a count can only hold an edge back where none is to spare
+    return None
 
 
-def _by_position(cuts: list[TolledCut], weights: Floats, cells: int) -> Place | None:
-    """Through the paths' mean, where they spread most and each falls in only one half."""
-    positions = np.array([cut.positions_on(cells) for cut in cuts])
-    mean = np.average(positions, axis=0, weights=weights)
-    spread = np.average(np.abs(positions - mean), axis=0, weights=weights)
-    below = positions.max(axis=0, where=positions <= mean, initial=-math.inf)
-    above = positions.min(axis=0, where=positions >= mean, initial=math.inf)
-    apart = np.nan_to_num(above - below, posinf=0)
-    spread[apart < _LEAST_APART + 2 * _play(cuts[0].problem)] = 0
-    if not spread.any():
-        return None
-    node, axis = np.unravel_index(spread.argmax(), spread.shape)
-    return int(node), int(axis), round((below[node, axis] + above[node, axis]) / 2)
+class _Axes(NamedTuple):
+    """Things to split by. A cut is in the lower half if its entry of `tops` [axes, cuts] is at most the split's value,
+    and in the upper half if that of `bottoms` is at least the value. It may pass the value by `play` cells."""
+
+    tops: Floats
+    bottoms: Floats
+    stiffness: float
+    play: float
 
 
-def parting_of(cuts: list[TolledCut], weights: Floats, tube: Tube) -> Place | None:
-    """None if the paths are too close to part on this grid. The `weights` sum to 1."""
-    if len(cuts) < 2:
-        return None
-    return (
-        _by_whole_numbers(cuts, weights, tube)
-        or _by_an_edge(cuts, weights, tube)
-        or _by_position(cuts, weights, tube.cells)
-    )
+def _starts(cuts: list[TolledCut], tube: Tube) -> _Axes:
+    """An open path that has its two starts on both sides is in neither half."""
+    starts = np.array([cut.starts[:, 3:] * (tube.cells / cut.cells) for cut in cuts]).T
+    return _Axes(starts.max(axis=1), starts.min(axis=1), K.get('ks',_START_STIFFNESS), 0.0)
+
+
+def _positions(cuts: list[TolledCut], tube: Tube, nodes: Ints) -> _Axes:
+    positions = np.array([cut.positions_at(nodes, tube.cells).ravel() for cut in cuts]).T
+    return _Axes(positions, positions, K.get('kp',_POSITION_STIFFNESS), fold_of(cuts[0].problem).reach[X] - 0.5)
+
+
+def _edges(cuts: list[TolledCut], tube: Tube) -> _Axes:
+    """Minus the node of each switching, since a late one leaves the count low. Spare ones may be counted anywhere."""
+    most = min(tube.total[HIGH], cuts[0].problem.angle_count)
+    tops, bottoms = np.full((most, len(cuts)), -float(tube.cells)), np.zeros((most, len(cuts)))
+    for column, cut in enumerate(cuts):
+        times = cut.times[:most] * (tube.cells // cut.cells)
+        tops[: len(times), column] = bottoms[most - len(times) :, column] = -times
+    return _Axes(tops, bottoms, K.get('ke',_EDGE_STIFFNESS), 1.0)
+
+
+class Parting(NamedTuple):
+    """`gain` is the share of what the part lacks that its halves may win, on average.
+
+    `lifts` [2, cuts] is about what it costs to bend each cut's path into each half, in J.
+    """
+
+    place: Place
+    gain: float
+    lifts: Floats
+
+
+def best_parting(planes: Planes, proposal: Proposal, tube: Tube, ceiling: float, unit: float) -> Parting:
+    """By a start, a position or the time of one switching. `unit` is the J of one lattice unit.
+
+    A path does not vanish from the half that it lies outside of: it bends. So a half's bound is guessed as the best,
+    over some trials, of the least worth of all cuts after bending.
+    """
+    cuts, nodes = planes.cuts, np.unique(np.arange(1, _NODES) * tube.cells // _NODES)
+    groups = _starts(cuts, tube), _positions(cuts, tube, nodes), _edges(cuts, tube)
+    tops, bottoms = np.vstack([each.tops for each in groups]), np.vstack([each.bottoms for each in groups])
+    stiffness, play = np.repeat([each[2:] for each in groups], [len(each.tops) for each in groups], axis=0).T
+    held = np.hstack([tops[:, proposal.holding], bottoms[:, proposal.holding]])
+    values = np.rint(held.min(axis=1)[:, None] + np.ptp(held, axis=1)[:, None] * _SHARES)
+    beyond = np.stack([tops[:, None] - values[..., None], values[..., None] - bottoms[:, None]]) - play[:, None, None]
+    lifts = np.maximum(beyond, 0) ** 2 * (stiffness * tube.cells * unit)[:, None, None]
+
+    trials = planes.trials(proposal)
+    now = trials.min(axis=1).max()
+    bounds = np.max([(lifts + worths).min(axis=3) for worths in trials], axis=0)
+    gains = np.minimum((bounds - now) / max(ceiling - now, 0.01 * ceiling), 1)
+    is_new = (tube.starts[:, LOW, None] < values[:3]) & (values[:3] < tube.starts[:, HIGH, None])
+    gains[:, :3] *= is_new & cuts[0].problem.half_wave
+    axis, share = np.unravel_index((gains + _LEAST_GAIN).prod(axis=0).argmax(), values.shape)
+
+    value, places = int(values[axis, share]), [(0, FIRST_POSITION + each) for each in range(3)]
+    places += itertools.product(nodes.tolist(), (X, Z))
+    place = (*places[axis], value) if axis < len(places) else (-value, SO_FAR, int(axis) - len(places))
+    return Parting(place, float(gains[:, axis, share].mean()), lifts[:, axis, share])

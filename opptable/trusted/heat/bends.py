@@ -37,6 +37,7 @@ class Bends:
         self._powers, self._power_slopes = changes.max(axis=1).T
         self._steepest = max(self._power(level)[1] for level in heating.at_level)
         self._weight, self._rate_weight = sum(heating.weights), float(np.dot(heating.weights, heating.rates))
+        self._in_time: dict[int, float] = {}
 
     def _slopes(self, values: tuple[float, ...] | None) -> Floats:
         return np.diff(values) / self._widths if values else np.zeros(len(self._widths))
@@ -70,8 +71,11 @@ class Bends:
 
     def in_time(self, level: int) -> float:
         """At least minus the temperature's second derivative over the angle, while the leg stays at this level."""
-        power, slope = self._power(level)
-        return _ROOM * sum(resistance * rate * (slope + rate * power) for resistance, rate in self._heating.network)
+        if level not in self._in_time:
+            (power, slope), network = self._power(level), self._heating.network
+            bend = sum(resistance * rate * (slope + rate * power) for resistance, rate in network)
+            self._in_time[level] = _ROOM * bend
+        return self._in_time[level]
 
     def slope(self) -> float:
         """At least the change of the highest value, over the largest shift of an edge."""
