@@ -12,7 +12,7 @@ machine:
   frequency: 50 Hz
   leakage: 0.25 pu
 
-current_angle: 30           # motoring; a list such as [30, 150] adds braking, whose rows can take minutes each
+current_angle: [30, 150]    # motoring and braking
 current_angle_tolerance: 3
 
 # Typical figures of a 4.5 kV IGCT and its diode, not those of a named part.

@@ -3,8 +3,11 @@
 from typing import TYPE_CHECKING
 
 from opptable.provers.base import Claims, Field, Prover, Result, Results, Values
+from opptable.provers.boxes import has_wide_pulses
 from opptable.settings import Settings
+from opptable.trusted.boxes.roots import is_square
 from opptable.trusted.certificate import Certificate
+from opptable.trusted.heat.limits import HeatLimit
 from opptable.trusted.problem import Problem
 
 if TYPE_CHECKING:
@@ -12,8 +15,8 @@ if TYPE_CHECKING:
 
 MOST_LEVELS = 11
 """A state holds a level for each of three tracks."""
-_FEW_HALF_WAVE_ANGLES = 9
-"""Up to here the boxes may settle a row with a limit on heat sooner."""
+_FEW_ANGLES, _FEW_HALF_WAVE_ANGLES = 7, 9
+"""Up to here the boxes may settle a row with a limit on a loss sooner; the second, if they are at home with it."""
 
 
 class LatticeProver(Prover):
@@ -25,9 +28,16 @@ class LatticeProver(Prover):
             return f"the lattice does not cover {'unequal levels' if problem.voltages else problem.objective.words}"
         return f"the lattice reaches {MOST_LEVELS} levels only" if problem.levels > MOST_LEVELS else ""
 
+    def is_first_choice(self, problem: Problem) -> bool:
+        if not problem.has_sums or is_square(problem) or has_wide_pulses(problem):
+            return False
+        limits_temperature = any(isinstance(each, HeatLimit) and each.heating.network for each in problem.limits)
+        return limits_temperature or problem.angle_count > _FEW_ANGLES
+
     def goes_alone(self, problem: Problem) -> bool:
         """Under a limit on heat its tree is large, and each turn would grow it anew."""
-        return problem.has_sums and problem.half_wave and problem.angle_count > _FEW_HALF_WAVE_ANGLES
+        is_long = problem.has_sums and problem.half_wave and problem.angle_count > _FEW_HALF_WAVE_ANGLES
+        return is_long or self.is_first_choice(problem)
 
     def fields(self, problem: Problem) -> list[Field]:
         return [Field("bound", "lattice_bound", "1", "the bound on the objective that the lattice proves", absent=0.0)]

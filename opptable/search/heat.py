@@ -189,6 +189,17 @@ def hottest_spot(limit: HeatLimit, problem: Problem, pattern: Pattern) -> tuple[
     return peak.spot.lag, float(start + peak.spot.share * (end - start))
 
 
+def excesses_at(limit: HeatLimit, problem: Problem, pattern: Pattern, lag: float, instants: Floats) -> Floats:
+    """By what share of the limit the pattern passes it at each instant. One at an edge is taken to follow it."""
+    angles, levels = _half_period(problem, pattern)
+    corners = np.concatenate([angles, angles + math.pi, angles[:1] + math.tau])
+    within = np.where(instants < corners[-1], instants, instants - math.tau)
+    cells = np.clip(np.searchsorted(corners, within, side="right") - 1, 0, len(corners) - 2)
+    shares = (within - corners[cells]) / np.maximum(np.diff(corners)[cells], _SAME_SPOT)
+    probes = np.array([(cell, share, lag, -1, -1) for cell, share in zip(cells, shares, strict=True)], float)
+    return _probed(*_model(limit), angles, levels, probes)[0] - 1
+
+
 class HeatRows:
     """One limit's constraints on the angles of one level sequence, each of which is to be at least zero.
 

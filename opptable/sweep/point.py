@@ -109,7 +109,7 @@ def _seed(attempt: Attempt, rng: np.random.Generator) -> None:
         multistart(pool, settings.starts, rng)
     if not _searches_itself(attempt):
         _widen(attempt, rng)
-    search_cooler(pool, settings.starts, rng)
+    search_cooler(pool, settings.starts, rng, is_alone=not takers(Attempt(pool, _finders(settings))))
     use_spare_switchings(pool)
     if _pulses_matter(pool) and problem.is_local:
         shake(pool, 3 * settings.starts, rng)

@@ -9,6 +9,7 @@ from opptable.provers import PROVERS
 from opptable.settings import Settings
 from opptable.sweep.attempt import Attempt
 from opptable.sweep.point import search_once
+from opptable.sweep.turns import grows_one_tree
 from opptable.trusted.problem import Problem
 
 _ROUND_GAPS = [float(f"{digit}e-{power}") for power in range(1, 9) for digit in (5, 2, 1)]
@@ -42,7 +43,8 @@ def search(problem: Problem, settings: Settings) -> Attempt:
                     attempt.pool.add(candidate)
 
     retry(_fewer_methods(problem, replace(settings, gap=max(settings.gap, Settings.gap))))
-    for gap in [*(each for each in _ROUND_GAPS if each > settings.gap), settings.gap]:
+    loosest = Settings.gap if grows_one_tree(attempt) else 1.0  # a looser search would only grow the same tree again
+    for gap in [*(each for each in _ROUND_GAPS if settings.gap < each <= loosest), settings.gap]:
         looser = replace(settings, gap=gap)
         retry([looser, *_fewer_methods(problem, looser)])
         if not attempt.reaches(gap):

@@ -9,11 +9,21 @@ from opptable.sweep.attempt import Attempt
 
 _TURNS = (2e9, 2e10)
 """The work of the turns before the last one, which has what is left of the budget."""
+_SECOND_CHOICE_SHARE = 0.2
+"""Of the budget, for a prover that is not the first choice on a row that another `grows_one_tree` for."""
 
 
 def takers(attempt: Attempt) -> list[Prover]:
     problem, settings = attempt.problem, attempt.settings
     return [each for name, each in PROVERS.items() if name in settings.methods and not each.why_not(problem, settings)]
+
+
+def grows_one_tree(attempt: Attempt) -> bool:
+    """Whether a prover goes alone under a limit that is a sum. It works on its lowest bound, whatever the gap."""
+    problem = attempt.problem
+    return problem.has_sums and any(
+        each.goes_alone(problem) and each.is_first_choice(problem) for each in takers(attempt)
+    )
 
 
 def _take_turns(attempt: Attempt, rivals: list[Prover]) -> None:
@@ -26,7 +36,9 @@ def _take_turns(attempt: Attempt, rivals: list[Prover]) -> None:
         for prover in sorted(rivals, key=lambda rival: not rival.is_first_choice(attempt.problem)):
             if attempt.results and attempt.is_settled:
                 return
-            settings, is_last = replace(attempt.settings, budget=work), number == len(turns)
+            is_second = grows_one_tree(attempt) and not prover.is_first_choice(attempt.problem)
+            share = _SECOND_CHOICE_SHARE if is_second else 1.0
+            settings, is_last = replace(attempt.settings, budget=share * work), number == len(turns)
             attempt.keep(prover.prove(Turn(attempt.pool, settings, attempt.margin, is_last)))
 
 

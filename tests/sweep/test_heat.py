@@ -8,16 +8,21 @@ import h5py
 import numpy as np
 import pytest
 from heat_simulation import COOLED, DRIVE, UPPER, bent_leg, random_half_wave, sampled, simulate, with_sine
+from scipy.optimize import linprog
 
 from opptable.config.load import parse_config
+from opptable.search import heat
+from opptable.search.lattice.planes import shortest_move
 from opptable.search.polish import projected
 from opptable.search.program import Program
+from opptable.sweep import retries
 from opptable.sweep.point import search_once
 from opptable.table.lookup import look_up
 from opptable.table.read import read_table
 from opptable.table.ripple import phase_current
 from opptable.trusted import exact
 from opptable.trusted.heat.limits import HeatLimit
+from opptable.trusted.heat.peak import proved_peak
 from opptable.trusted.lattice.replay import replay
 from opptable.trusted.problem import Pattern, Problem
 from opptable.trusted.waveform import unfolded
@@ -154,3 +159,54 @@ def test_the_lattice_alone_proves_a_row_under_its_limit_or_that_there_is_none(m,
     (result,) = attempt.results["lattice"]
     assert attempt.is_settled and replay(problem, result.certificate) == attempt.bound
     assert 0.99 * known <= attempt.bound <= known if known else attempt.pool.best is None
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"m": 1.02, "d": 5, "current_angle": 150, "max_loss": {"switch": "3300 W", "diode": "3300 W"}},
+        {"m": 1.14, "d": 3, "devices": COOLED, "coolant_temperature": 40, "max_junction_temperature": 74},
+    ],
+    ids=["braking", "temperature"],
+)
+def test_the_lattice_settles_a_half_wave_whose_prices_have_to_be_searched_for(keys):
+    sweep = parsed(**keys, symmetry="half-wave", current_angle_tolerance=3, budget=3e10)
+    problem = sweep.problem_at(keys["d"], 0)
+    attempt = search_once(problem, sweep.settings)
+    (result,) = attempt.results["lattice"]
+    assert attempt.is_settled and list(attempt.results) == ["lattice"]
+    assert attempt.bound > 1.01 * search_once(replace(problem, limits=()), sweep.settings).pool.value
+    assert replay(problem, result.certificate) == attempt.bound
+
+
+def test_a_row_that_ends_its_budget_in_the_lattice_is_not_searched_again(monkeypatch):
+    most = dict.fromkeys(("switch", "diode"), "2900 W")
+    sweep = parsed(m=1.1, d=5, current_angle=20, max_loss=most, symmetry="half-wave", methods="lattice", budget=3e8)
+    gaps = []
+    monkeypatch.setattr(retries, "search_once", lambda one, how: gaps.append(how.gap) or search_once(one, how))
+    attempt = retries.search(sweep.problem(5, 1.1), sweep.settings)
+    assert gaps == [0.01] and attempt.bound > 0 and not attempt.reaches(0.1)
+
+
+@pytest.mark.parametrize("levels", [2, 3])
+def test_the_float_check_agrees_with_ball_arithmetic_on_both_sides_of_a_limit(levels):
+    leg, rng, lags = bent_leg(levels), np.random.default_rng(2), (0.3, 0.7)
+    problem = Problem(0.8, 2, levels, False, half_wave=True)
+    for heating in [leg.losses(leg.places), *map(leg.temperature, leg.places[:2])] * 2:
+        pattern = Pattern(*random_half_wave(levels, 4, rng))
+        peak = proved_peak(heating, exact.edges_of(problem, pattern), lags, 0.0, 1e-4).bound
+        for share in (0.9, 0.995, 1.005, 3.0) if peak > 0.1 else ():
+            assert heat.keeps(HeatLimit("device", heating, share * peak, lags), problem, pattern) == (share > 1)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_step_of_the_cutting_planes_reaches_a_level_or_what_a_linear_programme_does(seed):
+    rng = np.random.default_rng(seed)
+    values, slopes = rng.uniform(0.5, 1, 12), rng.normal(0, 0.3, (12, 3))
+    box = np.vstack([np.eye(3), -np.eye(3)]), -np.ones(6)
+    best = -linprog([-1, 0, 0, 0], np.c_[np.ones(12), -slopes], values, bounds=[(None, None), *[(-1, 1)] * 3]).fun
+    for level in (2.0, (values.min() + best) / 2):
+        move, weights = shortest_move(level, values, slopes, *box)
+        reached = values + slopes @ move
+        assert np.abs(move).max() < 1 + 1e-6 and reached.min() == pytest.approx(min(level, best), abs=1e-3)
+        assert weights.any() and reached[weights > 0] == pytest.approx(reached.min(), abs=1e-6)

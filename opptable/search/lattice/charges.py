@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opptable.search.heat import hottest_spot
+from opptable.search.heat import excesses_at, hottest_spot
 from opptable.search.lattice.losses import cost_per_unit
 from opptable.search.lattice.paths import Path
 from opptable.search.lattice.shifts import Cut, weighed
@@ -21,7 +21,7 @@ from opptable.trusted.numeric import Complexes, Floats, Ints
 from opptable.trusted.problem import FLUX_SQUARE_PER_COST, Problem
 
 _SHIFT_STEP = 0.01
-K: dict = {}
+_NEAR_LIMIT, _NEAR_CEILING = 0.03, 0.05
 _LAG_STEP = math.radians(0.5)
 _LEAST_DELAY, _LEAST_DELAY_CELLS = 2.0**-10, 2
 
@@ -92,9 +92,15 @@ class TolledCut(Cut):
             self._excesses[condition] = float(paid - tolls.fee)
         return self._excesses[condition]
 
+    def step_tolls(self, condition: Condition) -> Floats:
+        """What each of its path's steps pays, at a price of 1."""
+        return np.asarray(unit_tolls(self.problem, condition, self.cells).steps[tuple(self.path.steps.T)])
+
     def is_promising(self, ceiling: float) -> bool:
-        """The runner leaves the local solves to a `Prospector`."""
-        return False
+        """Whether a local solve from it may well end below the ceiling."""
+        excess = max((self.excess(condition, 0) for condition, _ in self.stage.charges), default=0.0)
+        fits = len(self.pattern.angles) <= self.problem.angle_count
+        return fits and excess < _NEAR_LIMIT and self.value < ceiling * (1 + _NEAR_CEILING)
 
     @property
     def cells(self) -> int:
@@ -113,12 +119,13 @@ class TolledCut(Cut):
     @cached_property
     def starts(self) -> Ints:
         """[2, 6]: the rungs, X, Z and X - Z at its start, and at the start that its end belongs to."""
-        own = rungs, x, z = list(self.path.rungs[0]), *self.positions[0]
+        last = -1 if self.problem.half_wave else 0
+        rungs, (x, z) = list(self.path.rungs[last]), self.positions[last]
         if self.problem.half_wave:
-            rungs, x, z = list(self.path.rungs[-1]), *self.positions[-1]
             for _ in range(2 * fold_of(self.problem).tracks - 1):  # a whole period of turns is the identity
                 rungs, x, z = turned(self.problem, rungs, x, z)
-        return np.array([[*rungs, x, z, x - z] for rungs, x, z in (own, (rungs, x, z))], np.int64)
+        own_x, own_z = self.positions[0]
+        return np.array([[*self.path.rungs[0], own_x, own_z, own_x - own_z], [*rungs, x, z, x - z]], np.int64)
 
     @cached_property
     def opening(self) -> float:
@@ -140,18 +147,23 @@ class TolledCut(Cut):
         spots = [(index, limit, hottest_spot(limit, self.problem, self.pattern)) for index, limit in limits]
         return [(index, limit, *spot) for index, limit, spot in spots if spot]
 
-    def passed(self, delay: float) -> list[Condition]:
-        """Conditions near the spots where its pattern passes a limit.
+    def _instant_after(self, limit: HeatLimit, lag: float, theta: float, delay: float) -> float:
+        """Up to about `delay` after the peak at `theta`, so that it still follows the hot edges of the paths nearby.
 
-        An instant lies about `delay` after the peak, so that it still follows the hot edges of the paths nearby.
-        Both angles are rounded, since a new condition's tolls take longer than a pass.
+        It is nearer where the junction would by then have lost much of its excess.
         """
-        found, cell = [], math.pi / fold_of(self.problem).parts / self.cells
-        delay = max(delay, _LEAST_DELAY, _LEAST_DELAY_CELLS * cell)
-        step = 2.0 ** math.floor(math.log2(delay))
+        least = max(_LEAST_DELAY, _LEAST_DELAY_CELLS * math.pi / fold_of(self.problem).parts / self.cells)
+        steps = 2.0 ** np.arange(math.floor(math.log2(max(delay, least))), math.floor(math.log2(least)) - 1, -1)
+        instants = np.ceil(theta / steps + 0.5) * steps
+        peak, *excesses = excesses_at(limit, self.problem, self.pattern, lag, np.r_[theta, instants])
+        return float(next((at for at, left in zip(instants, excesses, strict=True) if left > peak / 2), instants[-1]))
+
+    def passed(self, delay: float) -> list[Condition]:
+        """Conditions near the spots where its pattern passes a limit. They are rounded, since new tolls are dear."""
+        found = []
         for index, limit, lag, theta in self._hot_spots:
             if lag not in limit.lags:
                 lag = float(np.clip(round(lag / _LAG_STEP) * _LAG_STEP, *limit.lags))
-            instant = math.ceil((theta + delay / 2) / step) * step
-            found.append(Condition(index, lag, instant if limit.heating.network else 0.0))
+            instant = self._instant_after(limit, lag, theta, delay) if limit.heating.network else 0.0
+            found.append(Condition(index, lag, instant))
         return found

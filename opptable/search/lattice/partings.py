@@ -6,15 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opptable.search.lattice.charges import K, TolledCut
+from opptable.search.lattice.charges import TolledCut
 from opptable.search.lattice.planes import Planes, Proposal
 from opptable.search.lattice.splits import Place
 from opptable.trusted.lattice.fold import fold_of
+from opptable.trusted.lattice.tolls import ENOUGH_SWITCHINGS, Charges
 from opptable.trusted.lattice.tube import COUNT, FIRST_POSITION, HIGH, LOW, RUNG, SO_FAR, TOTAL, Tube, X, Z
 from opptable.trusted.numeric import Bools, Floats, Ints
 
 _LEAST_WEIGHT = 0.05
 """Of each side of a split by a whole number."""
+_LEAST_APART = 3
+"""In cells, between the paths on the two sides of a split by an edge."""
 _NEAR_CELLS = 2
 _NODES, _SHARES = 30, np.array([0.2, 0.35, 0.5, 0.65, 0.8])
 """Splits are tried at so many nodes, and at these shares of the way across the holding paths."""
@@ -69,12 +72,38 @@ def by_first_rung(cuts: list[TolledCut], weights: Floats) -> Place | None:
 
 def by_total(cuts: list[TolledCut], weights: Floats, tube: Tube) -> Place | None:
     """A pulse costs its whole energy however thin it is, so no position would part a path with it from one without."""
-    totals = np.array([len(cut.times) for cut in cuts])
-    if (value := _parting_value(totals, weights)) is not None and value >= tube.total[LOW]:
-        return 0, TOTAL, value
-    if totals.max() < min(tube.total[HIGH], cuts[0].problem.angle_count) and totals.max() >= tube.total[LOW]:
-        return 0, TOTAL, int(totals.max())  # a count can only hold an edge back where none is to spare
-    return None
+    value = _parting_value(np.array([len(cut.times) for cut in cuts]), weights)
+    return None if value is None or value < tube.total[LOW] else (0, TOTAL, value)
+
+
+def by_spare(cuts: list[TolledCut], tube: Tube) -> Place | None:
+    """A count can only hold an edge back where no switching is to spare."""
+    total = max(len(cut.times) for cut in cuts)
+    return (0, TOTAL, total) if tube.total[LOW] <= total < min(tube.total[HIGH], cuts[0].problem.angle_count) else None
+
+
+def by_hot_edge(cuts: list[TolledCut], weights: Floats, charges: Charges, tube: Tube, enough: float) -> Place | None:
+    """By the time of one switching, where the paths save more than `enough`, in J, because their peaks differ.
+
+    A temperature needs that. Its instant has to follow the hot edge closely, and a path escapes by switching after it.
+    """
+    charges = tuple(charge for charge in charges if charge[0] != ENOUGH_SWITCHINGS)
+    if len({condition.theta for condition, _ in charges}) < 2:
+        return None
+    limit = charges[0][0].limit
+    conditions, prices = zip(*(charge for charge in charges if charge[0].limit == limit), strict=True)
+    excesses = np.array([[cut.excess(condition, 0) for condition in conditions] for cut in cuts])
+    savings = weights[:, None] * (excesses.max(axis=1, keepdims=True) - excesses) * prices
+    escaping, missed = np.unravel_index(savings.argmax(), savings.shape)
+    cut, most = cuts[escaping], min(tube.total[HIGH], cuts[0].problem.angle_count)
+    if savings.sum() < enough or not most or any(len(each.times) != most for each in cuts):
+        return None
+    lost = cut.step_tolls(conditions[excesses[escaping].argmax()]) - cut.step_tolls(conditions[missed])
+    edge = int(np.searchsorted(cut.times, cut.path.steps[lost.argmax(), 0]))
+    times = np.array([each.times[edge] * (tube.cells // each.cells) for each in cuts])
+    apart = np.abs(times - times[escaping])
+    other = np.argmax(weights * apart * (apart >= _LEAST_APART))
+    return (int(times[escaping] + times[other]) // 2, SO_FAR, edge) if apart[other] >= _LEAST_APART else None
 
 
 class _Axes(NamedTuple):
@@ -90,12 +119,12 @@ class _Axes(NamedTuple):
 def _starts(cuts: list[TolledCut], tube: Tube) -> _Axes:
     """An open path that has its two starts on both sides is in neither half."""
     starts = np.array([cut.starts[:, 3:] * (tube.cells / cut.cells) for cut in cuts]).T
-    return _Axes(starts.max(axis=1), starts.min(axis=1), K.get('ks',_START_STIFFNESS), 0.0)
+    return _Axes(starts.max(axis=1), starts.min(axis=1), _START_STIFFNESS, 0.0)
 
 
 def _positions(cuts: list[TolledCut], tube: Tube, nodes: Ints) -> _Axes:
     positions = np.array([cut.positions_at(nodes, tube.cells).ravel() for cut in cuts]).T
-    return _Axes(positions, positions, K.get('kp',_POSITION_STIFFNESS), fold_of(cuts[0].problem).reach[X] - 0.5)
+    return _Axes(positions, positions, _POSITION_STIFFNESS, fold_of(cuts[0].problem).reach[X] - 0.5)
 
 
 def _edges(cuts: list[TolledCut], tube: Tube) -> _Axes:
@@ -105,7 +134,7 @@ def _edges(cuts: list[TolledCut], tube: Tube) -> _Axes:
     for column, cut in enumerate(cuts):
         times = cut.times[:most] * (tube.cells // cut.cells)
         tops[: len(times), column] = bottoms[most - len(times) :, column] = -times
-    return _Axes(tops, bottoms, K.get('ke',_EDGE_STIFFNESS), 1.0)
+    return _Axes(tops, bottoms, _EDGE_STIFFNESS, 1.0)
 
 
 class Parting(NamedTuple):

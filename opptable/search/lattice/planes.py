@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from opptable.search.lattice.charges import K, Multipliers, TolledCut
+from opptable.search.lattice.charges import Multipliers, TolledCut
 from opptable.trusted.lattice.replay import MOST_CHARGES, MOST_PRICE, MOST_SHIFT
 from opptable.trusted.lattice.tolls import ENOUGH_SWITCHINGS, Condition
 from opptable.trusted.numeric import Floats
@@ -19,6 +19,8 @@ from opptable.trusted.problem import FLUX_SQUARE_PER_COST
 
 _SHIFT_STEP, _PRICE_STEP = 0.2, 2.0
 """The usual step of a shift, over the rms ripple, and of a price, over the cost."""
+_FREEDOM = 1.5
+"""A price moves so much more readily between the conditions of one limit."""
 _SOFTNESS = 0.01
 """To miss a level by this share of the cost counts as much as a usual step."""
 _LEAST_PRICE = 1e-4
@@ -28,7 +30,7 @@ _LIFTED_CUTS, _LIFTS = 4, (0.1, 0.25, 0.5, 1.0)
 
 def shortest_move(level: float, values: Floats, slopes: Floats, walls: Floats, sides: Floats) -> tuple[Floats, Floats]:
     """That which lifts `values` + `slopes` @ move to the level, or about as near to it as `walls` @ move >= `sides`
-    allows; and the weights of the planes that stop it. The walls must allow no move at all.
+    allows; and the weights of the planes that stop it. To stay has to be allowed.
 
     See Lawson and Hanson, Solving Least Squares Problems, chapter 23.
     """
@@ -43,6 +45,20 @@ def shortest_move(level: float, values: Floats, slopes: Floats, walls: Floats, s
         weights = np.zeros(columns.shape[1])
     residual = columns @ weights - target
     return -residual[:size] / residual[-1] if residual[-1] < 0 else np.zeros(size), weights[:count]
+
+
+def _usual_steps(centre: Floats, conditions: list[Condition]) -> Floats:
+    """The symmetric matrix that takes a move of length 1 to a usual step from the point `centre`.
+
+    The conditions of one limit are much alike. So their total price is what counts, and it is free to move among them.
+    """
+    steps, first = np.diag(_SHIFT_STEP + np.abs(centre) / 2), len(centre) - len(conditions)
+    for limit in {condition.limit for condition in conditions}:
+        own = first + np.flatnonzero([condition.limit == limit for condition in conditions])
+        mean = np.full((len(own), len(own)), 1 / len(own))
+        shape = mean / math.sqrt(len(own)) + _FREEDOM * (np.eye(len(own)) - mean)
+        steps[np.ix_(own, own)] = (_PRICE_STEP + centre[own].sum() / 2) * shape
+    return steps
 
 
 class Proposal(NamedTuple):
@@ -75,7 +91,7 @@ class Planes:
         self._units = np.concatenate([shift_units, np.full(len(prices), cost)])
         self._centre = np.concatenate([parts, np.abs(parts), [*prices.values()]]) / self._units
         self._is_price = np.arange(len(self._units)) >= len(shift_units)
-        self._radius = np.where(self._is_price, _PRICE_STEP, _SHIFT_STEP) + np.abs(self._centre) / 2
+        self._steps = _usual_steps(self._centre, self.conditions)
         self._is_shifted = (np.array(problem.orders) == 1) | (problem.objective == RIPPLE)
         limits = np.tile([harmonic.limit for harmonic in problem.harmonics], 2)
         misses = np.array([cut.misses for cut in cuts]) * self._is_shifted
@@ -91,14 +107,14 @@ class Planes:
 
         `lifts` are added to the cuts' worths, in J.
         """
-        radius, eye = trust * self._radius, np.eye(len(self._radius))
-        walls = np.vstack([eye, -eye, self._not_negative * radius])
+        steps, eye = trust * self._steps, np.eye(len(self._steps))
+        walls = np.vstack([eye, -eye, self._not_negative @ steps])
         sides = np.concatenate([np.full(2 * len(eye), -1.0), -self._not_negative @ self._centre])
-        values, slopes = self._values + lifts / self._cost + self._slopes @ self._centre, self._slopes * radius
+        values, slopes = self._values + lifts / self._cost + self._slopes @ self._centre, self._slopes @ steps
         move, weights = shortest_move(level / self._cost, values, slopes, walls, sides)
         holding = [int(i) for i in np.argsort(-weights, kind="stable") if weights[i] > 1e-9 * weights.sum()]
         value = float((values + slopes @ move).min()) * self._cost
-        return Proposal(self._centre + move * radius, value, holding, weights[holding] / weights[holding].sum())
+        return Proposal(self._centre + steps @ move, value, holding, weights[holding] / weights[holding].sum())
 
     def multipliers(self, proposal: Proposal) -> Multipliers:
         found, orders = proposal.point * self._units, len(self._problem.orders)
@@ -113,7 +129,7 @@ class Planes:
         lacking, points = max(1 - proposal.value / self._cost, 0.01), [proposal.point]
         for slope in self._slopes[proposal.holding[:_LIFTED_CUTS]]:
             is_stuck = self._is_price & (proposal.point < _LEAST_PRICE) & (slope < 0)
-            way = slope * self._radius**2 * ~is_stuck
+            way = self._steps @ self._steps @ (slope * ~is_stuck) * ~is_stuck
             points += [proposal.point + way * share * lacking / max(way @ slope, 1e-6) for share in _LIFTS]
         allowed = np.where(self._is_price, np.maximum(points, 0), points)
         return (self._values + allowed @ self._slopes.T) * self._cost

@@ -104,8 +104,6 @@ class Runner:
                 cost = part.least + (path.cost - run.least) / stage.scale * unit
                 cut = TolledCut(problem, path.positions, pattern, path, stage, cost, int(run.tube.total[LOW]))
                 part.cuts += [cut] if path in (exact or traced) else []
-                if fits and len(part.cuts) <= _FEW and cut.is_promising(self.ceiling):
-                    self._polish(pattern, cell, path is part.best)
             elif fits:
                 # A timed half-wave path may still have a pulse across a seam that is too short.
                 too_short = stage.timed and narrowest_pulse(problem, pattern) < problem.min_pulse - 2 * cell

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from opptable.search.lattice.charges import K, Multipliers, TolledCut, multipliers_of
+from opptable.search.lattice.charges import Multipliers, TolledCut, multipliers_of
 from opptable.search.lattice.descent import Descent
 from opptable.search.lattice.grids import next_ratio
 from opptable.search.lattice.losses import cost_per_unit, rounding_loss
-from opptable.search.lattice.partings import best_parting, by_first_rung, by_total, inside
+from opptable.search.lattice.partings import best_parting, by_first_rung, by_hot_edge, by_spare, by_total, inside
 from opptable.search.lattice.planes import Planes, Proposal
 from opptable.search.lattice.prospects import Prospector
 from opptable.search.lattice.runner import Runner
@@ -20,17 +20,21 @@ from opptable.trusted.lattice.tube import LOW, Tube, halves
 from opptable.trusted.numeric import Floats
 
 _MOST_CUTS, _MOST_RETRIES, _RECENT_PASSES = 60, 6, 2
-_SURVEYED_CUTS = 4
-"""So many of the cheapest paths tell where a limit is passed."""
+_SURVEYED_CUTS, _CHARGED_PASSES = 4, 4
+"""The conditions to choose from are those that so many of the cheapest paths pass, and those of so many passes."""
+_DELAY, _MOST_DELAY = 0.5, 0.1
+"""In radians, from a peak to its instant: for each share of the ceiling that a part lacks, and at most."""
 _COARSE, _PROMISING, _WORTH_A_SPLIT = 0.15, 0.35, 0.05
-"""Shares of what a part lacks. A grid that loses more is refined; multipliers and splits that promise more are tried."""
+"""Shares of what a part lacks. A grid that loses more is refined, and multipliers or a split must promise more."""
+_BLURRED = 0.3
+"""If paths save this share of it through peaks at different instants, they are parted by those."""
 _LEVEL = 0.7
 """A step aims at this share of the way from the best value so far to the highest that the cuts allow."""
 _LEAST_TRUST, _MOST_TRUST = 0.3, 2.0
 _CLOSED, _FAR_OPEN = 1, 8
 """Openings of a path. Even a rounding has the first."""
 _CONTRADICTED, _SHOWS_RUNGS = 0.002, 0.1
-"""Shares of the ceiling: by which a cut may be below a pass's least, and which a grid may lose to be split by a rung."""
+"""Shares of the ceiling: by which a cut may be below a pass's least, and the most loss for a split by a rung."""
 _TOLLS_WORK = 2e7
 """What the tolls of a condition on a new grid are charged, in state updates. The runner charges for the planes."""
 
@@ -93,12 +97,13 @@ class TolledDescent(Descent):
         if not memory.cuts:
             return None
         ceiling = self.runner.ceiling
-        lacking = min(max(1 - memory.value / ceiling, self.gap), 0.2)
-        delays = [lacking * each for each in K.get('del', (0.5,))]
-        conditions = [each for cut in memory.cuts[:K.get('sv',_SURVEYED_CUTS)] for delay in delays for each in cut.passed(delay)]
-        for stage in list(dict.fromkeys(cut.stage for cut in memory.cuts))[:K.get('rs',4)]:
+        delay = min(_DELAY * max(1 - memory.value / ceiling, self.gap), _MOST_DELAY)
+        conditions = [each for cut in memory.cuts[:_SURVEYED_CUTS] for each in cut.passed(delay)]
+        for stage in list(dict.fromkeys(cut.stage for cut in memory.cuts))[:_CHARGED_PASSES]:
             conditions += [each for each, _ in stage.charges if each != ENOUGH_SWITCHINGS]
-        new = {(each, cut.cells) for each in conditions for cut in (memory.cuts[0], memory.cuts[-1])} - self._known_tolls
+        new = {
+            (each, cut.cells) for each in conditions for cut in (memory.cuts[0], memory.cuts[-1])
+        } - self._known_tolls
         self.runner.budget.spend(_TOLLS_WORK * len(new))
         self._known_tolls |= new
         return Planes(memory.cuts, memory.centre, conditions, ceiling, memory.fewest)
@@ -142,21 +147,23 @@ class TolledDescent(Descent):
         part.step, part.children = split_step(*place), children
 
     def _parted(self, part: Part, memory: _Memory, planes: Planes | None) -> bool:
-        """Splits the part, if some place promises a gain."""
+        """Splits the part, if some place on this grid promises a gain."""
         assert part.kept is not None
-        place = None
+        tube, ceiling, place = part.kept, self.runner.ceiling, None
         if planes and (highest := self._highest(planes)).holding:
-            holding, ceiling = [planes.cuts[index] for index in highest.holding], self.runner.ceiling
-            place = by_first_rung(holding, highest.weights)
-            if not place and K.get('tot', 1) and (t := by_total(holding, highest.weights, part.kept)) and len({len(c.times) for c in holding}) > 1:
-                place = t
+            holding, weights = [planes.cuts[index] for index in highest.holding], highest.weights
+            charges, blur = planes.multipliers(highest).charges, _BLURRED * (ceiling - highest.value)
+            place = (
+                by_first_rung(holding, weights)
+                or by_total(holding, weights, tube)
+                or by_hot_edge(holding, weights, charges, tube, blur)
+            )
             if not place:
-                parting = best_parting(planes, highest, part.kept, ceiling, cost_per_unit(part.stage))
-                if K.get('v'): print('  scored', parting[:2])
-                if parting.gain > K.get('mg', _WORTH_A_SPLIT):
+                parting = best_parting(planes, highest, tube, ceiling, cost_per_unit(part.stage))
+                if parting.gain > _WORTH_A_SPLIT:
                     self._split(part, parting.place, memory, (planes, parting.lifts))
                     return True
-            place = place or by_total(holding, highest.weights, part.kept)
+                place = by_spare(holding, tube)
         if place := place or (self.seam_place(part) if self.problem.half_wave else None):
             self._split(part, place, memory)
         return place is not None
@@ -176,7 +183,9 @@ class TolledDescent(Descent):
         if known.is_repeat:
             return False
         closed = [cut for cut in cuts if cut.opening <= _CLOSED]
-        self._follow(part, 1, stage.timed, replace(known, cuts=closed + known.cuts, is_repeat=True), multipliers_of(stage))
+        self._follow(
+            part, 1, stage.timed, replace(known, cuts=closed + known.cuts, is_repeat=True), multipliers_of(stage)
+        )
         return True
 
     def expand(self, part: Part) -> None:
@@ -188,8 +197,8 @@ class TolledDescent(Descent):
         memory = self._recalled(part, known)
         planes, loss, lacking = self._planes(memory), rounding_loss(stage), ceiling - memory.value
         promise = self._highest(planes).value - memory.value if planes else 0.0
-        finer, timed = loss > K.get('coarse',_COARSE) * lacking or part.best is None, stage.timed
-        if not finer and (promise < K.get('prom',_PROMISING) * lacking or memory.retries >= _MOST_RETRIES):
+        finer, timed = loss > _COARSE * lacking or part.best is None, stage.timed
+        if not finer and (promise < _PROMISING * lacking or memory.retries >= _MOST_RETRIES):
             if self._parted(part, memory, planes):
                 return
             timed = timed or self.pulse_shortfall(part) > 0
