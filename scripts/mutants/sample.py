@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import re
 import tomllib
 from collections import Counter
 from collections.abc import Iterator
@@ -78,6 +79,7 @@ def _sites(path: Path) -> Iterator[_Site]:
 def _mutant(site: _Site) -> Mutant:
     source = (TRUSTED / site.file).read_text(encoding="utf-8")
     changed = mutate_code(source, get_operator(f"core/{site.operator}")(), site.occurrence)
+    changed = re.sub(r"\bnot (\w+ := .*):$", r"not (\1):", changed, flags=re.MULTILINE)  # or it would not parse
     return Mutant(site.name, site.file, site.line, changed, changed.splitlines()[site.line - 1].strip())
 
 

@@ -231,13 +231,14 @@ def test_our_sine_is_as_close_as_the_proof_assumes():
 def test_a_stage_is_refused_where_the_proof_does_not_hold():
     plain, zero, cell = Problem(0.9, 3), np.zeros(1, complex), math.pi / 6 / 12
     salient = Problem(0.9, 3, limits=limited((5, 0.1)), objective=Salient(3, 0))
+    with_triplen = replace(salient, limits=limited((3, 0.1)))
     kept, fewest = open_stage(plain, None, 6, zero, 1e-3, False)[1], math.ceil(3 * math.pi / 6 * 4)
     pairs = [
         ((plain, kept, 12, zero, 1e-3, False), (plain, kept, 13, zero, 1e-3, False)),
         [(replace(plain, min_pulse=width * cell), None, 12, zero, 1e-3, True) for width in (2, 1.99)],
         [(replace(plain, min_pulse=width * cell), None, 12, zero, 1e-3, True) for width in (11.9, 12)],
         [(salient, None, cells, np.zeros(2, complex), 1e-3, False) for cells in (fewest, fewest - 1)],
-        [(salient, None, 12, np.array(shifts, complex), 1e-3, False) for shifts in ([0.1, 0], [0, 1e-9])],
+        [(each, None, 12, np.array([0.1, 1e-9], complex), 1e-3, False) for each in (salient, with_triplen)],
         [(plain, None, 12, zero, 1e-3, False, False, Pricing(price, 1)) for price in (1e-9, 0)],
         [(replace(plain, half_wave=half), None, 12, zero, 1e-3, False, False, Pricing(1e-9, 1)) for half in (0, 1)],
         [(plain, None, 12, np.array([shift + 0j]), 1e-3, False) for shift in (3.0e7, 3.2e7)],
