@@ -1,8 +1,8 @@
 """The methods that prove bounds, behind the interface of `base.Prover`. Nothing else names them."""
 
 from opptable.provers.base import Prover
-from opptable.provers.boxes import BoxesProver, has_wide_pulses
-from opptable.provers.lattice import MOST_LEVELS, LatticeProver
+from opptable.provers.boxes import BoxesProver
+from opptable.provers.lattice import MOST_LEVELS, LatticeProver, has_wide_pulses
 from opptable.provers.sage import SageProver
 from opptable.provers.simplices import SimplexProver
 from opptable.provers.wording import BoxesWording, LatticeWording, TaylorWording, Wording

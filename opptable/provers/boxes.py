@@ -5,7 +5,7 @@ from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
 from opptable.provers.base import Claims, Field, Prover, Result, Results, Values
-from opptable.provers.lattice import LatticeProver
+from opptable.provers.lattice import LatticeProver, has_wide_pulses
 from opptable.settings import Settings
 from opptable.trusted import exact
 from opptable.trusted.boxes.roots import is_square
@@ -27,8 +27,8 @@ _HALF_WAVE_HEAT_REACH = 9
 """A limit on heat makes a half wave's box dearer, and raises the goal."""
 _THIN_M, _FOLDED_M = 0.1, 0.035
 """Below these, the boxes for thin pulses are the quicker. Folded ones start from very many shapes."""
-_WIDE_PULSE, _CROWDED = 0.08, 0.55
-"""In radians; and the share of the span that the shortest pulses fill."""
+_CROWDED = 0.55
+"""The share of the span that the shortest pulses fill."""
 
 
 @lru_cache(maxsize=256)
@@ -48,11 +48,6 @@ def _is_thin(problem: Problem) -> bool:
     if any(disc.mix or disc.target for disc in problem.discs[1:]):
         return False
     return 0 < problem.m < (_FOLDED_M if folded else _THIN_M) and thin_shapes(problem) <= MOST_THIN_SHAPES
-
-
-def has_wide_pulses(problem: Problem) -> bool:
-    """Whether it is a half wave on which the lattice is slow to follow the pulses."""
-    return problem.half_wave and problem.min_pulse >= _WIDE_PULSE
 
 
 def _is_crowded(problem: Problem) -> bool:

@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING
 
 from opptable.provers.base import Claims, Field, Prover, Result, Results, Values
-from opptable.provers.boxes import has_wide_pulses
 from opptable.settings import Settings
 from opptable.trusted.boxes.roots import is_square
 from opptable.trusted.certificate import Certificate
@@ -19,6 +18,13 @@ MOST_LEVELS = 11
 _FEW_ANGLES, _FEW_HALF_WAVE_ANGLES = 7, 9
 """Up to here the boxes may settle a row with a limit on a loss sooner; the second, if they are at home with it."""
 _MOST_RESISTANCE = 1.0
+_WIDE_PULSE = 0.08
+"""In radians."""
+
+
+def has_wide_pulses(problem: Problem) -> bool:
+    """Whether it is a half wave on which the lattice is slow to follow the pulses."""
+    return problem.half_wave and problem.min_pulse >= _WIDE_PULSE
 
 
 def _is_resistive(problem: Problem) -> bool:
@@ -42,7 +48,7 @@ class LatticeProver(Prover):
         return ""
 
     def is_first_choice(self, problem: Problem) -> bool:
-        if not problem.has_sums or is_square(problem) or has_wide_pulses(problem):
+        if not problem.has_sums or is_square(problem) or has_wide_pulses(problem) or self.caveat(problem):
             return False
         limits_temperature = any(isinstance(each, HeatLimit) and each.heating.network for each in problem.limits)
         return limits_temperature or problem.angle_count > _FEW_ANGLES

@@ -179,6 +179,23 @@ def test_the_lattice_settles_a_half_wave_whose_prices_have_to_be_searched_for(ke
     assert replay(problem, result.certificate) == attempt.bound
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [{"torque_limits": {6: 0.02}}, {"harmonic_targets": {5: 0.02}}, {"max_common_mode": "1/6"}],
+    ids=["torque", "target", "common mode"],
+)
+def test_the_lattice_proves_a_limit_on_heat_together_with_one_on_the_machine(keys):
+    most = dict.fromkeys(("switch", "diode"), "3300 W")
+    sweep = parsed(m=1.05, d=4, symmetry="half-wave", max_loss=most, methods="lattice", budget=2e10, **keys)
+    problem = sweep.problem(4, 1.05)
+    attempt = search_once(problem, sweep.settings)
+    (result,) = attempt.results["lattice"]
+    assert attempt.is_settled and not exact.faults(problem, attempt.pool.best.pattern)
+    assert replay(problem, result.certificate) == attempt.bound
+    without_heat = replace(problem, limits=tuple(each for each in problem.limits if not isinstance(each, HeatLimit)))
+    assert attempt.bound > 1.01 * search_once(without_heat, sweep.settings).pool.value
+
+
 def test_a_row_that_ends_its_budget_in_the_lattice_is_not_searched_again(monkeypatch):
     most = dict.fromkeys(("switch", "diode"), "2900 W")
     sweep = parsed(m=1.1, d=5, current_angle=20, max_loss=most, symmetry="half-wave", methods="lattice", budget=3e8)

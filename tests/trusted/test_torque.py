@@ -121,7 +121,7 @@ def test_a_target_is_missed_by_the_distance_of_its_phasor():
 
 def distance_from(reference, problem, pattern):
     """What the reference adds to the pattern's mean square, in the objective's form."""
-    voltages = dict(rigorous(reference._voltages)())
+    voltages = dict(rigorous(reference.voltages)())
     orders = sorted({1, 5, 7, 11, 13, 17, 19, *voltages})
     own = dict(zip(orders, oracles.fourier(problem, pattern, orders), strict=True))
 

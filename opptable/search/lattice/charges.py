@@ -10,7 +10,7 @@ import numpy as np
 from opptable.search.heat import excesses_at, hottest_spot
 from opptable.search.lattice.losses import cost_per_unit
 from opptable.search.lattice.paths import Path
-from opptable.search.lattice.shifts import Cut, weighed
+from opptable.search.lattice.shifts import Cut, free_parts, orders_of, weighed
 from opptable.trusted.heat.limits import HeatLimit
 from opptable.trusted.lattice.cycles import turned
 from opptable.trusted.lattice.fold import fold_of
@@ -39,11 +39,22 @@ def multipliers_of(stage: Stage) -> Multipliers:
 
 @lru_cache(maxsize=16)
 def _reference_slopes(problem: Problem, cells: int) -> Floats:
-    """[2, orders, nodes, 2]: of the reference's positions, against the real and the imaginary part of each shift."""
-    steps = np.eye(len(problem.orders), dtype=complex) * _SHIFT_STEP
+    """[2, discs, nodes, 2]: of the reference's positions, against the real and the imaginary part of each shift."""
+    has_real, _ = free_parts(problem)
+    steps = np.diag(has_real).astype(complex) * _SHIFT_STEP
     plain = Reference(problem, cells, 0 * steps[0]).positions()
     moved = [[Reference(problem, cells, part * step).positions() for step in steps] for part in (1, 1j)]
     return (np.array(moved) - plain) / _SHIFT_STEP
+
+
+def _reference_misses(reference: Reference) -> Complexes:
+    """The `misses` of a path that follows the reference exactly."""
+    problem, voltages = reference.problem, dict(reference.voltages())
+    misses = [weighed(problem, reference.shifts[0])]
+    for disc in problem.discs[1:]:
+        misses.append(voltages.get(disc.order, 0) + disc.mix * voltages.get(disc.order - 2, 0) - disc.target)
+    has_real, _ = free_parts(problem)
+    return np.array(misses) * has_real
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +79,9 @@ class TolledCut(Cut):
         pulls = np.stack([2 * xx * x + xz * z, xz * x + 2 * zz * z], axis=1)
         pulls[[0, -1]] /= 2
         real, imaginary = np.tensordot(_reference_slopes(problem, stage.reference.cells), pulls, 2)
-        shifts = stage.reference.shifts
-        scale = cost_per_unit(stage) * FLUX_SQUARE_PER_COST * np.array(problem.orders) ** 2
-        return np.r_[weighed(problem, shifts[0]), shifts[1:]] + (real + 1j * imaginary * problem.half_wave) * scale
+        scale = cost_per_unit(stage) * FLUX_SQUARE_PER_COST * orders_of(problem) ** 2
+        _, has_imaginary = free_parts(problem)
+        return _reference_misses(stage.reference) + (real + 1j * imaginary * has_imaginary) * scale
 
     @cached_property
     def value(self) -> float:

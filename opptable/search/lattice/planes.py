@@ -11,10 +11,10 @@ import numpy as np
 from scipy.optimize import nnls
 
 from opptable.search.lattice.charges import Multipliers, TolledCut
+from opptable.search.lattice.shifts import free_parts, orders_of
 from opptable.trusted.lattice.replay import MOST_CHARGES, MOST_PRICE, MOST_SHIFT
 from opptable.trusted.lattice.tolls import ENOUGH_SWITCHINGS, Condition
 from opptable.trusted.numeric import Floats
-from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import FLUX_SQUARE_PER_COST
 
 _SHIFT_STEP, _PRICE_STEP = 0.2, 2.0
@@ -86,15 +86,14 @@ class Planes:
         problem = cuts[0].problem
         prices = dict.fromkeys([*conditions, *[ENOUGH_SWITCHINGS] * (fewest > 0)], 0.0) | dict(centre.charges)
         self.cuts, self.conditions, self._problem, self._cost = cuts, list(prices), problem, cost
-        shift_units = np.tile(np.array(problem.orders) * math.sqrt(cost * FLUX_SQUARE_PER_COST), 4)
+        shift_units = np.tile(orders_of(problem) * math.sqrt(cost * FLUX_SQUARE_PER_COST), 4)
         parts = np.concatenate([centre.shifts.real, centre.shifts.imag])
         self._units = np.concatenate([shift_units, np.full(len(prices), cost)])
         self._centre = np.concatenate([parts, np.abs(parts), [*prices.values()]]) / self._units
         self._is_price = np.arange(len(self._units)) >= len(shift_units)
         self._steps = _usual_steps(self._centre, self.conditions)
-        self._is_shifted = (np.array(problem.orders) == 1) | (problem.objective == RIPPLE)
-        limits = np.tile([harmonic.limit for harmonic in problem.harmonics], 2)
-        misses = np.array([cut.misses for cut in cuts]) * self._is_shifted
+        limits = np.tile([disc.limit for disc in problem.discs], 2)
+        misses = np.array([cut.misses for cut in cuts])
         by_shifts = np.hstack([misses.real, misses.imag, np.tile(limits, (len(cuts), 1))]) / shift_units
         self._slopes = np.hstack([-by_shifts, [[cut.excess(each, fewest) for each in prices] for cut in cuts]])
         self._values = np.array([cut.value for cut in cuts]) / cost
@@ -117,9 +116,10 @@ class Planes:
         return Proposal(self._centre + steps @ move, value, holding, weights[holding] / weights[holding].sum())
 
     def multipliers(self, proposal: Proposal) -> Multipliers:
-        found, orders = proposal.point * self._units, len(self._problem.orders)
+        found, orders = proposal.point * self._units, len(self._problem.discs)
         real, imaginary = np.clip(found[: 2 * orders], -MOST_SHIFT, MOST_SHIFT).reshape(2, -1)
-        shifts = (real + 1j * imaginary * self._problem.half_wave) * self._is_shifted
+        has_real, has_imaginary = free_parts(self._problem)
+        shifts = real * has_real + 1j * imaginary * has_imaginary
         prices = np.minimum(found[self._is_price], MOST_PRICE).tolist()
         dearest = sorted(zip(self.conditions, prices, strict=True), key=lambda charge: -charge[1])[:MOST_CHARGES]
         return Multipliers(shifts, tuple(charge for charge in dearest if charge[1] > _LEAST_PRICE * self._cost))

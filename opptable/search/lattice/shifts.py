@@ -37,7 +37,7 @@ def orders_of(problem: Problem) -> Ints:
     return np.array([disc.order for disc in problem.discs])
 
 
-def _free_parts(problem: Problem) -> tuple[Bools, Bools]:
+def free_parts(problem: Problem) -> tuple[Bools, Bools]:
     """Which discs take a real part of a shift, and which an imaginary one."""
     seen = np.array([is_seen(problem, disc) for disc in problem.discs])
     return seen, seen & np.array([problem.half_wave or bool(disc.mix) for disc in problem.discs])
@@ -52,7 +52,7 @@ def shifts_from(problem: Problem, prices: Complexes) -> Complexes:
 
 def _limited(problem: Problem, shifts: Complexes) -> Complexes:
     real, imag = (np.clip(part, -MOST_SHIFT, MOST_SHIFT) for part in (shifts.real, shifts.imag))
-    has_real, has_imaginary = _free_parts(problem)
+    has_real, has_imaginary = free_parts(problem)
     return real * has_real + 1j * imag * has_imaginary
 
 
@@ -71,7 +71,7 @@ class Cut:
     @cached_property
     def misses(self) -> Complexes:
         """The discs' quantities less their targets, as the shifts meet them."""
-        return np.r_[weighed(self.problem, self._errors[0]), self._errors[1:]] * _free_parts(self.problem)[0]
+        return np.r_[weighed(self.problem, self._errors[0]), self._errors[1:]] * free_parts(self.problem)[0]
 
     @cached_property
     def value(self) -> float:
@@ -114,7 +114,7 @@ def _size_rows(problem: Problem, shifts: Complexes, count: int) -> Floats:
     A complex shift's size is that of a polygon, whose sides are closest near the present shift.
     """
     discs, rows = len(shifts), []
-    for index, (disc, is_complex) in enumerate(zip(problem.discs, _free_parts(problem)[1], strict=True)):
+    for index, (disc, is_complex) in enumerate(zip(problem.discs, free_parts(problem)[1], strict=True)):
         sides = np.angle(shifts[index]) + _SIDES if is_complex else np.array([0, math.pi])
         for side in sides if disc.limit else ():
             row = np.zeros(count + discs)
@@ -152,7 +152,7 @@ def propose(
     is_shift = np.arange(count) < len(shift_units)
     if sums:
         radius = sums.trust * (np.where(is_shift, _SHIFT_STEP, _PRICE_STEP) + np.abs(now) / 2)
-    radius[is_shift] *= np.concatenate(_free_parts(problem))
+    radius[is_shift] *= np.concatenate(free_parts(problem))
     lows = np.where(is_shift, now - radius, np.maximum(now - radius, 0))
     bounds = [(None, 1), *zip(lows, now + radius, strict=True), *[(0, None)] * (len(orders) + count)]
     costs = np.concatenate([[-1], np.zeros(count + len(orders)), np.full(count, 1e-5)])

@@ -62,12 +62,12 @@ class Reference:
     def _limited(self) -> tuple[list[tuple[int, complex]], arb]:
         return rigorous(limited_orders)(self.problem, self.shifts)
 
-    def _voltages(self) -> list[tuple[int, complex]]:
+    def voltages(self) -> list[tuple[int, complex]]:
         return [(1, complex(self.shifts[0]) + self.problem.m), *self._limited[0]]
 
     def _moment(self, power: int) -> arb:
         """At least the sum of order^power |phasor|."""
-        sizes = (arb(n) ** power * (abs(arb(v.real)) + abs(arb(v.imag))) for n, v in self._voltages())
+        sizes = (arb(n) ** power * (abs(arb(v.real)) + abs(arb(v.imag))) for n, v in self.voltages())
         return sum(sizes, arb(0)) + _FLOAT_ERROR
 
     def _cell(self) -> arb:
@@ -173,7 +173,7 @@ class Reference:
         for track in range(fold.tracks):
             nodes = fold.origins[track] * self.cells + fold.directions[track] * np.arange(self.cells + 1)
             flux = np.zeros(self.cells + 1)
-            for order, voltage in self._voltages():
+            for order, voltage in self.voltages():
                 flux -= voltage.real / order * sines(half_turn - 2 * order * nodes, 2 * half_turn)
                 if voltage.imag:
                     flux += voltage.imag / order * sines(order * nodes, half_turn)
