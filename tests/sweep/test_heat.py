@@ -185,9 +185,9 @@ def test_the_lattice_settles_a_half_wave_whose_prices_have_to_be_searched_for(ke
     ids=["torque", "target", "common mode"],
 )
 def test_the_lattice_proves_a_limit_on_heat_together_with_one_on_the_machine(keys):
-    most = dict.fromkeys(("switch", "diode"), "3300 W")
-    sweep = parsed(m=1.05, d=4, symmetry="half-wave", max_loss=most, methods="lattice", budget=2e10, **keys)
-    problem = sweep.problem(4, 1.05)
+    most, machine = dict.fromkeys(("switch", "diode"), "3000 W"), DRIVE["machine"] | {"rated_voltage": "3.3 kV"}
+    sweep = parsed(m=0.9, d=4, symmetry="half-wave", machine=machine, max_loss=most, methods="lattice", **keys)
+    problem = sweep.problem(4, 0.9)
     attempt = search_once(problem, sweep.settings)
     (result,) = attempt.results["lattice"]
     assert attempt.is_settled and not exact.faults(problem, attempt.pool.best.pattern)
