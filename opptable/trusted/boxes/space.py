@@ -111,7 +111,10 @@ class Space:
             gone |= self._too_short_at_the_seam(boxes)
         if limit := common_mode_limit(self.problem):
             left = np.flatnonzero(~gone)
-            gone[left] = passes_common_mode(limit, self.problem, self._outputs(boxes[left]), self.angles(boxes[left]))
+            angles = self.angles(boxes[left])
+            # A short sequence's spare angles are no edges, so they must come before no instant.
+            angles[np.arange(angles.shape[1]) >= self.shapes.counts[boxes.shape[left], None]] = self.problem.span
+            gone[left] = passes_common_mode(limit, self.problem, self._outputs(boxes[left]), angles)
         return ~gone
 
     def halves(self, boxes: Boxes, advice: Advice, chosen: Bools) -> Boxes:
