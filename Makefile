@@ -19,7 +19,7 @@ SECTIONS ?=
 MUTANTS ?=
 LUTS := build/luts
 
-.PHONY: table test test-lowest wheels lint mutants luts references bench simulate paper clean FORCE
+.PHONY: table test test-lowest wheels lint mutants luts references bench simulate paper pictures clean FORCE
 .SECONDARY:
 
 table: $(VENV)/.installed
@@ -73,6 +73,10 @@ simulate: $(VENV)/.installed-simulate
 
 paper: $(VENV)/.installed
 	$(BIN)/python -m scripts.paper build/paper
+
+# The pictures of the README, the tutorial and docs/proofs.md.
+pictures: $(VENV)/.installed-simulate
+	$(BIN)/python -m scripts.pictures docs
 
 clean:
 	rm -rf build .mypy_cache .pytest_cache .ruff_cache
