@@ -8,6 +8,7 @@ from opptable.trusted.numeric import Floats, Ints
 
 MOST_NUMBERS = 2**21
 """The most integers, and the most reals, in one certificate."""
+_HIGHEST_LEVEL = 127
 
 
 class CertificateError(Exception):
@@ -38,11 +39,15 @@ class Certificate:
 
     @staticmethod
     def of(integers: object = (), reals: object = ()) -> "Certificate":
+        """From two array-likes of any shape, which are flattened."""
         return Certificate(np.array(integers, dtype=np.int64).ravel(), np.array(reals, dtype=float).ravel())
 
     @staticmethod
     def join(parts: "list[Certificate]") -> "Certificate":
-        return Certificate(np.concatenate([p.integers for p in parts]), np.concatenate([p.reals for p in parts]))
+        """The certificate that a reader sees as these parts, one after the other."""
+        integers = np.concatenate([part.integers for part in parts])
+        reals = np.concatenate([part.reals for part in parts])
+        return Certificate(integers, reals)
 
 
 class Reader:
@@ -53,7 +58,9 @@ class Reader:
         self._reals = own_array(certificate.reals, np.float64, (len(certificate.reals),))
 
     def integers(self, count: int, low: int, high: int) -> Ints:
-        taken, self._integers = self._integers[:count], self._integers[count:]
+        """The next `count` integers. Each has to be from `low` to `high`, ends included."""
+        taken = self._integers[:count]
+        self._integers = self._integers[count:]
         if len(taken) < count or (count and not low <= taken.min() <= taken.max() <= high):
             raise CertificateError(f"an integer is missing or outside {low} to {high}")
         return taken
@@ -62,11 +69,21 @@ class Reader:
         return int(self.integers(1, low, high)[0])
 
     def reals(self, count: int, largest: float) -> Floats:
-        taken, self._reals = self._reals[:count], self._reals[count:]
+        """The next `count` reals. None may be NaN, or larger in size than `largest`."""
+        taken = self._reals[:count]
+        self._reals = self._reals[count:]
         if len(taken) < count or not np.all(np.abs(taken) <= largest):
             raise CertificateError(f"a number is missing or beyond {largest:g}")
         return taken
 
+    def real(self, largest: float) -> float:
+        return float(self.reals(1, largest)[0])
+
+    def levels(self, count: int) -> Ints:
+        """The next `count` integers, as a pattern's levels."""
+        return self.integers(count, -_HIGHEST_LEVEL, _HIGHEST_LEVEL)
+
     def finish(self) -> None:
+        """Raises CertificateError unless all numbers have been read."""
         if len(self._integers) or len(self._reals):
             raise CertificateError("numbers are left over")

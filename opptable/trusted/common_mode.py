@@ -2,6 +2,10 @@
 
 A *pulse* runs from one edge of a phase to the next. Three pulses, one of each phase, *clash* if their levels would
 pass the limit together. They are apart if one ends before another starts, and on a line there is no other way.
+A *gap* is the time from the end of one pulse to the start of another, and is negative unless they are apart.
+
+A pulse is named by the index of its first edge. With n edges in half a period, the index i + k n stands for edge i,
+k half periods later.
 """
 
 import math
@@ -20,40 +24,51 @@ DELAYS = np.array([0, 2, 4])
 GLITCH = 1e-9
 """In radians. No common mode at all needs edges at one instant, and floats cannot put them 60 deg apart."""
 ROUNDING = 1e-13
-"""Far more than that of an angle, and of a few sums of angles and multiples of pi."""
+"""Far more than the rounding error of an angle, and of a few sums of angles and multiples of pi."""
 SLACK = 1e-9
 """A share of the DC link that is this little above the limit keeps it, so that 1/6 in floats allows a sixth."""
+_LOOK_BEYOND = 1e-3
+"""In radians. Clashes are sought this far beyond the margin, so that a pattern can be shown to have room."""
 
 
 def angles_at(angles: Floats, indices: Ints) -> Floats:
-    """The `angles` [..., n] are those of half a period. Any other index stands for an edge of another half period."""
-    turns, own = np.divmod(indices, angles.shape[-1])
-    return angles[..., own] + turns * math.pi
+    """The angles of the edges with these indices, from the `angles` [..., n] of half a period."""
+    half_turns, within = np.divmod(indices, angles.shape[-1])
+    return angles[..., within] + half_turns * math.pi
 
 
 def _last_edge_before(angles: Floats, theta: Floats) -> Ints:
-    turns, within = np.divmod(theta - angles[0], math.pi)
-    return turns.astype(np.int64) * len(angles) + np.searchsorted(angles - angles[0], within, side="right") - 1
+    """The index of the last edge at or before each `theta`."""
+    half_turns, within = np.divmod(theta - angles[0], math.pi)
+    passed = np.searchsorted(angles - angles[0], within, side="right")
+    return half_turns.astype(np.int64) * len(angles) + passed - 1
 
 
 def nearby_pulses(angles: Floats, reach: float) -> Ints:
-    """[triples, 3]: the first edges of three pulses of a, b and c. It has all that are less than `reach` apart.
+    """[triples, 3]: a pulse of each of the phases a, b and c. It has all triples that are less than `reach` apart.
 
     The phases and the half periods are alike, so the pulse that starts last is taken to be one of a's first n.
     """
+    # [n, 2]: the start of each pulse of a, in the time of b and of c; and their pulses from `reach` before it up to it.
     starts = angles[:, None] - DELAYS[1:] * (math.pi / 3)
     firsts = _last_edge_before(angles, starts - reach - 10 * ROUNDING)
-    counts = _last_edge_before(angles, starts + 10 * ROUNDING) - firsts + 1
-    edge, b, c = np.indices((len(angles), *counts.max(axis=0))).reshape(3, -1)
-    is_near = (b < counts[edge, 0]) & (c < counts[edge, 1])
-    return np.stack([edge, firsts[edge, 0] + b, firsts[edge, 1] + c], axis=1)[is_near]
+    lasts = _last_edge_before(angles, starts + 10 * ROUNDING)
+    counts = lasts - firsts + 1
+    most_b, most_c = counts.max(axis=0)
+    a, b_rank, c_rank = np.indices((len(angles), most_b, most_c)).reshape(3, -1)
+    triples = np.stack([a, firsts[a, 0] + b_rank, firsts[a, 1] + c_rank], axis=1)
+    is_near = (b_rank < counts[a, 0]) & (c_rank < counts[a, 1])
+    return triples[is_near]
 
 
 def shares_of(steps: Floats, pulses: Ints) -> Floats:
-    """The size of the common mode while each triple of pulses lasts, over the DC-link voltage."""
-    outputs = np.cumsum(steps) - steps.sum() / 2
-    turns, own = np.divmod(pulses, len(steps))
-    return np.abs((outputs[own] * (1 - 2 * (turns % 2))).sum(axis=1)) / 6
+    """[triples]: the size of the common mode while each triple of pulses lasts, over the DC-link voltage."""
+    after_each_edge = np.cumsum(steps) - steps.sum() / 2
+    half_turns, within = np.divmod(pulses, len(steps))
+    signs = np.where(half_turns % 2, -1, 1)
+    outputs = after_each_edge[within] * signs
+    # The mean of three outputs, each in units of half the DC link.
+    return np.abs(outputs.sum(axis=1)) / 6
 
 
 def gaps_of(angles: Floats, pulses: Ints) -> Floats:
@@ -68,15 +83,20 @@ def gap_forms(problem: Problem, count: int, pulses: Ints) -> tuple[Ints, Ints]:
 
     Returns the rows [triples, 3, 3, count] and the thirds [triples, 3, 3].
     """
-    rows, thirds = np.eye(count, dtype=np.int64), np.zeros(count, np.int64)
+    # First each edge of half a period in that form. A quarter wave's mirrored edges are at pi - x.
+    rows = np.eye(count, dtype=np.int64)
+    thirds = np.zeros(count, np.int64)
     if not problem.half_wave:
-        at_zero = int(problem.levels == 2)
-        rows = np.vstack([np.zeros((at_zero, count), np.int64), rows, -rows[::-1]])
-        thirds = np.repeat([0, 3], [at_zero + count, count])
-    start_turns, starts = np.divmod(pulses, len(rows))
-    end_turns, ends = np.divmod(pulses + 1, len(rows))
-    start_thirds, end_thirds = thirds[starts] + 3 * start_turns + DELAYS, thirds[ends] + 3 * end_turns + DELAYS
-    return rows[starts][:, :, None] - rows[ends][:, None, :], start_thirds[:, :, None] - end_thirds[:, None, :]
+        edges_at_zero = 1 if problem.has_edge_at_zero else 0
+        rows = np.vstack([np.zeros((edges_at_zero, count), np.int64), rows, -rows[::-1]])
+        thirds = np.repeat([0, 3], [edges_at_zero + count, count])
+    start_half_turns, starts = np.divmod(pulses, len(rows))
+    end_half_turns, ends = np.divmod(pulses + 1, len(rows))
+    start_thirds = thirds[starts] + 3 * start_half_turns + DELAYS
+    end_thirds = thirds[ends] + 3 * end_half_turns + DELAYS
+    gap_rows = rows[starts][:, :, None] - rows[ends][:, None, :]
+    gap_thirds = start_thirds[:, :, None] - end_thirds[:, None, :]
+    return gap_rows, gap_thirds
 
 
 def peak(angles: Floats, steps: Floats) -> float:
@@ -90,42 +110,48 @@ def peak(angles: Floats, steps: Floats) -> float:
 
 @dataclass(frozen=True)
 class CommonModeLimit(Limit):
-    """It is at most the share `most` of the DC link, even if each edge is up to half the `margin` early or late."""
+    """The common mode is at most the share `most` of the DC link, even if each edge is half the `margin` off."""
 
     most: float
     margin: float = 0.0
 
     def clashes(self, angles: Floats, steps: Floats, reach: float) -> Ints:
-        """Those of `nearby_pulses` that must stay apart."""
+        """[triples, 3]: the pulses that must stay apart, among all that are within the margin plus `reach`."""
         if not len(angles):
             return np.zeros((0, 3), np.int64)
         pulses = nearby_pulses(angles, self.margin + reach)
         return pulses[shares_of(steps, pulses) > self.most + SLACK]
 
     def most_levels(self, problem: Problem) -> int:
-        """At least the size of the sum of three equal levels that keep it."""
+        """The largest |sum of the three phases' levels| that can keep the limit, for equally spaced levels."""
         return math.floor((self.most + 2 * SLACK) * 6 * problem.highest)
 
     def overlap(self, corners: Floats, steps: Floats) -> float:
-        """At least how far pulses that clash reach into the margin, in each mix of the `corners` [k, n]; in radians.
+        """An upper bound on how far pulses that clash reach into the margin, in radians.
 
-        A gap is linear in the angles. So pulses are apart in all mixes if one and the same gap is open at each corner.
+        It holds for each mix of the patterns with the angles `corners` [k, n]. A gap is linear in the angles, so
+        pulses are apart in all mixes if one and the same gap is open at each corner.
         """
-        reach = 2 * float(np.abs(corners - corners[0]).max(initial=0)) + 1e-3
-        pulses = self.clashes(corners[0], steps, reach)
-        narrowest = self.margin + 1e-3
+        largest_shift = float(np.abs(corners - corners[0]).max(initial=0))
+        pulses = self.clashes(corners[0], steps, 2 * largest_shift + _LOOK_BEYOND)
+        narrowest = self.margin + _LOOK_BEYOND
         if len(pulses):
-            narrowest = min(narrowest, float(gaps_of(corners, pulses).min(axis=0).max(axis=(1, 2)).min()))
-        return self.margin - narrowest + ROUNDING - (GLITCH if self.most == 0 else 0.0)
+            in_all_corners = gaps_of(corners, pulses).min(axis=0)
+            widest_of_each_clash = in_all_corners.max(axis=(1, 2))
+            narrowest = min(narrowest, float(widest_of_each_clash.min()))
+        allowed = GLITCH if self.most == 0 else 0.0
+        return self.margin - narrowest + ROUNDING - allowed
 
     def excess(self, edges: Edges, moved: arb) -> arb:
         """In radians. An edge moves by twice `moved` over its step at most, and a gap lies between two."""
-        angles, steps = (np.array([float(edge[part]) for edge in edges]) for part in (0, 1))
-        return self.overlap(angles[None], steps) + 4 * moved / float(np.abs(steps).min(initial=1.0))
+        angles = np.array([float(angle) for angle, _ in edges])
+        steps = np.array([float(step) for _, step in edges])
+        smallest_step = float(np.abs(steps).min(initial=1.0))
+        return self.overlap(angles[None], steps) + 4 * moved / smallest_step
 
     def excess_between(self, samples: Samples) -> float:
-        """It has to hold exactly."""
-        corners = samples.angles[[0, -1]][:, [0, -1]].reshape(4, len(samples.steps))
+        """0 or inf, as this limit has to hold exactly between rows too."""
+        corners = samples.corners().reshape(4, len(samples.steps))
         return 0.0 if self.overlap(corners, samples.steps) <= 0 else math.inf
 
     def fault(self, excess: float) -> str:
@@ -135,4 +161,5 @@ class CommonModeLimit(Limit):
 
 
 def common_mode_limit(problem: Problem) -> CommonModeLimit | None:
+    """The problem's limit on the common mode, if it has one."""
     return next((limit for limit in problem.limits if isinstance(limit, CommonModeLimit)), None)

@@ -12,20 +12,23 @@ from opptable.trusted.problem import Pattern, Problem
 
 
 def edges_of(problem: Problem, pattern: Pattern) -> Edges:
+    """The edges of half a period. A quarter wave's are its own, their mirror images about 90 deg, and any at 0."""
     outputs = [problem.exact_output(level) for level in pattern.levels.tolist()]
-    found = [(arb(angle), outputs[i + 1] - outputs[i]) for i, angle in enumerate(pattern.angles.tolist())]
+    stored = [(arb(angle), outputs[i + 1] - outputs[i]) for i, angle in enumerate(pattern.angles.tolist())]
     if problem.half_wave:
-        return found
-    first = [(arb(0), 2 * outputs[0])] if pattern.levels[0] else []
-    return first + found + [(arb.pi() - angle, -step) for angle, step in reversed(found)]
+        return stored
+    at_zero = [(arb(0), 2 * outputs[0])] if pattern.levels[0] else []
+    mirrored = [(arb.pi() - angle, -step) for angle, step in reversed(stored)]
+    return at_zero + stored + mirrored
 
 
 def widths_of(edges: Edges) -> list[arb]:
-    """Of all pulses round the period."""
+    """The time from each edge to the next, in radians. The last pulse ends at the first edge plus pi."""
+    if not edges:
+        return []
     angles = [angle for angle, _ in edges]
-    return [
-        later - angle for angle, later in itertools.pairwise([*angles, *(first + arb.pi() for first in angles[:1])])
-    ]
+    angles.append(angles[0] + arb.pi())
+    return [end - start for start, end in itertools.pairwise(angles)]
 
 
 @rigorous
@@ -44,7 +47,8 @@ def objectives(problems: list[Problem], pattern: Pattern) -> list[float]:
     """`objective` for each of several problems that differ only in the parameters of their objective."""
     first = problems[0]
     alike = [problem.objective for problem in problems]
-    return [max(0.0, float(ball)) for ball in first.objective.balls(alike, edges_of(first, pattern), first.three_phase)]
+    balls = first.objective.balls(alike, edges_of(first, pattern), first.three_phase)
+    return [max(0.0, float(ball)) for ball in balls]
 
 
 def cost(problem: Problem, pattern: Pattern) -> float:
@@ -54,7 +58,8 @@ def cost(problem: Problem, pattern: Pattern) -> float:
 
 def form_fault(problem: Problem, pattern: Pattern) -> str | None:
     """What is wrong with the order of the angles or the sequence of the levels, if anything."""
-    angles, levels = pattern.angles.tolist(), pattern.levels.tolist()
+    angles = pattern.angles.tolist()
+    levels = pattern.levels.tolist()
     if len(angles) > problem.angle_count:
         return f"it has more than {problem.angle_count} switchings"
     if not all(one <= other for one, other in itertools.pairwise([0.0, *angles, problem.span])):
@@ -73,12 +78,15 @@ def form_fault(problem: Problem, pattern: Pattern) -> str | None:
 @rigorous
 def limit_faults(problem: Problem, pattern: Pattern) -> list[str]:
     """The limits, and the minimum pulse, that a well-formed pattern is not proved to keep."""
-    found, edges = [], edges_of(problem, pattern)
+    edges = edges_of(problem, pattern)
+    found = []
     for limit in problem.limits:
-        if not (excess := limit.excess(edges, arb(0))) <= limit.tolerance:
+        excess = limit.excess(edges, arb(0))
+        if not excess <= limit.tolerance:
             found.append(limit.fault(float(excess)))
     if problem.min_pulse and not all(width >= problem.min_pulse for width in widths_of(edges)):
-        found.append(f"a pulse of {min(map(float, widths_of(edges))):.9g} rad is below min_pulse")
+        narrowest = min(map(float, widths_of(edges)))
+        found.append(f"a pulse of {narrowest:.9g} rad is below min_pulse")
     return found
 
 

@@ -25,7 +25,7 @@ _IMPORT = re.compile(r"^from (opptable[\w.]*) import (\([^)]*\)|.*)", re.MULTILI
 
 @cache
 def _source(module: str) -> str:
-    """Empty for a name that is no module."""
+    """The module's text, or "" for a name that is no module."""
     path = _ROOT.joinpath(*module.split("."))
     files = [file for file in (path.with_suffix(".py"), path / "__init__.py") if file.is_file()]
     return files[0].read_text(encoding="utf-8") if files else ""
@@ -33,25 +33,30 @@ def _source(module: str) -> str:
 
 @cache
 def source_digest(module: str) -> str:
-    """Of a module and of all ours that it imports, however indirectly. They import by `from opptable... import`."""
-    found, waiting = set(), [module]
+    """A hash of a module and of all ours that it imports, however indirectly, by `from opptable... import`."""
+    found = set()
+    waiting = [module]
     while waiting:
         if (name := waiting.pop()) not in found:
             found.add(name)
             for parent, members in _IMPORT.findall(_source(name)):
-                waiting += [parent, *(f"{parent}.{member}" for member in re.findall(r"\w+", members))]
-    return hashlib.sha256("".join(map(_source, sorted(found))).encode()).hexdigest()[:16]
+                waiting.append(parent)
+                waiting += [f"{parent}.{member}" for member in re.findall(r"\w+", members)]
+    text = "".join(map(_source, sorted(found)))
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def _shared(dispatcher: Any, compile_: Callable[[Any], Any], signature: Any) -> Any:
     """One process compiles, and the others then find the result in the cache. Without file locks, each compiles."""
-    folder, function = Path(dispatcher.stats.cache_path), dispatcher.py_func
+    folder = Path(dispatcher.stats.cache_path)
+    function = dispatcher.py_func
     with contextlib.ExitStack() as stack:
         if sys.platform != "win32":
             import fcntl
 
             with contextlib.suppress(OSError):
-                fcntl.flock(stack.enter_context((folder / f"{function.__name__}.lock").open("a")), fcntl.LOCK_EX)
+                lock = stack.enter_context((folder / f"{function.__name__}.lock").open("a"))
+                fcntl.flock(lock, fcntl.LOCK_EX)
         cached = CachedCode(folder, function.__qualname__)
         if not cached.discard_if_damaged():
             dispatcher._cache.disable()
@@ -106,7 +111,8 @@ class _Compiled:
     """Python calls one form of the function, and other compiled code another. Each is made when it is first needed."""
 
     def __init__(self, function: Callable[..., Any], counts_references: bool) -> None:
-        self._function, self._options = function, {**_OPTIONS, "_nrt": counts_references}
+        self._function = function
+        self._options = {**_OPTIONS, "_nrt": counts_references}
         update_wrapper(self, function)
         source_digest(function.__module__)  # read now: by the first call, the files may be newer than this code
 

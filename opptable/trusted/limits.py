@@ -13,7 +13,7 @@ import numpy as np
 from flint import arb
 
 from opptable.trusted.numeric import Complexes, Floats
-from opptable.trusted.objective import Edges, Objective, phasor
+from opptable.trusted.objective import Edges, Objective, phasor, phasor_change
 from opptable.trusted.sums import EdgeSum
 
 TOLERANCE = 1e-9
@@ -40,8 +40,9 @@ class Disc(NamedTuple):
 
 
 class Samples(NamedTuple):
-    """Waveforms on a grid of mixes between rows: the `angles` [..., edges] of half a period, and their `steps`.
+    """Waveforms on a grid of interpolation points between a table's rows.
 
+    `angles` [along m, across, edges] are those of half a period, and all waveforms have the output `steps` [edges].
     Between neighbouring samples an edge moves along straight lines whose squared lengths sum to `moves` [edges].
     """
 
@@ -49,20 +50,31 @@ class Samples(NamedTuple):
     steps: Floats
     moves: Floats
 
+    def corners(self) -> Floats:
+        """[2, 2, edges]: the angles of the rows themselves."""
+        return self.angles[[0, -1]][:, [0, -1]]
+
     def phasors(self, order: int) -> Complexes:
+        """[along m, across]: the order's phasor in each sample."""
         return np.exp(-1j * order * self.angles) @ self.steps * (2 / math.pi / order)
 
     def bulge(self, order: int) -> float:
         """How far the order's phasor can leave its chords: an eighth of its curvature times the step squared."""
-        return float(2 / math.pi * order * np.abs(self.steps) @ self.moves / 8)
+        curvatures = 2 / math.pi * order * np.abs(self.steps)
+        return float(curvatures @ self.moves / 8)
 
     def largest_miss(self, order: int, targets: Floats | float) -> float:
-        """At least the distance of the order's phasor from its target, between the samples too."""
-        return float(np.abs(self.phasors(order) - targets).max() + self.bulge(order))
+        """An upper bound on the distance of the order's phasor from its target, between the samples too."""
+        at_samples = np.abs(self.phasors(order) - targets).max()
+        return float(at_samples + self.bulge(order))
 
 
 class Limit(ABC):
-    """A stored pattern may exceed it by `tolerance`. If it `suits_mirror_image`, a pattern keeps it backwards too."""
+    """An upper limit on some quantity of a waveform. A stored pattern may exceed it by `tolerance`.
+
+    It `suits_mirror_image` if u(pi - theta) keeps it whenever u(theta) does. It `has_sums` if it implies conditions of
+    the form of `EdgeSum`.
+    """
 
     tolerance: ClassVar[float] = 0.0
     suits_mirror_image: ClassVar[bool] = True
@@ -70,21 +82,21 @@ class Limit(ABC):
 
     @abstractmethod
     def excess(self, edges: Edges, moved: arb) -> arb:
-        """At least its quantity less the most that is allowed, for each waveform within `moved` of this one.
+        """An upper bound on the quantity less the most that is allowed, for each waveform within `moved` of this one.
 
         `moved` bounds half the sum of |step| |shift of angle| over the edges.
         """
 
     @abstractmethod
     def excess_between(self, samples: Samples) -> float:
-        """At least its excess between rows, in the unit of m; 0 if it is not promised there.
+        """An upper bound on the excess between rows, in the unit of m; 0 if the limit is not promised there.
 
         A limit in another unit scales its excess so that its own margin is MOST_ERROR.
         """
 
     @abstractmethod
     def fault(self, excess: float) -> str:
-        """Says that a pattern breaks it."""
+        """The message for a pattern that exceeds the limit by so much."""
 
     def harmonic(self) -> Harmonic | None:
         """The condition on one harmonic that is the same as this limit, if there is one."""
@@ -96,11 +108,11 @@ class Limit(ABC):
         return Disc(*harmonic) if harmonic else None
 
     def sums(self) -> tuple[EdgeSum, ...]:
-        """Conditions that every pattern which keeps it meets."""
+        """Sums over the edges that stay within their bounds for every pattern that keeps the limit."""
         return ()
 
     def sum_at(self, lag: float, theta: float = 0.0) -> EdgeSum:
-        """Such a condition for one current angle and one instant. Raises ValueError if it has none there."""
+        """Such a sum for the current angle `lag` and the instant `theta`. Raises ValueError if there is none there."""
         raise ValueError("the limit is not a sum")
 
     def highest_cost(self, objective: Objective) -> float:
@@ -110,14 +122,14 @@ class Limit(ABC):
 
 @dataclass(frozen=True)
 class HarmonicLimit(Limit):
-    """On the amplitude of one order, in the unit of m."""
+    """The amplitude of one order is at most `amplitude`, in the unit of m."""
 
     order: int
     amplitude: float
     tolerance = TOLERANCE
 
     def excess(self, edges: Edges, moved: arb) -> arb:
-        return abs(phasor(edges, self.order)) + moved * 4 / arb.pi() - self.amplitude
+        return abs(phasor(edges, self.order)) + phasor_change(moved) - self.amplitude
 
     def excess_between(self, samples: Samples) -> float:
         return samples.largest_miss(self.order, 0.0) - self.amplitude
@@ -138,7 +150,7 @@ class HarmonicTarget(Limit):
     tolerance = TOLERANCE
 
     def excess(self, edges: Edges, moved: arb) -> arb:
-        return abs(phasor(edges, self.order) - self.amplitude) + moved * 4 / arb.pi()
+        return abs(phasor(edges, self.order) - self.amplitude) + phasor_change(moved)
 
     def excess_between(self, samples: Samples) -> float:
         return samples.largest_miss(self.order, self.amplitude)
@@ -152,14 +164,15 @@ class HarmonicTarget(Limit):
 
 @dataclass(frozen=True)
 class CostLimit(Limit):
-    """On the value of an objective, such as a grid code's limit on the distortion. It holds on the rows alone."""
+    """The `objective` is at most `cost`, as for a grid code's limit on the distortion. It holds on the rows alone."""
 
     objective: Objective
     three_phase: bool
     cost: float
 
     def excess(self, edges: Edges, moved: arb) -> arb:
-        return self.objective.range_near(edges, self.three_phase, moved)[1] - self.cost
+        _, highest = self.objective.range_near(edges, self.three_phase, moved)
+        return highest - self.cost
 
     def excess_between(self, samples: Samples) -> float:
         return 0.0

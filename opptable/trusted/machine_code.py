@@ -12,7 +12,8 @@ class CachedCode:
     """Numba's index and data files of one function, whose `name` is part of theirs, with a checksum beside them."""
 
     def __init__(self, folder: Path, name: str) -> None:
-        self._folder, self._name = folder, name
+        self._folder = folder
+        self._name = name
         self._seal = folder / f"{name}.sha256"
 
     def _files(self) -> list[Path]:
@@ -33,13 +34,14 @@ class CachedCode:
     def discard_if_damaged(self) -> bool:
         """Returns whether the cache is now fit for use."""
         try:
-            for file in [] if self._is_intact() else self._files():
-                file.unlink(missing_ok=True)
+            if not self._is_intact():
+                for file in self._files():
+                    file.unlink(missing_ok=True)
         except OSError:
             return False
         return True
 
     def seal(self) -> None:
-        """After Numba has written. If this fails, the next process compiles again."""
+        """Store the checksum, after Numba has written. If this fails, the next process compiles again."""
         with contextlib.suppress(OSError):
             self._seal.write_bytes(self._checksum())

@@ -44,12 +44,18 @@ class Problem:
 
     @property
     def highest(self) -> int:
+        """The highest level."""
         return self.levels // 2
 
     @property
     def lowest(self) -> int:
         """The lowest level allowed in the positive half wave."""
         return 0 if self.unipolar and self.levels > 2 else -self.highest
+
+    @property
+    def has_edge_at_zero(self) -> bool:
+        """Whether every pattern also switches at angle 0, as a two-level quarter wave does. That edge never moves."""
+        return self.levels == 2 and not self.half_wave
 
     @property
     def level_scale(self) -> float:
@@ -60,13 +66,17 @@ class Problem:
         """The levels' voltages, in units of half the DC-link voltage."""
         if not self.voltages:
             return levels * self.level_scale
-        return np.sign(levels) * np.array([0.0, *self.voltages])[np.abs(levels)] / self.voltages[-1]
+        magnitudes = np.array([0.0, *self.voltages])[np.abs(levels)]
+        return np.sign(levels) * magnitudes / self.voltages[-1]
 
     def steps(self, levels: Ints) -> Floats:
-        """The changes of output along a sequence of levels."""
-        return np.diff(self.outputs(levels)) if self.voltages else np.diff(levels) * self.level_scale
+        """The changes of output [n] along a sequence of levels [n + 1]."""
+        if self.voltages:
+            return np.diff(self.outputs(levels))
+        return np.diff(levels) * self.level_scale
 
     def exact_output(self, level: int) -> arb:
+        """One level's voltage as a ball, in units of half the DC-link voltage."""
         if not self.voltages or not level:
             return arb(level) / self.highest
         return arb(math.copysign(self.voltages[abs(level) - 1], level)) / self.voltages[-1]
@@ -93,13 +103,16 @@ class Problem:
 
     @property
     def folds_to_mirror_image(self) -> bool:
-        """Whether the patterns of `folded` are the mirror images of this problem's."""
-        return self.half_wave and self.suits_mirror_image and self.objective.folded()[1]
+        """Whether the patterns of `folded` are the mirror images u(pi - theta) of this problem's."""
+        _, is_mirrored = self.objective.folded()
+        return self.half_wave and self.suits_mirror_image and is_mirrored
 
     def folded(self) -> "Problem":
-        """A problem with the same least objective, which stands for this one in every proof."""
+        """The standard form of the problem. It has the same least objective, and stands for it in every proof."""
         objective, is_mirrored = self.objective.folded()
-        return self if is_mirrored and not self.suits_mirror_image else replace(self, objective=objective)
+        if is_mirrored and not self.suits_mirror_image:
+            return self
+        return replace(self, objective=objective)
 
     @property
     def first_levels(self) -> tuple[int, ...]:
@@ -116,7 +129,9 @@ class Problem:
     @property
     def angle_count(self) -> int:
         """The most switchings in the span."""
-        return 2 * self.d + (self.levels == 2) if self.half_wave else self.d
+        if not self.half_wave:
+            return self.d
+        return 2 * self.d + 1 if self.levels == 2 else 2 * self.d
 
     @cached_property
     def harmonics(self) -> tuple[Harmonic, ...]:
@@ -126,7 +141,7 @@ class Problem:
 
     @property
     def orders(self) -> tuple[int, ...]:
-        """Of the constrained harmonics."""
+        """The orders of the constrained harmonics, the fundamental first."""
         return tuple(harmonic.order for harmonic in self.harmonics)
 
     @cached_property
@@ -137,7 +152,7 @@ class Problem:
 
     @property
     def fixed_harmonics(self) -> list[Harmonic]:
-        """Those that are held at their target: the problem's equations."""
+        """The harmonics that are held exactly at their target: the problem's equations."""
         return [harmonic for harmonic in self.harmonics if harmonic.limit == 0]
 
     @property
@@ -164,8 +179,9 @@ class Pattern:
     def trimmed(self) -> "Pattern":
         """Without the angles at which the level stays."""
         levels = self.levels.astype(np.int64)
-        switches = np.diff(levels) != 0
-        return Pattern(self.angles[switches], levels[np.concatenate([[True], switches])])
+        is_switching = np.diff(levels) != 0
+        is_new_level = np.concatenate([[True], is_switching])
+        return Pattern(self.angles[is_switching], levels[is_new_level])
 
 
 def relative_gap(cost: float, bound: float) -> float:

@@ -7,10 +7,12 @@ from flint import acb, arb
 
 from opptable.trusted.limits import MOST_ERROR, TOLERANCE, Disc, Limit, Samples
 from opptable.trusted.numeric import above, rigorous
-from opptable.trusted.objective import Edges, phasor
+from opptable.trusted.objective import Edges, phasor, phasor_change
 
-SHARE_BETWEEN, LEAST_BETWEEN = 0.02, 1e-4
-"""Between rows the torque may pass its limit by this share, or by so many per unit if that is more."""
+SHARE_BETWEEN = 0.02
+"""Between rows the torque may pass its limit by this share."""
+LEAST_BETWEEN = 1e-4
+"""It may always pass it by so many per unit there."""
 _WIDEST = 4.0
 """No mix of two phasors is this large."""
 
@@ -31,21 +33,23 @@ class TorqueModel:
         return self.at_zero + m * self.per_m
 
     def gains(self, order: int, m: arb) -> tuple[acb, acb]:
-        """The phasor of the torque's `order` is these times the voltage's of the orders above and below it."""
+        """(upper, lower) such that the phasor of the torque's order n is upper a_(n+1) + lower a_(n-1)."""
         weight = acb(self.at_zero) + m * acb(self.per_m)
-        return weight.conjugate() / acb(order + 1, -self.damping), weight / acb(order - 1, -self.damping)
+        upper = weight.conjugate() / acb(order + 1, -self.damping)
+        lower = weight / acb(order - 1, -self.damping)
+        return upper, lower
 
     def amplitude(self, order: int, edges: Edges, moved: arb) -> arb:
-        """Of the torque's `order`, for each waveform within `moved`. Each of its phasors moves by 4/pi times that."""
-        play = arb(0, (moved * 4 / arb.pi()).upper())
-        upper, lower = self.gains(order, phasor(edges, 1).real + play)
-        own = abs(upper * phasor(edges, order + 1) + lower * phasor(edges, order - 1))
-        return own + (abs(upper) + abs(lower)) * play
+        """A ball that holds the amplitude of the torque's `order`, for each waveform within `moved` of this one."""
+        change = arb(0, phasor_change(moved).upper())
+        upper, lower = self.gains(order, phasor(edges, 1).real + change)
+        amplitude = abs(upper * phasor(edges, order + 1) + lower * phasor(edges, order - 1))
+        return amplitude + (abs(upper) + abs(lower)) * change
 
 
 @dataclass(frozen=True)
 class TorqueLimit(Limit):
-    """On the amplitude of one `order` of the torque, which is a multiple of 6, in per unit."""
+    """The amplitude of one `order` of the torque, which is a multiple of 6, is at most `most` per unit."""
 
     model: TorqueModel
     order: int
@@ -62,17 +66,26 @@ class TorqueLimit(Limit):
 
     def excess_between(self, samples: Samples) -> float:
         """Within a cell of samples, the weight is taken at one corner, and the phasors on their chords."""
-        model, fundamentals = self.model, samples.phasors(1).real
+        model = self.model
+        fundamentals = samples.phasors(1).real
         weights = model.at_zero + fundamentals * model.per_m
-        steps = sum(np.abs(np.diff(fundamentals, axis=axis)).max(initial=0) for axis in range(fundamentals.ndim))
-        weight_error = abs(model.per_m) * (steps + samples.bulge(1))
-        torques, bulge, size = np.zeros(weights.shape, complex), 0.0, 0.0
+        m_change = 0.0  # within one cell of samples
+        for axis in range(fundamentals.ndim):
+            m_change += np.abs(np.diff(fundamentals, axis=axis)).max(initial=0)
+        weight_error = abs(model.per_m) * (m_change + samples.bulge(1))
+
+        torques = np.zeros(weights.shape, complex)
+        flux_bulge = 0.0
+        flux_size = 0.0
         for order, own_weights in ((self.order + 1, weights.conj()), (self.order - 1, weights)):
             fluxes = samples.phasors(order) / complex(order, -model.damping)
             torques += own_weights * fluxes
-            bulge += samples.bulge(order) / order
-            size += np.abs(fluxes).max()
-        highest = np.abs(torques).max() + np.abs(weights).max() * bulge + weight_error * (2 * size + bulge)
+            flux_bulge += samples.bulge(order) / order
+            flux_size += np.abs(fluxes).max()
+
+        from_fluxes = np.abs(weights).max() * flux_bulge
+        from_weight = weight_error * (2 * flux_size + flux_bulge)
+        highest = np.abs(torques).max() + from_fluxes + from_weight
         return float(highest - self.most) * MOST_ERROR / self.margin_between
 
     def fault(self, excess: float) -> str:
@@ -80,9 +93,10 @@ class TorqueLimit(Limit):
 
     @rigorous
     def disc(self, m: float) -> Disc:
-        """It is wider by what the rounding of its mix can add, as no phasor is above 2."""
+        """|a_(n+1) + mix a_(n-1)| <= most / |upper|, with mix = lower / upper from `TorqueModel.gains`."""
         upper, lower = self.model.gains(self.order, arb(m))
         if not abs(upper) * _WIDEST > self.most:
-            return Disc(self.order + 1, 0.0, _WIDEST, 1.0)
+            return Disc(self.order + 1, 0.0, _WIDEST, 1.0)  # every pattern meets this one
         mix = complex(lower / upper)
-        return Disc(self.order + 1, 0.0, above(self.most / abs(upper) + 2 * abs(lower / upper - mix)), mix)
+        rounding = 2 * abs(lower / upper - mix)  # no phasor is above 2
+        return Disc(self.order + 1, 0.0, above(self.most / abs(upper) + rounding), mix)

@@ -17,6 +17,7 @@ def unfolded(problem: Problem, pattern: Pattern) -> Pattern:
     levels = np.concatenate([pattern.levels, pattern.levels[-2::-1]])
     if levels[0] == 0:
         return Pattern(angles, levels)
+    # Two levels also switch at angle 0.
     return Pattern(np.concatenate([[0.0], angles]), np.concatenate([[-levels[0]], levels]))
 
 
@@ -34,7 +35,11 @@ def phasors(problem: Problem, pattern: Pattern, orders: ArrayLike) -> Complexes:
 
 
 def disc_misses(problem: Problem, pattern: Pattern) -> Complexes:
-    """Each of the problem's `discs`' quantity, less its target."""
-    orders, targets, _, mixes = (np.array(column) for column in zip(*problem.discs, strict=True))
+    """[discs]: a_n + mix a_(n-2) - target, for each of the problem's `discs`."""
+    orders = np.array([disc.order for disc in problem.discs])
+    targets = np.array([disc.target for disc in problem.discs])
+    mixes = np.array([disc.mix for disc in problem.discs])
     misses = phasors(problem, pattern, orders) - targets
-    return misses + mixes * phasors(problem, pattern, orders - 2) if mixes.any() else misses
+    if not mixes.any():
+        return misses
+    return misses + mixes * phasors(problem, pattern, orders - 2)
