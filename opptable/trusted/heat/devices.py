@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 Values = tuple[float, ...]
 _SAME_SHARE = 1e-9
+"""Points of the curves that are this near to each other, as shares of the peak current, count as one."""
 
 
 @dataclass(frozen=True)
@@ -19,14 +20,18 @@ class Curve:
 
     def at(self, current: float) -> float:
         upper = min(bisect.bisect_right(self.currents, current), len(self.currents) - 1)
-        share = (current - self.currents[upper - 1]) / (self.currents[upper] - self.currents[upper - 1])
-        return max(self.values[upper - 1] + share * (self.values[upper] - self.values[upper - 1]), 0.0)
+        lower = upper - 1
+        share = (current - self.currents[lower]) / (self.currents[upper] - self.currents[lower])
+        return max(self.values[lower] + share * (self.values[upper] - self.values[lower]), 0.0)
 
 
 @dataclass(frozen=True)
 class Device:
-    """The `drop` in V; the energies in J at the voltage that it blocks, and zero at 0 A. A diode's recovery is its
-    `turn_off`. `thermal` holds the K/W and the seconds of each branch of a Foster network."""
+    """A switch or a diode, by its curves over the current.
+
+    `drop` is the on-state voltage in V. The energies are in J at the voltage that it blocks, and zero at 0 A; a diode's
+    recovery is its `turn_off`. `thermal` holds the K/W and the seconds of each branch of a Foster network.
+    """
 
     drop: Curve
     turn_on: Curve
@@ -35,8 +40,11 @@ class Device:
 
 
 class Place(NamedTuple):
-    """While the current flows out of the leg: the steps at which a device turns on and off, and the levels at which
-    it conducts. Its twin in the leg's other half does the same half a period later."""
+    """A device's position in the leg.
+
+    It has the steps (before, after) at which the device turns on and off, and the levels at which it conducts, while
+    the current flows out of the leg. Its twin in the leg's other half does the same half a period later.
+    """
 
     name: str
     kind: str
@@ -62,7 +70,7 @@ PLACES = {
 
 
 class Branch(NamedTuple):
-    """Of a Foster network: T' = `rate` (`resistance` p - T), over the angle."""
+    """One branch of a Foster network. Over the angle, its rise T follows T' = `rate` (`resistance` p - T)."""
 
     resistance: float
     rate: float
@@ -92,13 +100,15 @@ class Heating:
 
     @property
     def rates(self) -> Values:
+        """Each branch's rate of decay, per radian. A mean loss is one branch that does not decay."""
         return tuple(branch.rate for branch in self.network) or (0.0,)
 
     @cached_property
     def weights(self) -> Values:
-        """The quantity is the heat of the last period, each part times the sum of weight exp(-rate age). Rounded."""
-        found = (resistance * rate / -math.expm1(-math.tau * rate) for resistance, rate in self.network)
-        return tuple(found) or (1 / math.tau,)
+        """Each branch's w, in floats. Heat of the last period counts with the sum of w exp(-rate age)."""
+        if not self.network:
+            return (1 / math.tau,)
+        return tuple(resistance * rate / -math.expm1(-math.tau * rate) for resistance, rate in self.network)
 
 
 @dataclass(frozen=True)
@@ -119,9 +129,14 @@ class Leg:
         return self.switch if place.kind == "switch" else self.diode
 
     def _shares(self, places: tuple[Place, ...]) -> Values:
-        curves = [curve for each in map(self.device, places) for curve in (each.drop, each.turn_on, each.turn_off)]
+        """The currents at which any curve of these places has a corner, as shares of the peak, from 0 to 1."""
+        corners: list[float] = []
+        for device in map(self.device, places):
+            for curve in (device.drop, device.turn_on, device.turn_off):
+                corners += curve.currents[:-1]
         shares = [0.0]
-        for share in sorted(current / self.peak_current for curve in curves for current in curve.currents[:-1]):
+        for current in sorted(corners):
+            share = current / self.peak_current
             if shares[-1] + _SAME_SHARE < share < 1 - _SAME_SHARE:
                 shares.append(share)
         return (*shares, 1.0)
@@ -133,6 +148,7 @@ class Leg:
         conduction: dict[int, Values] = {}
 
         def added(sums: Values | None, curve: Curve, factor: float) -> Values:
+            """The `sums` so far at each of the shares, plus the curve of `count` devices times the factor."""
             pairs = zip(sums or [0.0] * len(shares), shares, strict=True)
             return tuple(total + count * factor * curve.at(share * self.peak_current) for total, share in pairs)
 

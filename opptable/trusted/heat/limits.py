@@ -1,5 +1,6 @@
 """The limits on a loss and on a junction temperature."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import lru_cache
@@ -19,9 +20,12 @@ from opptable.trusted.sums import EdgeSum
 MOST_SHARE_BETWEEN = 0.005
 """Interpolating between two patterns that keep a limit passes it by this share at most."""
 _PRECISION = 1e-8
-_LAG_STEP, _MOST_LAG_STEPS = math.radians(5), 8
+"""A peak is bounded to this share of its limit."""
+_LAG_STEP = math.radians(5)
+"""The sums are for current angles up to this far apart, unless that takes more than _MOST_LAG_STEPS steps."""
+_MOST_LAG_STEPS = 8
 _INSTANTS = [math.pi * step / 16 for step in range(4, 17)]
-"""Of the sums of a temperature, after the current's zero."""
+"""The angles after the current's zero crossing at which a temperature has a sum."""
 
 
 @dataclass(frozen=True)
@@ -41,16 +45,18 @@ class HeatLimit(Limit):
     def excess(self, edges: Edges, moved: arb) -> arb:
         peak = proved_peak(self.heating, edges, self.lags, self.most, _PRECISION * self.most)
         levels = levels_of([float(step) for _, step in with_an_edge(edges)])
-        # A step is at least 1, so no edge shifts by more than twice `moved`.
-        return arb(peak.bound) + 2 * moved * bends_of(self.heating, tuple(levels)).slope() - self.most
+        slope = bends_of(self.heating, tuple(levels)).slope()
+        largest_shift = 2 * moved  # as a step is at least 1
+        return arb(peak.bound) + largest_shift * slope - self.most
 
     def excess_between(self, samples: Samples) -> float:
-        """From the bulge alone, since the patterns at the corners keep it."""
+        """The rows at the corners keep the limit, so the excess is at most the bulge along both axes."""
         if not len(samples.steps):
             return 0.0
         bends = bends_of(self.heating, tuple(levels_of(samples.steps.tolist())))
-        corners = samples.angles[[0, -1]][:, [0, -1]]
-        lowest, highest = corners.min(axis=(0, 1)) - self.lags[1], corners.max(axis=(0, 1)) - self.lags[0]
+        corners = samples.corners()
+        lowest = corners.min(axis=(0, 1)) - self.lags[1]
+        highest = corners.max(axis=(0, 1)) - self.lags[0]
         bulge = 0.0
         for axis in (0, 1):
             moves = np.abs(np.diff(corners, axis=axis)).max(axis=(0, 1))
@@ -76,7 +82,10 @@ class HeatLimit(Limit):
 
 @lru_cache(maxsize=64)
 def _sums(limit: HeatLimit) -> tuple[EdgeSum, ...]:
+    """The limit's conditions on a grid of current angles and instants. Any grid would be valid."""
     low, high = limit.lags
     steps = min(math.ceil((high - low) / _LAG_STEP - 1e-9), _MOST_LAG_STEPS)
-    lags = [*(low + (high - low) * step / steps for step in range(steps)), high]
-    return tuple(limit.sum_at(lag, lag + x) for lag in lags for x in (_INSTANTS if limit.heating.network else [0.0]))
+    lags = [low + (high - low) * step / steps for step in range(steps)]
+    lags.append(high)
+    instants = _INSTANTS if limit.heating.network else [0.0]
+    return tuple(limit.sum_at(lag, lag + x) for lag, x in itertools.product(lags, instants))

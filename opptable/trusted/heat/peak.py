@@ -17,6 +17,7 @@ from opptable.trusted.objective import Edges
 
 Range = tuple[float, float]
 _MOST_SPLITS = 20_000
+_ANGLE_ROUNDING = 1e-14
 
 
 class Spot(NamedTuple):
@@ -35,6 +36,33 @@ class Peak(NamedTuple):
     spot: Spot
 
 
+class _Region(NamedTuple):
+    """The spots of one `cell` within these ranges. The quantity is at most minus `priority` there."""
+
+    priority: float
+    cell: int
+    shares: Range
+    lags: Range
+
+
+def _halves(whole: Range) -> tuple[Range, Range]:
+    low, high = whole
+    middle = (low + high) / 2
+    return (low, middle), (middle, high)
+
+
+def _bulges_in_time(heating: Heating, angles: Floats, levels: tuple[int, ...]) -> list[float]:
+    """For each cell of a period, how far the quantity can rise above its chord. One cell does for a mean loss."""
+    bends = bends_of(heating, levels)
+    widths = (np.diff(angles, append=angles[0] + math.pi) + _ANGLE_ROUNDING).tolist()
+    if heating.network:
+        first_half = list(levels[1:])
+        cell_levels = first_half + [-level for level in first_half]
+    else:
+        cell_levels = [levels[0]]
+    return [bends.in_time(level) * widths[cell % len(angles)] ** 2 / 8 for cell, level in enumerate(cell_levels)]
+
+
 def peak_of(
     heating: Heating,
     angles: Floats,
@@ -44,24 +72,27 @@ def peak_of(
     enough: float,
     precision: float,
 ) -> Peak:
-    """For half a period with at least one edge. `value_at` is at least the quantity at a spot.
+    """The peak for half a period with at least one edge. `value_at` is an upper bound on the quantity at a spot.
 
-    It ends once the bound is at most `enough`, or within `precision` of a value.
+    A region's bound is its highest corner plus its bulges in time and over the lags. The region with the highest bound
+    is halved, until that bound is at most `enough`, or within `precision` of a value.
     """
-    bends, count = bends_of(heating, levels), len(angles)
-    widths = (np.diff(angles, append=angles[0] + math.pi) + 1e-14).tolist()
-    # Where the device does not conduct it only cools, so the start of such a cell stands for all of it.
-    cell_levels = [*levels[1:], *(-level for level in levels[1:])] if heating.network else levels[:1]
-    in_time = [bends.in_time(level) * widths[cell % count] ** 2 / 8 for cell, level in enumerate(cell_levels)]
+    bends = bends_of(heating, levels)
+    cell_bulges = _bulges_in_time(heating, angles, levels)
     seen: dict[Spot, float] = {}
-    boxes: list[tuple[float, int, Range, Range]] = []
+    regions: list[_Region] = []  # a heap, with the highest bound first
     best = -math.inf, Spot(0, 0.0, lags[0])
 
+    def bulge_in_time(cell: int, shares: Range) -> float:
+        return cell_bulges[cell] * (shares[1] - shares[0]) ** 2
+
     @cache
-    def over_lags(low: float, high: float) -> float:
+    def bulge_over_lags(low: float, high: float) -> float:
         if low == high:
             return 0.0
-        return bends.bulge(angles - high, angles - low, np.full(count, high - low), high - low, np.zeros(count))
+        # All edges and the instant move together, so no age changes.
+        moves = np.full(len(angles), high - low)
+        return bends.bulge(angles - high, angles - low, moves, instant=high - low, ages=np.zeros(len(angles)))
 
     def add(cell: int, shares: Range, own_lags: Range) -> None:
         nonlocal best
@@ -70,30 +101,34 @@ def peak_of(
             if spot not in seen:
                 seen[spot] = value_at(spot)
                 best = max(best, (seen[spot], spot))
-        bulge = in_time[cell] * (shares[1] - shares[0]) ** 2 + over_lags(*own_lags)
-        bound = math.nextafter(max(seen[spot] for spot in corners) + bulge, math.inf)
-        heapq.heappush(boxes, (-bound, cell, shares, own_lags))
+        highest_corner = max(seen[spot] for spot in corners)
+        bulge = bulge_in_time(cell, shares) + bulge_over_lags(*own_lags)
+        bound = math.nextafter(highest_corner + bulge, math.inf)
+        heapq.heappush(regions, _Region(-bound, cell, shares, own_lags))
 
-    for cell, bend in enumerate(in_time):
-        add(cell, (0.0, 1.0 if bend else 0.0), lags)
+    for cell, bulge in enumerate(cell_bulges):
+        # Where the device does not conduct it only cools, so the start of such a cell stands for all of it.
+        add(cell, (0.0, 1.0 if bulge else 0.0), lags)
     for _ in range(_MOST_SPLITS):
-        if -boxes[0][0] <= max(enough, best[0] + precision):
+        best_value = best[0]
+        if -regions[0].priority <= max(enough, best_value + precision):
             break
-        _, cell, (start, end), (low, high) = heapq.heappop(boxes)
-        if in_time[cell] * (end - start) ** 2 > over_lags(low, high):
-            add(cell, (start, (start + end) / 2), (low, high))
-            add(cell, ((start + end) / 2, end), (low, high))
+        region = heapq.heappop(regions)
+        if bulge_in_time(region.cell, region.shares) > bulge_over_lags(*region.lags):
+            for half in _halves(region.shares):
+                add(region.cell, half, region.lags)
         else:
-            add(cell, (start, end), (low, (low + high) / 2))
-            add(cell, (start, end), ((low + high) / 2, high))
-    return Peak(-boxes[0][0], *best)
+            for half in _halves(region.lags):
+                add(region.cell, region.shares, half)
+    return Peak(-regions[0].priority, *best)
 
 
 @rigorous
 def proved_peak(heating: Heating, edges: Edges, lags: Range, enough: float, precision: float) -> Peak:
-    """With each value in ball arithmetic."""
+    """`peak_of`, with each value worked out in ball arithmetic."""
     edges = with_an_edge(edges)
-    angles, levels = np.array([float(angle) for angle, _ in edges]), levels_of([float(step) for _, step in edges])
+    angles = np.array([float(angle) for angle, _ in edges])
+    levels = levels_of([float(step) for _, step in edges])
 
     @cache
     def course(lag: float) -> Course:
