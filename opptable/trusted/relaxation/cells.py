@@ -12,66 +12,102 @@ import numpy as np
 from flint import arb, arb_poly, fmpq
 
 from opptable.trusted.numeric import Ints, rigorous
+from opptable.trusted.objective import TRIPLEN_DIVISOR
 from opptable.trusted.problem import Problem
 from opptable.trusted.relaxation import taylor
 from opptable.trusted.relaxation.simplex import Patch, exponents, fixed
 
-MOST_D, MOST_THREE_PHASE_D = 4, 3
+MOST_D = 4
+MOST_THREE_PHASE_D = 3
 MOST_ORDER = 12
 _SIXTHS = 6
 """Angles below are whole multiples of pi/6 at the vertices."""
+_THREE_PHASE_TRACKS = [(0, 1), (2, 1), (2, 3)]
+_SINGLE_PHASE_TRACKS = [(0, 3)]
+"""Each track's angle at the start and at the end of tau."""
+_KERNEL_SCALE = 3 * 96 * _SIXTHS**3
+"""This over pi^4 makes whole numbers of the Bernstein coefficients of K."""
 
 
 def _kernel(corners: Ints, triples: list[tuple[int, int, int]]) -> Ints:
-    """Bernstein coefficients, times 3 * 96 * 6^3 / pi^4, of K(x) = pi (pi^3 - 6 pi x^2 + 4 |x|^3) / 96.
+    """The Bernstein coefficients, times _KERNEL_SCALE / pi^4, of K(x) = pi (pi^3 - 6 pi x^2 + 4 |x|^3) / 96.
 
     x is affine, has the values `corners` at the vertices, and stays between two neighbouring multiples of pi.
+    A cubic has one coefficient for each of the `triples` of vertices.
     """
     period = 2 * _SIXTHS
-    folded = np.abs(corners - period * math.floor(Fraction(int(corners.sum()), period * len(corners)) + Fraction(1, 2)))
+    middle = Fraction(int(corners.sum()), len(corners))
+    nearest_period = math.floor(middle / period + Fraction(1, 2))
+    folded = np.abs(corners - period * nearest_period)  # K is even and periodic, and its formula holds up to pi
     a, b, c = folded[np.array(triples).T]
     return 3 * _SIXTHS**3 - 6 * _SIXTHS * (a * b + b * c + c * a) + 12 * a * b * c
 
 
 def _cubic(angles: Ints, steps: Ints, three_phase: bool) -> list[arb]:
-    """The mean square flux, (4 / pi^2) sum_ij step_i step_j [K(a_i + a_j) + K(a_i - a_j)], less triplens."""
+    """The Bernstein coefficients of the load's mean square flux, from the `angles` [d, vertices] and `steps` [d].
+
+    It is (4 / pi^2) sum_ij step_i step_j [K(a_i + a_j) + K(a_i - a_j)], less the triplens for three phases.
+    """
     triples = list(itertools.combinations_with_replacement(range(angles.shape[1]), 3))
     total = np.zeros(len(triples), np.int64)
-    for (one, step), (other, other_step) in itertools.product(zip(angles, steps, strict=True), repeat=2):
-        for x in (one + other, one - other):
-            total += step * other_step * (81 * _kernel(x, triples) - three_phase * _kernel(3 * x, triples))
-    return [arb.pi() ** 2 * fmpq(4 * int(entry), 81 * 3 * 96 * _SIXTHS**3) for entry in total]
+    for i, j in itertools.product(range(len(steps)), repeat=2):
+        for x in (angles[i] + angles[j], angles[i] - angles[j]):
+            kernel = TRIPLEN_DIVISOR * _kernel(x, triples)
+            if three_phase:
+                kernel -= _kernel(3 * x, triples)
+            total += steps[i] * steps[j] * kernel
+    return [arb.pi() ** 2 * fmpq(4 * int(entry), TRIPLEN_DIVISOR * _KERNEL_SCALE) for entry in total]
 
 
 def _along(gamma: arb_poly, start: int, end: int, degree: int) -> list[arb]:
-    """Bernstein coefficients of `gamma` between two angles."""
-    powers = gamma(arb_poly([arb.pi() * start / _SIXTHS, arb.pi() * (end - start) / _SIXTHS]))
-    return [
-        sum((powers[i] * fmpq(math.comb(n, i), math.comb(degree, i)) for i in range(n + 1)), arb(0))
-        for n in range(degree + 1)
-    ]
+    """The Bernstein coefficients [degree + 1] of `gamma` between two angles."""
+    angle = arb_poly([arb.pi() * start / _SIXTHS, arb.pi() * (end - start) / _SIXTHS])
+    monomial = gamma(angle)
+    bernstein = []
+    for n in range(degree + 1):
+        terms = [monomial[i] * fmpq(math.comb(n, i), math.comb(degree, i)) for i in range(n + 1)]
+        bernstein.append(sum(terms, arb(0)))
+    return bernstein
+
+
+def _misses(problem: Problem, cosines: list[list[arb]], steps: Ints, indices: Ints) -> list[arb]:
+    """The Bernstein coefficients [terms] of the Taylor fundamental less m.
+
+    Each angle adds its step times its `cosines` [d, degree + 1], of which a term takes those at `indices` [terms, d].
+    """
+    misses = []
+    for row in indices.tolist():
+        total = arb(0)
+        for cosine, index, step in zip(cosines, row, steps.tolist(), strict=True):
+            total += cosine[index] * step
+        misses.append(total * 4 / arb.pi() - problem.m)
+    return misses
 
 
 @rigorous
 def cells(problem: Problem, k: int) -> list[Patch]:
     """Patches that cover all patterns, each with the two sides of the Taylor band as constraints."""
-    d, degree, gamma, slack = problem.d, max(3, k), taylor.cosine(k), taylor.slack(problem, k)
-    tracks = [(0, 1), (2, 1), (2, 3)] if problem.three_phase else [(0, 3)]
-    curves = [_along(gamma, start, end, degree) for start, end in tracks]
-    at_end = np.arange(d + 1) >= d - np.arange(d)[:, None]  # at vertex v, the v largest taus are at their end
-    powers = exponents(d + 1, degree) @ at_end.T
-    found = []
-    for choice in itertools.product(range(len(tracks)), repeat=d):
-        angles = np.array([np.where(at_end[i], tracks[track][1], tracks[track][0]) for i, track in enumerate(choice)])
-        steps = (-1) ** np.argsort(np.argsort(angles.sum(axis=1)))
-        misses = [
-            sum((curves[track][n] * int(step) for track, n, step in zip(choice, row, steps, strict=True)), arb(0))
-            * 4
-            / arb.pi()
-            - problem.m
-            for row in powers.tolist()
-        ]
-        square = Patch.of(d + 1, 3, [fixed(_cubic(angles, steps, problem.three_phase))]).at_least(degree)
-        sides = [fixed(sign * miss - slack for miss in misses) for sign in (-1, 1)]
-        found.append(Patch.of(d + 1, degree, [square.rows[0].astype(object), *sides]))
-    return found
+    d = problem.d
+    vertices = d + 1
+    degree = max(3, k)
+    slack = taylor.slack(problem, k)
+    gamma = taylor.cosine(k)
+    tracks = _THREE_PHASE_TRACKS if problem.three_phase else _SINGLE_PHASE_TRACKS
+    cosine_on = {track: _along(gamma, *track, degree) for track in tracks}
+    # [d, vertices]: at vertex v, the v largest taus are at their end, and the others at their start.
+    is_at_end = np.arange(vertices) >= d - np.arange(d)[:, None]
+    # [terms, d]: how many of a term's vertices have each tau at its end.
+    indices = exponents(vertices, degree) @ is_at_end.T
+
+    patches = []
+    for chosen in itertools.product(tracks, repeat=d):
+        angles = np.array([np.where(is_at_end[i], end, start) for i, (start, end) in enumerate(chosen)])
+        ranks = np.argsort(np.argsort(angles.sum(axis=1)))
+        steps = (-1) ** ranks  # by ascending angle, the output steps up and down in turn
+        cubic = Patch.of(vertices, 3, [fixed(_cubic(angles, steps, problem.three_phase))])
+        objective = cubic.at_least(degree).rows[0].astype(object)
+        misses = _misses(problem, [cosine_on[track] for track in chosen], steps, indices)
+        too_low = fixed(-miss - slack for miss in misses)
+        too_high = fixed(miss - slack for miss in misses)
+        patches.append(Patch.of(vertices, degree, [objective, too_low, too_high]))
+    return patches

@@ -6,6 +6,7 @@ variables 0 <= first <= second <= 1 are the segment's ends. The triangle's verti
 triangles: the start is `second` in one and `first` in the other.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -23,30 +24,48 @@ MOST_WINDOW = 2.0
 
 
 def _bernstein(packed: arb_poly, degree: int) -> np.ndarray:
-    """Of a polynomial in which z^(i + (degree + 1) j) stands for (second - first)^i first^j."""
+    """The Bernstein coefficients on the triangle, in fixed point, of a polynomial in two variables.
+
+    That is packed into one variable z: z^(i + (degree + 1) j) stands for (second - first)^i first^j.
+    """
     size = degree + 1
-    scaled, pascal = arb_mat(size, size), arb_mat([[math.comb(p, i) for i in range(size)] for p in range(size)])
+    pascal = arb_mat(size, size)
+    for n, i in itertools.product(range(size), repeat=2):
+        pascal[n, i] = math.comb(n, i)
+    scaled = arb_mat(size, size)
     for i in range(size):
         for j in range(size - i):
-            scaled[i, j] = packed[i + size * j] / (math.comb(degree, i) * math.comb(degree - i, j))
+            multinomial = math.comb(degree, i) * math.comb(degree - i, j)
+            scaled[i, j] = packed[i + size * j] / multinomial
     table = pascal * scaled * pascal.transpose()
     return fixed(table[p, q] for _, p, q in exponents(3, degree).tolist())
 
 
 class Chain:
-    """The Lagrangian is `constant` + the integral of (flux - target)^2 over x - `end_price` (end flux error)."""
+    """The Lagrangian is `constant` + the integral of (flux - target)^2 over x - `end_price` (end flux error).
+
+    The target is the `multiplier` times g, a polynomial close to the flux of a sine (docs/relaxations.md).
+    """
 
     @rigorous
     def __init__(self, problem: Problem, k: int, multiplier: float) -> None:
-        quarter, price = arb.pi() / 2, arb(multiplier)
-        sine = taylor.cosine(k)(arb_poly([quarter, -1]))
-        self._d, self._degree = problem.d, max(POTENTIAL_DEGREE, 2 * k - 3)
-        self._target = -sine.derivative().derivative()(arb_poly([0, quarter])) * price
+        self._d = problem.d
+        self._degree = max(POTENTIAL_DEGREE, 2 * k - 3)
+        quarter = arb.pi() / 2
+        price = arb(multiplier)
+        sine = taylor.cosine(k)(arb_poly([quarter, -1]))  # G(t), with t = pi/2 - theta
+        g = -sine.derivative().derivative()(arb_poly([0, quarter]))  # as a polynomial in x
+        self._target = g * price
         self._end_price = price * sine.derivative()(quarter) * 2 / quarter
+
         # The third derivative of the Taylor polynomial is a Taylor polynomial of a sinusoid, of order k - 3.
-        self._slope = quarter * (1 + abs(price) * (1 + (quarter / 2) ** max(k - 2, 0) / math.factorial(max(k - 2, 0))))
+        remainder_order = max(k - 2, 0)
+        largest_third = 1 + (quarter / 2) ** remainder_order / math.factorial(remainder_order)
+        self._largest_slope = quarter * (1 + abs(price) * largest_third)
+
+        level_at_peak = problem.d % 2
         self.constant = (
-            price * (problem.m - problem.d % 2 * sine(arb(0)) * 2 / quarter)
+            price * (problem.m - level_at_peak * sine(arb(0)) * 2 / quarter)
             - abs(price) * taylor.slack(problem, k)
             - (self._target * self._target).integral()(arb(1))
             - self._end_price * self._target(arb(1))
@@ -58,38 +77,56 @@ class Chain:
 
         The error's slope is limited, so it was large for a while before the end.
         """
-        rate = window * (window / self._slope).min(1) / 3 - abs(self._end_price)
-        return below(self.constant + rate * window) if rate >= 0 else -math.inf
+        duration = (window / self._largest_slope).min(1)
+        gain_per_error = window * duration / 3 - abs(self._end_price)
+        if not gain_per_error >= 0:
+            return -math.inf
+        return below(self.constant + gain_per_error * window)
+
+    def _patch(self, packed: arb_poly) -> Patch:
+        return Patch.of(3, self._degree, [_bernstein(packed, self._degree)])
+
+    def _error(self, level: int) -> arb_poly:
+        """The flux less its target, over x, in a segment at this level whose flux has no offset."""
+        return arb_poly([0, arb.pi() / 2 * level]) - self._target
+
+    def _opening_link(self, end: arb_poly) -> Patch:
+        """The integral of the squared error from 0 to the first switching."""
+        error = self._error(self._d % 2)
+        return self._patch((error * error).integral()(end))
+
+    def _inner_link(self, level: int, start: arb_poly, end: arb_poly) -> Patch:
+        """The integral of the squared error over a segment, with the best offset: that which takes off its mean."""
+        error = self._error(level)
+        area = error.integral()
+        square = (error * error).integral()
+        length = arb_poly([0, 1])
+        mean = (area(end) - area(start)).right_shift(1)  # the difference is a multiple of the length
+        return self._patch(square(end) - square(start) - mean * mean * length)
+
+    def _closing_link(self, start: arb_poly, share: arb_poly, window: float) -> Patch:
+        """The last segment, at level 0, with the end term. The end error spans the window as `share` goes to 1."""
+        end = arb(1)
+        end_error = (2 * share - 1) * window
+        rise = self._target(end) - self._target  # the error at x is the end error plus this
+        area = rise.integral()
+        square = (rise * rise).integral()
+        with_end_error = end_error * (end_error * (1 - start) + 2 * (area(end) - area(start)))
+        integral = with_end_error + square(end) - square(start)
+        return self._patch(integral - end_error * self._end_price)
 
     @rigorous
     def links(self, window: float) -> list[list[Patch]]:
-        """The d + 1 links without potentials, for an end flux within `window` of its target."""
-        quarter, target, degree = arb.pi() / 2, self._target, self._degree
-        first, length = arb_poly([0] * (degree + 1) + [1]), arb_poly([0, 1])
-        second = first + length
-
-        def patch(polynomial: arb_poly) -> Patch:
-            return Patch.of(3, degree, [_bernstein(polynomial, degree)])
-
-        def inner(level: int) -> Patch:
-            error = arb_poly([0, quarter * level]) - target
-            area, square = error.integral(), (error * error).integral()
-            mean = (area(second) - area(first)).right_shift(1)  # the difference is a multiple of the length
-            return patch(square(second) - square(first) - mean * mean * length)
-
-        def closing(start: arb_poly, share: arb_poly) -> Patch:
-            error, rise = (2 * share - 1) * window, target(arb(1)) - target
-            area, square = rise.integral(), (rise * rise).integral()
-            integral = error * (error * (1 - start) + 2 * (area(arb(1)) - area(start))) + square(arb(1)) - square(start)
-            return patch(integral - error * self._end_price)
-
-        opening = arb_poly([0, quarter * (self._d % 2)]) - target
-        inners = [inner(0), inner(1)]
-        return [
-            [patch((opening * opening).integral()(second))],
-            *([inners[(self._d - j) % 2]] for j in range(1, self._d)),
-            [closing(second, first), closing(first, second)],
-        ]
+        """The triangles of the d + 1 links, without potentials, for an end flux within `window` of its target."""
+        # The two variables, packed as `_bernstein` takes them.
+        first = arb_poly([0, 1]) ** (self._degree + 1)
+        second = first + arb_poly([0, 1])
+        inner_at_level = [self._inner_link(level, first, second) for level in (0, 1)]
+        links = [[self._opening_link(second)]]
+        for j in range(1, self._d):
+            links.append([inner_at_level[(self._d - j) % 2]])
+        links.append([self._closing_link(second, first, window), self._closing_link(first, second, window)])
+        return links
 
 
 def with_potentials(links: list[list[Patch]], potentials: Floats) -> list[list[Patch]]:
@@ -99,18 +136,20 @@ def with_potentials(links: list[list[Patch]], potentials: Floats) -> list[list[P
     """
     degree = links[0][0].degree
     terms = exponents(3, degree)
-    first, second = terms[:, 2], terms[:, 1] + terms[:, 2]
+    # For each term of the triangle, its index among the Bernstein coefficients of a polynomial in one variable.
+    first = terms[:, 2]
+    second = terms[:, 1] + terms[:, 2]
     exact = np.floor(np.ldexp(potentials, BITS)).astype(np.int64)
-    plus, minus = (raised(sign * exact, 2, POTENTIAL_DEGREE, degree) for sign in (1, -1))
-    changes = [
-        [plus[0, second]],
-        *([minus[j - 1, first] + plus[j, second]] for j in range(1, len(plus))),
-        [minus[-1, second], minus[-1, first]],
-    ]
-    return [
-        [
-            Patch.of(3, degree, [patch.rows[0].astype(object) + change])
-            for patch, change in zip(link, added, strict=True)
-        ]
-        for link, added in zip(links, changes, strict=True)
-    ]
+    # Each sign is rounded down on its own.
+    plus = raised(exact, 2, POTENTIAL_DEGREE, degree)
+    minus = raised(-exact, 2, POTENTIAL_DEGREE, degree)
+
+    def changed(patch: Patch, change: np.ndarray) -> Patch:
+        return Patch.of(3, degree, [patch.rows[0].astype(object) + change])
+
+    (opening,), *inner_links, (closing_by_second, closing_by_first) = links
+    found = [[changed(opening, plus[0, second])]]
+    for j, (inner,) in enumerate(inner_links, start=1):
+        found.append([changed(inner, minus[j - 1, first] + plus[j, second])])
+    found.append([changed(closing_by_second, minus[-1, second]), changed(closing_by_first, minus[-1, first])])
+    return found

@@ -18,15 +18,37 @@ from opptable.trusted.relaxation.simplex import BITS, Patch
 CHAIN, CELLS, CLOSURE, BOTH = range(4)
 """The kinds of certificate. `opptable.trusted.closure` checks a CLOSURE, and BOTH is two certificates end to end."""
 MOST_TERMS = 100
+_HIGHEST_DEGREE = 12
 
 
 def most_degree(vertices: int) -> int:
     """The highest degree whose forms have at most MOST_TERMS terms."""
-    return max(degree for degree in range(1, 13) if math.comb(degree + vertices - 1, degree) <= MOST_TERMS)
+    degrees = range(1, _HIGHEST_DEGREE + 1)
+    return max(degree for degree in degrees if math.comb(degree + vertices - 1, degree) <= MOST_TERMS)
 
 
 def has_cells(problem: Problem, k: int) -> bool:
-    return problem.d <= (cells.MOST_THREE_PHASE_D if problem.three_phase else cells.MOST_D) and k <= cells.MOST_ORDER
+    """Whether d and the Taylor order are low enough for a certificate of CELLS."""
+    most_d = cells.MOST_THREE_PHASE_D if problem.three_phase else cells.MOST_D
+    return problem.d <= most_d and k <= cells.MOST_ORDER
+
+
+def _least(patches: list[Patch], degree: int, reader: Reader) -> arb:
+    """A bound on all the patches, from one subdivision for each."""
+    bounds = [subdivision_bound(patch.at_least(degree), degree, reader) for patch in patches]
+    return arb(min(bounds)) / 2**BITS
+
+
+def _chain_bound(problem: Problem, k: int, degree: int, reader: Reader) -> float:
+    """The lower of the bounds for an end flux within the window, and beyond it."""
+    multiplier = reader.real(chain.MOST_MULTIPLIER)
+    window = abs(reader.real(chain.MOST_WINDOW))
+    potentials = reader.reals(problem.d * (chain.POTENTIAL_DEGREE + 1), chain.MOST_POTENTIAL)
+    lagrangian = chain.Chain(problem, k, multiplier)
+    within = lagrangian.constant
+    for link in chain.with_potentials(lagrangian.links(window), potentials.reshape(problem.d, -1)):
+        within += _least(link, degree, reader)
+    return min(below(within), lagrangian.beyond(window))
 
 
 @rigorous
@@ -37,21 +59,14 @@ def replay(problem: Problem, k: int, certificate: Certificate) -> float:
     if not certificate:
         return 0.0
     reader = Reader(certificate)
-    shape = reader.integer(CHAIN, CELLS)
-    if problem.three_phase if shape == CHAIN else not has_cells(problem, k):
-        raise CertificateError("it is of a kind that does not cover this problem")
-    degree = reader.integer(1, most_degree(3 if shape == CHAIN else problem.d + 1))
-
-    def least(patches: list[Patch]) -> arb:
-        return arb(min(subdivision_bound(patch.at_least(degree), degree, reader) for patch in patches)) / 2**BITS
-
-    if shape == CHAIN:
-        lagrangian = chain.Chain(problem, k, float(reader.reals(1, chain.MOST_MULTIPLIER)[0]))
-        window = abs(float(reader.reals(1, chain.MOST_WINDOW)[0]))
-        potentials = reader.reals(problem.d * (chain.POTENTIAL_DEGREE + 1), chain.MOST_POTENTIAL)
-        links = chain.with_potentials(lagrangian.links(window), potentials.reshape(problem.d, -1))
-        value = min(below(sum(map(least, links), lagrangian.constant)), lagrangian.beyond(window))
+    kind = reader.integer(CHAIN, CELLS)
+    if kind == CHAIN and not problem.three_phase:
+        degree = reader.integer(1, most_degree(vertices=3))
+        value = _chain_bound(problem, k, degree, reader)
+    elif kind == CELLS and has_cells(problem, k):
+        degree = reader.integer(1, most_degree(vertices=problem.d + 1))
+        value = below(_least(cells.cells(problem, k), degree, reader))
     else:
-        value = below(least(cells.cells(problem, k)))
+        raise CertificateError("it is of a kind that does not cover this problem")
     reader.finish()
     return max(0.0, value)

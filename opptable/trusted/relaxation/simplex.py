@@ -17,33 +17,40 @@ from opptable.trusted.certificate import CertificateError
 from opptable.trusted.numeric import Ints
 
 BITS = 56
+"""A fixed-point number is a whole number times 2^-BITS."""
 _LARGEST = 2**61
+"""The sum of two coefficients still fits in 64 bits."""
 
 
 @cache
 def exponents(vertices: int, degree: int) -> Ints:
     """[terms, vertices]: all exponents of the barycentric coordinates that sum to `degree`."""
     choices = itertools.combinations_with_replacement(range(vertices), degree)
-    return np.array([[choice.count(vertex) for vertex in range(vertices)] for choice in choices])
+    terms = []
+    for choice in choices:
+        terms.append([choice.count(vertex) for vertex in range(vertices)])
+    return np.array(terms)
 
 
 @cache
 def term_index(vertices: int, degree: int) -> dict[tuple[int, ...], int]:
+    """The row of each exponent in `exponents`."""
     return {tuple(exponent): i for i, exponent in enumerate(exponents(vertices, degree).tolist())}
 
 
 @cache
 def elevation(vertices: int, low: int, high: int) -> tuple[np.ndarray, int]:
     """Numerators [terms of high, terms of low] and denominator of each monomial's Bernstein coefficients."""
-    rows = [
-        [math.prod(map(math.perm, upper, lower)) for lower in exponents(vertices, low).tolist()]
-        for upper in exponents(vertices, high).tolist()
-    ]
+    monomials = exponents(vertices, low).tolist()
+    rows = []
+    for term in exponents(vertices, high).tolist():
+        rows.append([math.prod(map(math.perm, term, monomial)) for monomial in monomials])
     return np.array(rows, dtype=object), math.perm(high, low)
 
 
 @cache
 def multinomials(vertices: int, degree: int) -> np.ndarray:
+    """[terms]: the factor of each monomial in its Bernstein polynomial."""
     terms = exponents(vertices, degree).tolist()
     return np.array([math.factorial(degree) // math.prod(map(math.factorial, term)) for term in terms], dtype=object)
 
@@ -51,23 +58,27 @@ def multinomials(vertices: int, degree: int) -> np.ndarray:
 def raised(coefficients: np.ndarray, vertices: int, low: int, high: int) -> np.ndarray:
     """Bernstein coefficients [..., terms] of the same polynomial at a higher degree, as Python integers."""
     numerators, denominator = elevation(vertices, low, high)
-    return (coefficients.astype(object) * multinomials(vertices, low)) @ numerators.T // denominator
+    of_monomials = coefficients.astype(object) * multinomials(vertices, low)
+    return (of_monomials @ numerators.T) // denominator
 
 
 def floor_fixed(ball: arb, bits: int = BITS) -> int:
+    """A whole number that is at most 2^bits times each number of the ball."""
     if not ball.is_finite():
         raise CertificateError("a coefficient is not finite")
     return int((ball * 2**bits).lower().floor().unique_fmpz())
 
 
 def fixed(balls: Iterable[arb]) -> np.ndarray:
+    """Lower bounds on the balls in fixed point, as Python integers."""
     return np.array([floor_fixed(ball) for ball in balls], dtype=object)
 
 
 @cache
 def edge_steps(vertices: int, degree: int, moved: int, toward: int) -> tuple[tuple[Ints, Ints], ...]:
     """For s = 1 ... degree: the terms with at least s on `moved`, and their neighbours with one moved `toward`."""
-    terms, index = exponents(vertices, degree), term_index(vertices, degree)
+    terms = exponents(vertices, degree)
+    index = term_index(vertices, degree)
     shift = np.eye(vertices, dtype=int)[toward] - np.eye(vertices, dtype=int)[moved]
     partner = np.array([index.get(tuple(term), -1) for term in (terms + shift).tolist()])
     chosen = [np.flatnonzero(terms[:, moved] >= least) for least in range(1, degree + 1)]
@@ -76,7 +87,10 @@ def edge_steps(vertices: int, degree: int, moved: int, toward: int) -> tuple[tup
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """`rows` [1 + constraints, terms], times 2^BITS: the objective, then polynomials that are <= 0 where feasible."""
+    """Polynomials on one simplex, by their Bernstein coefficients `rows` [1 + constraints, terms] in fixed point.
+
+    The first row is the objective. The others are at most 0 at every feasible point.
+    """
 
     vertices: int
     degree: int
@@ -84,12 +98,14 @@ class Patch:
 
     @staticmethod
     def of(vertices: int, degree: int, rows: list[np.ndarray]) -> "Patch":
+        """From rows of Python integers. Raises CertificateError if they do not fit."""
         stacked = np.array(rows, dtype=object)
         if np.abs(stacked).max() > _LARGEST:
             raise CertificateError("a coefficient is too large")
         return Patch(vertices, degree, stacked.astype(np.int64))
 
     def at_least(self, degree: int) -> "Patch":
+        """The same polynomials, written at this degree if it is higher than their own."""
         if degree <= self.degree:
             return self
         return Patch.of(self.vertices, degree, list(raised(self.rows, self.vertices, self.degree, degree)))

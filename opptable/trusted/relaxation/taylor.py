@@ -11,10 +11,12 @@ MOST_ORDER = 20
 
 
 def is_defined(problem: Problem) -> bool:
+    """Whether the problem has a Taylor problem."""
     return problem.is_plain and not problem.half_wave
 
 
 def is_paper_converter(problem: Problem) -> bool:
+    """Whether it is the one problem that the chain and the cells take: three levels, unipolar, quarter-wave, J."""
     return problem.levels == 3 and problem.unipolar and is_defined(problem)
 
 
@@ -27,18 +29,21 @@ def cosine(k: int) -> arb_poly:
 
 def slack(problem: Problem, k: int) -> arb:
     """Delta m_k: the most that the Taylor polynomial moves the fundamental."""
-    return (
-        4 * problem.d * problem.step / arb.pi() * (arb.pi() / 4) ** (k + 1) / (math.factorial(k + 1) * problem.highest)
-    )
+    all_steps = 4 * problem.d * problem.step / arb.pi()
+    # Each cosine is off by at most (pi/4)^(k + 1) / (k + 1)!, and a level is 1 / highest of output.
+    return all_steps * (arb.pi() / 4) ** (k + 1) / (math.factorial(k + 1) * problem.highest)
 
 
 @rigorous
 def band_excess(problem: Problem, k: int, pattern: Pattern) -> float:
     """How far outside m +- Delta m_k the pattern's Taylor fundamental lies."""
-    gamma, levels = cosine(k), pattern.levels.tolist()
-    steps = zip(pattern.angles.tolist(), levels, levels[1:], strict=False)
-    total = sum((gamma(arb(angle)) * (after - before) for angle, before, after in steps), arb(levels[0]))
-    return float(abs(total * 4 / arb.pi() / problem.highest - problem.m) - slack(problem, k))
+    gamma = cosine(k)
+    levels = pattern.levels.tolist()
+    total = arb(levels[0])
+    for angle, before, after in zip(pattern.angles.tolist(), levels, levels[1:], strict=False):
+        total += gamma(arb(angle)) * (after - before)
+    fundamental = total * 4 / arb.pi() / problem.highest
+    return float(abs(fundamental - problem.m) - slack(problem, k))
 
 
 @rigorous
