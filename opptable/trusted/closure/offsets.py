@@ -1,5 +1,7 @@
 """The angles of a box as offsets from a centre, and polynomials in them."""
 
+import itertools
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,7 +13,7 @@ from opptable.trusted.numeric import Floats
 from opptable.trusted.problem import Problem
 
 Form = list[tuple[int, int]]
-"""A sum of offsets, as pairs of index and whole factor."""
+"""A linear form in the offsets x, as pairs (i, factor) with whole factors: [(0, 1), (2, -1)] is x_0 - x_2."""
 
 
 def negated(form: Form) -> Form:
@@ -37,19 +39,19 @@ class Cubic:
 
     @staticmethod
     def zero(count: int) -> "Cubic":
-        return Cubic(arb(0), *(np.full((count,) * degree, arb(0)) for degree in (1, 2, 3)))
+        """The cubic 0 in `count` offsets."""
+        zero = arb(0)
+        return Cubic(zero, np.full(count, zero), np.full((count, count), zero), np.full((count, count, count), zero))
 
     def add_product(self, coefficient: arb, forms: list[Form]) -> None:
-        """Add the coefficient times up to three forms."""
+        """Add the coefficient times the product of up to three forms."""
         if not forms:
             self.constant += coefficient
             return
-        terms: list[tuple[tuple[int, ...], int]] = [((), 1)]
-        for form in forms:
-            terms = [((*indices, i), whole * factor) for indices, whole in terms for i, factor in form]
         array = (self.linear, self.quadratic, self.cubic)[len(forms) - 1]
-        for indices, whole in terms:
-            array[indices] += coefficient * whole
+        for pairs in itertools.product(*forms):
+            indices, factors = zip(*pairs, strict=True)
+            array[indices] += coefficient * math.prod(factors)
 
     def add(self, form: Form, coefficients: list[arb]) -> None:
         """Add sum_n coefficients[n] form^n."""
@@ -58,10 +60,14 @@ class Cubic:
 
 
 class Offsets:
-    """The angles of a box, less `centre`. No offset is larger than its `reach`."""
+    """The offsets x = angles - `centre` on a box. No |x_i| is larger than `reach[i]`.
+
+    `first` is the output before the first angle, and `steps` are its changes.
+    """
 
     def __init__(self, problem: Problem, box: Box, centre: Floats) -> None:
-        self.problem, self.centre = problem, [arb(angle) for angle in centre.tolist()]
+        self.problem = problem
+        self.centre = [arb(angle) for angle in centre.tolist()]
         self._orders = box.orders
         self.first = arb(int(box.levels[0])) / problem.highest
         self.steps = [arb(step) / problem.highest for step in np.diff(box.levels).tolist()]
@@ -71,7 +77,7 @@ class Offsets:
 
     @property
     def moving_edges(self) -> list[Edge]:
-        """One for each angle."""
+        """The edges at the box's own angles."""
         return [Edge(self.steps[i], angle, [(i, 1)]) for i, angle in enumerate(self.centre)]
 
     @property
@@ -82,15 +88,18 @@ class Offsets:
             return edges
         # The mirror image of an edge, half a period earlier. With pi less, a difference that is exact stays so.
         mirrored = [Edge(step, -angle, negated(form)) for step, angle, form in edges]
-        at_zero = [Edge(2 * self.first, arb(0), [])] if self.problem.levels == 2 else []
+        at_zero = [Edge(2 * self.first, arb(0), [])] if self.problem.has_edge_at_zero else []
         return at_zero + edges + mirrored
 
     def _pulse_width(self, form: Form) -> arb | None:
-        """At the centre, if the form is the growth of a pulse. A half wave's last one ends at the first angle."""
+        """If the form is x_end - x_start of one pulse, that pulse's width at the centre; otherwise None.
+
+        A half wave's last pulse ends at the first angle plus pi.
+        """
         if len(form) != 2:
             return None
-        (start, less), (end, more) = sorted(form, key=lambda pair: pair[1])
-        if (less, more) != (-1, 1):
+        (start, start_factor), (end, end_factor) = sorted(form, key=lambda pair: pair[1])
+        if (start_factor, end_factor) != (-1, 1):
             return None
         if end == start + 1:
             return self.centre[end] - self.centre[start]
@@ -99,17 +108,20 @@ class Offsets:
         return None
 
     def _least_by_order(self, form: Form) -> arb | None:
+        """The least value of the form that the box's `orders` allow, or None if they do not speak of it."""
         if not self._orders:
             return None
         row = [0] * len(self.centre)
         for i, factor in form:
             row[i] += factor
-        if (least := self._orders.get(tuple(row))) is None:
+        least = self._orders.get(tuple(row))
+        if least is None:
             return None
-        return least - sum((factor * self.centre[i] for i, factor in form), arb(0))
+        at_centre = sum((factor * self.centre[i] for i, factor in form), arb(0))
+        return least - at_centre
 
     def least(self, form: Form) -> arb:
-        """The least value on the box. A pulse's width also keeps its minimum, and the edges their orders."""
+        """A lower bound on the form, for the box's patterns that keep the minimum pulse and the common mode."""
         least = arb(0)
         for i, factor in form:
             least += factor * (self._lows[i] if factor > 0 else self._highs[i])
@@ -119,4 +131,5 @@ class Offsets:
         return least if width is None else least.max(self.problem.min_pulse - width)
 
     def most(self, form: Form) -> arb:
+        """The upper bound that goes with `least`."""
         return -self.least(negated(form))

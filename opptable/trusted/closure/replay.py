@@ -1,4 +1,9 @@
-"""A closure's certificate: CLOSURE, then a lattice certificate with one SAGE certificate for each box it hands over."""
+"""The closure's certificate, and its replay (docs/closure.md).
+
+The lattice narrows the candidates down to a few small boxes of angles, and SAGE then bounds each box. The certificate
+is the integer CLOSURE, and then a lattice certificate. After each of its HAND_OVER steps come the number of boxes, and
+for each box its levels and its SAGE certificate (`sage.py`).
+"""
 
 import math
 
@@ -16,12 +21,16 @@ from opptable.trusted.relaxation.replay import CLOSURE
 
 
 def weakest(parts: list[Proved]) -> Proved:
-    """What holds for the patterns of all parts."""
+    """What holds for the patterns of all parts: the lowest bound, with the highest price and penalty."""
     bound = min((part.bound for part in parts), default=math.inf)
-    return Proved(bound, max([0.0, *(part.price for part in parts)]), max([0.0, *(part.penalty for part in parts)]))
+    price = max((part.price for part in parts), default=0.0)
+    penalty = max((part.penalty for part in parts), default=0.0)
+    return Proved(bound, price, penalty)
 
 
 class _Replay(Replay):
+    """A replay of the lattice that bounds each tube that is handed over. `boxes` holds for all boxes so far."""
+
     boxes = Proved(math.inf)
 
     def hand_over(self, kept: Tube) -> float:
@@ -31,7 +40,7 @@ class _Replay(Replay):
         self.reader.integer(len(boxes), len(boxes))
         parts = []
         for box in boxes:
-            if self.reader.integers(len(box.levels), -127, 127).tolist() != box.levels.tolist():
+            if self.reader.levels(len(box.levels)).tolist() != box.levels.tolist():
                 raise CertificateError("a box has another level sequence than the tube")
             parts.append(box_bound(self.problem, box, self.reader))
         self.boxes = weakest([self.boxes, *parts])

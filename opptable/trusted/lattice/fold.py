@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from opptable.trusted.numeric import Floats, Ints
 from opptable.trusted.problem import Problem
 
 NO_TRACK = -1
+_Rungs = TypeVar("_Rungs", int, Ints)
 
 
 @dataclass(frozen=True)
@@ -125,6 +127,11 @@ def closed_fold(problem: Problem) -> Fold:
 def rung_range(problem: Problem) -> tuple[int, int]:
     """Rungs number the levels consecutively: level = step * rung + 1 - step."""
     return (0, 1) if problem.levels == 2 else (problem.lowest, problem.highest)
+
+
+def level_of(problem: Problem, rungs: _Rungs) -> _Rungs:
+    """The level that a rung stands for, or that each of an array of rungs does."""
+    return problem.step * rungs + 1 - problem.step
 
 
 def mirrored(problem: Problem, rungs: Ints) -> Ints:
