@@ -25,13 +25,16 @@ class Seam:
 
 @dataclass(frozen=True, eq=False)
 class Fold:
-    """Track i is at the angle (origins[i] + directions[i] s) pi / parts as s runs from 0 to 1.
+    """The span, cut into tracks that run side by side (step "Folding").
 
-    The position (X, Z) is `mix` [2, 3] times the tracks' fluxes. With (x, z) its error, the squared load flux
-    error, summed over the tracks, is form[0] x^2 + form[1] x z + form[2] z^2. A rounding moves the position by
-    less than `reach`, and adds at most `variance` to that sum on average. Quarter-wave folds have `seams`;
-    half-wave folds end at `turn` times their start. With `open_ends` the roundings do so only as a whole: the ends of
-    all of them are the turned starts of all of them (step "Cycles").
+    Track i is at the angle (origins[i] + directions[i] s) pi / parts as s runs from 0 to 1. The position (X, Z) is
+    `mix` [2, 3] times the tracks' fluxes. With (x, z) its error, the squared load flux error, summed over the tracks,
+    is form[0] x^2 + form[1] x z + form[2] z^2.
+
+    A rounding moves X and Z by less than `reach`, and adds at most `variance` to that sum on average.
+
+    Quarter-wave folds have `seams`. A half-wave pattern ends at `turn` times its first position. With `open_ends` a
+    single rounding need not: only the ends of all its roundings are the turned starts of all of them (step "Cycles").
     """
 
     parts: int
@@ -57,7 +60,8 @@ class Fold:
     @property
     def velocity(self) -> Ints:
         """[2, 3]: the change of position over one cell per rung of each track."""
-        return self.mix * np.array([*self.directions, 0, 0][:3])
+        unused_tracks = [0] * (3 - self.tracks)
+        return self.mix * np.array([*self.directions, *unused_tracks])
 
     @property
     def form_floats(self) -> Floats:
@@ -66,49 +70,53 @@ class Fold:
 
 _HEXAGONAL = (Fraction(2, 3), Fraction(-2, 3), Fraction(2, 3))
 _NO_PAIR = (NO_TRACK, NO_TRACK)
+_THREE_PHASE_QUARTER = Fold(
+    parts=6,
+    origins=(3, 1, 1),
+    directions=(-1, 1, -1),
+    mix=np.array([[1, 0, 1], [1, -1, 0]]),
+    form=_HEXAGONAL,
+    reach=(2, 1),
+    variance=Fraction(2, 3),
+    seams=(Seam(pair=(1, 2), lone=0, normal=(1, 1)), Seam(pair=(0, 1), lone=2, normal=(0, 1))),
+)
+_SINGLE_PHASE_QUARTER = Fold(
+    parts=2,
+    origins=(1,),
+    directions=(-1,),
+    mix=np.array([[1, 0, 0], [0, 0, 0]]),
+    form=(Fraction(1), Fraction(0), Fraction(1)),
+    reach=(1, 0),
+    variance=Fraction(1, 4),
+    seams=(Seam(pair=_NO_PAIR, lone=0, normal=(1, 0)), Seam(pair=_NO_PAIR, lone=0, normal=(0, 0))),
+)
+_THREE_PHASE_HALF = Fold(
+    parts=3,
+    origins=(0, 1, 2),
+    directions=(1, 1, 1),
+    mix=np.array([[1, 1, 0], [1, 0, -1]]),
+    form=_HEXAGONAL,
+    reach=(1, 1),
+    variance=Fraction(2, 9),
+    turn=((1, -1), (1, 0)),
+    open_ends=True,
+)
+_SINGLE_PHASE_HALF = Fold(
+    parts=1,
+    origins=(0,),
+    directions=(1,),
+    mix=np.array([[2, 0, 0], [0, 0, 0]]),
+    form=(Fraction(1, 4), Fraction(0), Fraction(1)),
+    reach=(2, 0),
+    variance=Fraction(1, 4),
+    turn=((-1, 0), (0, 0)),
+    open_ends=True,
+)
 _FOLDS = {
-    (True, False): Fold(
-        6,
-        (3, 1, 1),
-        (-1, 1, -1),
-        np.array([[1, 0, 1], [1, -1, 0]]),
-        _HEXAGONAL,
-        (2, 1),
-        Fraction(2, 3),
-        seams=(Seam((1, 2), 0, (1, 1)), Seam((0, 1), 2, (0, 1))),
-    ),
-    (False, False): Fold(
-        2,
-        (1,),
-        (-1,),
-        np.array([[1, 0, 0], [0, 0, 0]]),
-        (Fraction(1), Fraction(0), Fraction(1)),
-        (1, 0),
-        Fraction(1, 4),
-        seams=(Seam(_NO_PAIR, 0, (1, 0)), Seam(_NO_PAIR, 0, (0, 0))),
-    ),
-    (True, True): Fold(
-        3,
-        (0, 1, 2),
-        (1, 1, 1),
-        np.array([[1, 1, 0], [1, 0, -1]]),
-        _HEXAGONAL,
-        (1, 1),
-        Fraction(2, 9),
-        turn=((1, -1), (1, 0)),
-        open_ends=True,
-    ),
-    (False, True): Fold(
-        1,
-        (0,),
-        (1,),
-        np.array([[2, 0, 0], [0, 0, 0]]),
-        (Fraction(1, 4), Fraction(0), Fraction(1)),
-        (2, 0),
-        Fraction(1, 4),
-        turn=((-1, 0), (0, 0)),
-        open_ends=True,
-    ),
+    (True, False): _THREE_PHASE_QUARTER,
+    (False, False): _SINGLE_PHASE_QUARTER,
+    (True, True): _THREE_PHASE_HALF,
+    (False, True): _SINGLE_PHASE_HALF,
 }
 
 
@@ -125,7 +133,7 @@ def closed_fold(problem: Problem) -> Fold:
 
 
 def rung_range(problem: Problem) -> tuple[int, int]:
-    """Rungs number the levels consecutively: level = step * rung + 1 - step."""
+    """The lowest and the highest rung. Rungs number the levels consecutively, so two levels have 0 and 1."""
     return (0, 1) if problem.levels == 2 else (problem.lowest, problem.highest)
 
 

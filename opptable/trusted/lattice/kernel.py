@@ -6,6 +6,10 @@ switchings spent before. Both include any switching at the node itself.
 
 A cell between the errors e and e' costs (q(e) + q(e')) / 2 - q(e' - e) / 6, with q the fold's form. So a path
 pays `node_costs` at each node and is credited `cell_credit` in each cell.
+
+`way` is 1 for a forward run and -1 for a backward one. A *triple* is the index of the three tracks' rungs within a
+node's ranges, and a *plane* holds the positions of one count and triple. A *slot* names a step: 2 track for down, and
+2 track + 1 for up. `advance` is the recurrence: `_move` takes the values through a cell, and `_switch` through a step.
 """
 
 from typing import Any, NamedTuple
@@ -19,6 +23,8 @@ from opptable.trusted.numeric import Bools, Floats, Ints
 NARROW_CAP, WIDE_CAP = np.int32(2**30 - 1), np.int64(2**60 - 1)
 """Stand for infinity. Capping only lowers a value, and the sum of two values still fits."""
 _FLOAT_GUARD = 1e-12
+_TRIPLE, _OFFSET_X, _OFFSET_Z, _CREDIT, _TOLL = range(5)
+"""The columns of `moves`: a triple's own at the node before, how far its plane shifts, and the cell's two amounts."""
 _u = np.uint64  # unsigned indices skip Numba's wrap-around test, which lets the loops vectorise
 
 
@@ -58,6 +64,7 @@ class Survey(NamedTuple):
 
 @lean
 def extent(boxes: Ints, node: int, axis: int) -> int:
+    """The number of values in the axis' range."""
     return boxes[node, axis, HIGH] - boxes[node, axis, LOW] + 1
 
 
@@ -102,6 +109,7 @@ def neighbours(boxes: Ints, node: int, triples: int) -> Ints:
 
 @lean
 def motion(velocity: Ints, rungs: tuple[int, int, int]) -> tuple[int, int]:
+    """The change of X and Z over a cell with these rungs."""
     a, b, c = rungs
     return (
         velocity[X, 0] * a + velocity[X, 1] * b + velocity[X, 2] * c,
@@ -111,12 +119,14 @@ def motion(velocity: Ints, rungs: tuple[int, int, int]) -> tuple[int, int]:
 
 @lean
 def toll_of(lattice: Lattice, node: int, triple: int, slot: int, way: int) -> int:
-    """For a run that goes this `way`, from the triple to its neighbour in this slot."""
+    """The toll that a run in this `way` pays for the step from the triple to its neighbour in this slot."""
     if not len(lattice.tolls):
         return 0
     track, up = divmod(slot, 2)
     rung = rungs_of(lattice.boxes, node, triple)[track]
-    return lattice.tolls[node, track, rung, up] if way > 0 else lattice.tolls[node, track, rung + 2 * up - 1, 1 - up]
+    if way > 0:
+        return lattice.tolls[node, track, rung, up]
+    return lattice.tolls[node, track, rung + 2 * up - 1, 1 - up]  # the path itself takes the opposite step
 
 
 @lean
@@ -124,6 +134,7 @@ def overlap_toll(lattice: Lattice, cell: int, rungs: tuple[int, int, int]) -> in
     """What a path pays for having these rungs in the cell. It is at most the cap."""
     if not len(lattice.overlaps):
         return 0
+    # AT_START, AT_END or INSIDE of `overlaps.py`.
     place = 1 if cell < lattice.seam_cells else 2 if cell >= len(lattice.boxes) - 1 - lattice.seam_cells else 0
     return lattice.overlaps[place, rungs[0], rungs[1], rungs[2]]
 
@@ -156,10 +167,8 @@ def node_costs(lattice: Lattice, node: int) -> Ints:
     mask = lattice.mask_index[node]
     if mask >= 0:
         masks = lattice.masks
-        first_i, first_j = (
-            boxes[node, Z, LOW] - lattice.corners[mask, Z],
-            boxes[node, X, LOW] - lattice.corners[mask, X],
-        )
+        first_i = boxes[node, Z, LOW] - lattice.corners[mask, Z]
+        first_j = boxes[node, X, LOW] - lattice.corners[mask, X]
         for row in range(height):
             for column in range(width):
                 i, j = first_i + row, first_j + column
@@ -169,7 +178,7 @@ def node_costs(lattice: Lattice, node: int) -> Ints:
 
 
 @compiled
-def close(lattice: Lattice, node: int, way: int, values: Ints) -> None:
+def switch_at(lattice: Lattice, node: int, way: int, values: Ints) -> None:
     """Allow any number of switchings at the node, in place."""
     triples, positions = layout(lattice, node)
     near, counts = neighbours(lattice.boxes, node, triples), extent(lattice.boxes, node, COUNT)
@@ -216,7 +225,10 @@ def _switch_tolled(lattice: Lattice, node: int, way: int, values: Ints, near: In
 
 @lean
 def _switch(values: Ints, near: Ints, planes: int, cheaper: int, positions: int) -> None:
-    """Lower the planes from `planes` on to their neighbours among those with one switching less."""
+    """Lower the planes from `planes` on to their neighbours among those with one switching less.
+
+    Those start at the plane `cheaper`. One sweep takes up to three neighbours, which start at a, b and c.
+    """
     for triple in range(len(near)):
         own = (cheaper + triple) * positions
         a = b = c = own
@@ -235,15 +247,20 @@ def _switch(values: Ints, near: Ints, planes: int, cheaper: int, positions: int)
 
 @lean
 def _move(lattice: Lattice, node: int, way: int, costs: Ints, moves: Ints, source: Ints, values: Ints) -> None:
-    """Fill one count's values from the same count's at the node before. `moves` is as in `advance`."""
-    origin, cap, stride = node - way, lattice.cap, lattice.strides[node]
-    positions, source_positions, source_stride = len(costs), layout(lattice, origin)[1], lattice.strides[origin]
+    """Fill one count's values from the same count's at the node before."""
+    origin, cap = node - way, lattice.cap
+    positions, source_positions = len(costs), layout(lattice, origin)[1]
+    stride, source_stride = lattice.strides[node], lattice.strides[origin]
     width, source_width = extent(lattice.boxes, node, X), extent(lattice.boxes, origin, X)
+    # With equal strides a whole plane moves as one run, and otherwise each row does.
     run = positions if stride == source_stride else stride
     for triple in range(len(moves)):
-        plane, across, credit = moves[triple, 0] * source_positions, moves[triple, 1], type(cap)(moves[triple, 3])
+        plane = moves[triple, _TRIPLE] * source_positions
+        across = moves[triple, _OFFSET_X]
+        credit = type(cap)(moves[triple, _CREDIT])
         for row in range(positions // run):
-            shift = (row + moves[triple, 2]) * source_stride + across
+            shift = (row + moves[triple, _OFFSET_Z]) * source_stride + across
+            # Only the positions from `first` to `last` come from within the tube.
             first = min(max(-shift, 0), run) if plane >= 0 and len(source) else run
             last = max(min(source_positions - shift, run), first)
             to, by = triple * positions + row * run, row * run
@@ -259,7 +276,7 @@ def _move(lattice: Lattice, node: int, way: int, costs: Ints, moves: Ints, sourc
             for column in range(first, last):
                 for p in range(column, positions, stride):
                     values[_u(triple * positions + p)] = cap
-        toll = type(cap)(moves[triple, 4])
+        toll = type(cap)(moves[triple, _TOLL])
         for p in range(_u(positions if toll else 0)):
             values[_u(triple * positions) + p] = min(type(cap)(values[_u(triple * positions) + p] + toll), cap)
 
@@ -269,21 +286,22 @@ def advance(lattice: Lattice, node: int, way: int, source: Ints, values: Ints) -
     """Fill the values of `node` from those of the node before it (way = 1) or after it (-1). Returns its costs."""
     boxes, origin, costs = lattice.boxes, node - way, node_costs(lattice, node)
     triples, positions = layout(lattice, node)
-    # The source's triple, its offset in x and in z, and the cell's credit and toll.
     moves = np.empty((triples, 5), np.int64)
     for triple in range(triples):
         rungs = rungs_of(boxes, node, triple)
         dx, dz = motion(lattice.velocity, rungs)
-        moves[triple, 0] = triple_of(boxes, origin, rungs)
-        moves[triple, 1] = boxes[node, X, LOW] - way * dx - boxes[origin, X, LOW]
-        moves[triple, 2] = boxes[node, Z, LOW] - way * dz - boxes[origin, Z, LOW]
-        moves[triple, 3] = cell_credit(lattice, min(node, origin), dx, dz)
-        moves[triple, 4] = overlap_toll(lattice, min(node, origin), rungs)
+        moves[triple, _TRIPLE] = triple_of(boxes, origin, rungs)
+        moves[triple, _OFFSET_X] = boxes[node, X, LOW] - way * dx - boxes[origin, X, LOW]
+        moves[triple, _OFFSET_Z] = boxes[node, Z, LOW] - way * dz - boxes[origin, Z, LOW]
+        moves[triple, _CREDIT] = cell_credit(lattice, min(node, origin), dx, dz)
+        moves[triple, _TOLL] = overlap_toll(lattice, min(node, origin), rungs)
     near, counts = neighbours(boxes, node, triples), extent(boxes, node, COUNT)
-    source_counts, count_shift = extent(boxes, origin, COUNT), boxes[node, COUNT, LOW] - boxes[origin, COUNT, LOW]
+    source_counts = extent(boxes, origin, COUNT)
+    count_shift = boxes[node, COUNT, LOW] - boxes[origin, COUNT, LOW]
     size = lattice.sizes[origin] // source_counts
     for rank in range(counts):
         count = rank if way > 0 else counts - 1 - rank
+        # A count allows at most so many switchings, so beyond the source's range its nearest count serves.
         spent = min(count + count_shift, source_counts - 1) if way > 0 else max(count + count_shift, 0)
         before = source[spent * size : (spent + 1) * size] if 0 <= spent < source_counts else source[:0]
         _move(lattice, node, way, costs, moves, before, values[count * triples * positions :])
@@ -303,14 +321,16 @@ def scratch_for(lattice: Lattice) -> Ints:
 
 @compiled
 def _run(lattice: Lattice, first: int, last: int, store: Ints, starts: Ints) -> None:
-    way, lowest = 1 if last > first else -1, min(first, last)
+    way = 1 if last > first else -1
+    lowest = min(first, last)
     for node in range(first + way, last + way, way):
         advance(lattice, node, way, store[starts[node - way - lowest] :], store[starts[node - lowest] :])
 
 
 def run_stored(lattice: Lattice, first: int, last: int, values: Ints, store: Ints, starts: Ints) -> None:
     """From the values of node `first` to `last`, either way. Leaves those of the i-th lowest at store[starts[i]:]."""
-    store[starts[first - min(first, last)] :][: len(values)] = values
+    start = starts[first - min(first, last)]
+    store[start : start + len(values)] = values
     _run(lattice, first, last, store, starts)
 
 
@@ -323,6 +343,7 @@ def run_between(lattice: Lattice, first: int, last: int, values: Ints, scratch: 
 
 @lean
 def _include(boxes: Ints, node: int, axis: int, value: int) -> None:
+    """Widen the axis' range to hold the value."""
     boxes[node, axis, LOW] = min(boxes[node, axis, LOW], value)
     boxes[node, axis, HIGH] = max(boxes[node, axis, HIGH], value)
 
@@ -330,14 +351,16 @@ def _include(boxes: Ints, node: int, axis: int, value: int) -> None:
 @compiled
 def survey_node(lattice: Lattice, node: int, forward: Ints, backward: Ints, costs: Ints, survey: Survey) -> Ints:
     """Enter the node's states that lie on a cheap enough path. Returns the least cost through each [count, rungs]."""
-    boxes, stride, kept, masks = lattice.boxes, lattice.strides[node], survey.boxes, survey.masks
+    boxes, stride = lattice.boxes, lattice.strides[node]
+    kept, masks = survey.boxes, survey.masks
     triples, positions = layout(lattice, node)
     cap = lattice.cap
-    cheapest, by_plane = np.full(positions, cap, type(cap)), np.empty(lattice.sizes[node] // positions, type(cap))
+    cheapest = np.full(positions, cap, type(cap))
+    by_plane = np.empty(lattice.sizes[node] // positions, type(cap))
     for plane in range(len(by_plane)):
         base, least = _u(plane * positions), cap
         for p in range(_u(positions)):
-            through = type(cap)(forward[base + p] + backward[base + p] - costs[p])
+            through = type(cap)(forward[base + p] + backward[base + p] - costs[p])  # both hold the node's cost
             cheapest[p] = min(cheapest[p], through)
             least = min(least, through)
         by_plane[plane] = least

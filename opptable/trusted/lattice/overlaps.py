@@ -1,4 +1,7 @@
-"""How a pass keeps a limit on the common mode (step "Common mode")."""
+"""How a pass keeps a limit on the common mode (step "Common mode").
+
+An *overlap* is a cell in which a path's three rungs together pass the limit.
+"""
 
 import itertools
 import math
@@ -8,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 
 from opptable.trusted.common_mode import common_mode_limit
-from opptable.trusted.lattice.fold import rung_range
+from opptable.trusted.lattice.fold import level_of, rung_range
 from opptable.trusted.lattice.reference import Reference
 from opptable.trusted.numeric import Ints
 from opptable.trusted.problem import Problem
@@ -61,27 +64,41 @@ def mean_excess(width: int) -> Fraction:
     return Fraction(1, min(width + 2, 4))
 
 
-def overlaps_of(reference: Reference, price: float) -> Overlaps | None:
-    """`price` is in J for each rung of excess in one cell. None without a limit on the common mode."""
-    problem = reference.problem
-    if (limit := common_mode_limit(problem)) is None:
-        return None
-    most, (low, high) = limit.most_levels(problem), rung_range(problem)
-    if problem.levels == 2 and most % 2 == 0:
-        most = max(most - 1, 1)
+def _excesses_and_sides(problem: Problem, most: int) -> tuple[Ints, Ints]:
+    """Those two arrays of `Overlaps`, if the phases' levels may sum to `most` in size."""
+    low, high = rung_range(problem)
     size = high - low + 1
-    excesses, sides = np.zeros((3, size, size, size), np.int64), np.zeros((size, size, size), np.int64)
+    excesses = np.zeros((3, size, size, size), np.int64)
+    sides = np.zeros((size, size, size), np.int64)
     for rungs in itertools.product(range(low, high + 1), repeat=3):
-        a, b, c = (problem.step * rung + 1 - problem.step for rung in rungs)
+        a, b, c = (level_of(problem, rung) for rung in rungs)
         for place in (INSIDE, AT_START, AT_END):
             largest = max(map(abs, _sums(problem, (a, b, c), place)))
             excesses[(place, *rungs)] = max(largest - most, 0) // problem.step
-        own = _sums(problem, (a, b, c), INSIDE)[0]
-        sides[rungs] = np.sign(own) * (abs(own) == most)
+        (total,) = _sums(problem, (a, b, c), INSIDE)
+        if abs(total) == most:
+            sides[rungs] = np.sign(total)
+    return excesses, sides
+
+
+def overlaps_of(reference: Reference, price: float) -> Overlaps | None:
+    """`price` is in J for each rung of excess in one cell. None without a limit on the common mode."""
+    problem = reference.problem
+    limit = common_mode_limit(problem)
+    if limit is None:
+        return None
+    most = limit.most_levels(problem)
+    if problem.levels == 2 and most % 2 == 0:  # three odd levels have an odd sum
+        most = max(most - 1, 1)
+    excesses, sides = _excesses_and_sides(problem, most)
+
     margin = reference.cells_in(limit.margin)
     if margin > 1:
         seam_cells = 0 if problem.half_wave else min(math.floor(margin / 2), reference.cells // 2)
-        return Overlaps(excesses, True, 0.0, 0.0, seam_cells, math.ceil(margin) - 2, sides)
+        apart = math.ceil(margin) - 2
+        return Overlaps(excesses, is_barred=True, price=0.0, fee=0.0, seam_cells=seam_cells, apart=apart, sides=sides)
+
     price = reference.in_units(price) if price else 0.0
-    fee = price * problem.angle_count * float(mean_excess(2 * most // problem.step)) * (1 + 1e-12)
-    return Overlaps(excesses, False, price, fee, 0, 0, sides)
+    per_switching = float(mean_excess(2 * most // problem.step))
+    fee = price * problem.angle_count * per_switching * (1 + 1e-12)
+    return Overlaps(excesses, is_barred=False, price=price, fee=fee, seam_cells=0, apart=0, sides=sides)

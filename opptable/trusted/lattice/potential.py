@@ -21,13 +21,16 @@ class Potential:
 
     def on_grid(self, cells: int, corner: Ints, shape: tuple[int, ...]) -> Floats:
         """The values for other states, on a grid that is as fine or finer: linear between ours, and flat beyond."""
-        ratio, values = cells // self.cells, self.values
+        ratio = cells // self.cells
+        values = self.values
         for axis, length in enumerate(shape):
-            steps = 1 if axis < 3 else ratio
+            steps = 1 if axis < 3 else ratio  # a finer grid has more positions, but the same rungs
             last = values.shape[axis] - 1
-            places = np.clip(corner[axis] + np.arange(length) - steps * self.corner[axis], 0, steps * last)
-            lower, rest = np.divmod(places, steps)
-            below, above = values.take(lower, axis), values.take(np.minimum(lower + 1, last), axis)
-            shares = (rest / steps).reshape(-1, *[1] * (len(shape) - 1 - axis))
+            places = corner[axis] + np.arange(length) - steps * self.corner[axis]
+            lower, rest = np.divmod(np.clip(places, 0, steps * last), steps)
+            below = values.take(lower, axis)
+            above = values.take(np.minimum(lower + 1, last), axis)
+            later_axes = [1] * (len(shape) - 1 - axis)
+            shares = (rest / steps).reshape(-1, *later_axes)
             values = below + shares * (above - below)
-        return values * ratio**3
+        return values * ratio**3  # a cost is a time times a squared flux

@@ -25,6 +25,7 @@ BUMP_SQUARE = fmpq(1, 30)
 WIDTH_SLACK = 2.0**-30
 """A minimum pulse this close below a whole number of cells counts as that number (step "Pulses")."""
 _QUANTUM = 2.0**-20
+"""The reference's positions are multiples of this."""
 _FLOAT_ERROR = 1e-13
 
 
@@ -40,6 +41,11 @@ def sines(numerators: Ints, denominator: int) -> Floats:
             series = 1.0 - series * (x * x) * (1.0 / (n * (n + 1)))
         values[i] = x * series * (1 - 2 * (numerators[i] // denominator % 2))
     return values
+
+
+def _cosines(numerators: Ints, denominator: int) -> Floats:
+    """cos(pi numerators / denominator), as `sines`."""
+    return sines(denominator - 2 * numerators, 2 * denominator)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,17 +69,24 @@ class Reference:
         return rigorous(limited_orders)(self.problem, self.shifts)
 
     def voltages(self) -> list[tuple[int, complex]]:
-        return [(1, complex(self.shifts[0]) + self.problem.m), *self._limited[0]]
+        """The order and the phasor of each harmonic of the reference's voltage."""
+        harmonics, _ = self._limited
+        return [(1, complex(self.shifts[0]) + self.problem.m), *harmonics]
 
     def _moment(self, power: int) -> arb:
-        """At least the sum of order^power |phasor|."""
-        sizes = (arb(n) ** power * (abs(arb(v.real)) + abs(arb(v.imag))) for n, v in self.voltages())
-        return sum(sizes, arb(0)) + _FLOAT_ERROR
+        """An upper bound on the sum of order^power |phasor|, and so on the voltage's derivative of that order."""
+        total = arb(0)
+        for order, voltage in self.voltages():
+            size = abs(arb(voltage.real)) + abs(arb(voltage.imag))
+            total += arb(order) ** power * size
+        return total + _FLOAT_ERROR
 
     def _cell(self) -> arb:
+        """The cell length h, in radians."""
         return arb.pi() / (fold_of(self.problem).parts * self.cells)
 
     def _rung(self) -> arb:
+        """The output of one rung, in units of half the DC-link voltage."""
         return arb(self.problem.step) / self.problem.highest
 
     @cached_property
@@ -84,12 +97,18 @@ class Reference:
 
     @property
     def turns(self) -> bool:
-        """Whether the form is any other than the fold's own (step "Turning forms")."""
+        """Whether the form is any other than the fold's own (docs/salient.md, "Turning forms")."""
         return self.problem.objective != RIPPLE
 
     def _strongest(self) -> arb:
         """The form is at most this times the fold's."""
-        return self._form[0] + abs(self._form[1])
+        isotropic, anisotropic = self._form
+        return isotropic + abs(anisotropic)
+
+    def _weakest(self) -> arb:
+        """The form is at least this times the fold's."""
+        isotropic, anisotropic = self._form
+        return isotropic - abs(anisotropic)
 
     @rigorous
     def strength(self) -> float:
@@ -97,24 +116,29 @@ class Reference:
 
     @rigorous
     def fewest_cells(self) -> int:
-        """On which the form changes so little within a cell that no cell's cost is negative."""
-        mean, swing = self._form[0], abs(self._form[1])
-        return math.ceil(above(3 * arb.pi() / fold_of(self.problem).parts * swing / (mean - swing)))
+        """The fewest cells on which the form changes so little within a cell that no cell's cost is negative."""
+        _, anisotropic = self._form
+        return math.ceil(above(3 * arb.pi() / fold_of(self.problem).parts * abs(anisotropic) / self._weakest()))
 
     def forms(self) -> Floats:
         """[2 cells + 1, 3]: q at the nodes and half way between them; [1, 3] if it does not turn."""
         fold = fold_of(self.problem)
         if not self.turns:
             return fold.form_floats[None]
-        mean, swing = float(self._form[0]), complex(self._form[1])
+        isotropic = float(self._form[0])
+        anisotropic = complex(self._form[1])
         # Twice the first track's angle, in half turns of fold.parts * cells.
         doubled = 2 * fold.origins[0] * self.cells + fold.directions[0] * np.arange(2 * self.cells + 1)
         half_turn = fold.parts * self.cells
-        sin, cos = sines(doubled, half_turn), sines(half_turn - 2 * doubled, 2 * half_turn)
-        real, imaginary = swing.real * cos + swing.imag * sin, swing.imag * cos - swing.real * sin
+        sin = sines(doubled, half_turn)
+        cos = _cosines(doubled, half_turn)
+        # B exp(-2j theta)
+        real = anisotropic.real * cos + anisotropic.imag * sin
+        imaginary = anisotropic.imag * cos - anisotropic.real * sin
         # e = (x + z) / 3 + 1j side (x - z) / sqrt(3), and the fold's own form is 3 |e|^2 / 2.
         across = imaginary * (-fold.directions[0] / math.sqrt(3))
-        return mean * fold.form_floats + np.stack([real / 3 + across, -4 * real / 3, real / 3 - across], axis=1)
+        turning_part = np.stack([real / 3 + across, -4 * real / 3, real / 3 - across], axis=1)
+        return isotropic * fold.form_floats + turning_part
 
     @rigorous
     def turning(self, error: float, slope: float) -> tuple[float, float]:
@@ -122,10 +146,13 @@ class Reference:
 
         `error` and `slope` are the roots of the fold's form at the largest error and its largest change in a cell.
         """
-        rate, e, v = abs(self._form[1]) * self._cell(), arb(error), arb(slope)
-        per_cell = (
-            rate * (2 * e * v / 3 + self._cell() * (e * e + v * v) / 3) + (e * e + v * v) * 1e-12 * self._strongest()
-        )
+        _, anisotropic = self._form
+        rate = abs(anisotropic) * self._cell()
+        e = arb(error)
+        v = arb(slope)
+        by_turning = rate * (2 * e * v / 3 + self._cell() * (e * e + v * v) / 3)
+        by_rounding = (e * e + v * v) * 1e-12 * self._strongest()
+        per_cell = by_turning + by_rounding
         return above(2 * rate * e), above(per_cell * self.cells)
 
     def units(self) -> arb:
@@ -140,16 +167,22 @@ class Reference:
     def offset(self) -> arb:
         """Step "Shifts": a feasible pattern's squared distance from the reference is at most 8 J / pi^2 plus this."""
         shift = acb(complex(self.shifts[0]))
-        return (self._form[0] * abs(shift) ** 2 - (self._form[1] * shift * shift).real) / 2 + self._limited[1]
+        isotropic, anisotropic = self._form
+        of_fundamental = (isotropic * abs(shift) ** 2 - (anisotropic * shift * shift).real) / 2
+        _, of_limited_orders = self._limited
+        return of_fundamental + of_limited_orders
 
     def _square(self, ceiling: float) -> arb:
-        """At least the squared distance from the reference of a feasible pattern with J <= ceiling."""
+        """An upper bound on the squared distance from the reference of a feasible pattern with J <= ceiling."""
         return (8 * arb(ceiling) / arb.pi() ** 2 + self.offset()).nonnegative_part()
 
     def _mismatch(self) -> arb:
         """Step "Reference": how far the broken line through `positions` lies from the true reference."""
         cell = self._cell()
-        return cell**2 / 8 * self._moment(1) + _QUANTUM * cell * self._rung() + _FLOAT_ERROR * (1 + self._moment(0))
+        by_chords = cell**2 / 8 * self._moment(1)
+        by_quantum = _QUANTUM * cell * self._rung()
+        by_floats = _FLOAT_ERROR * (1 + self._moment(0))
+        return by_chords + by_quantum + by_floats
 
     def _kept_share(self) -> arb:
         """Step "Pulses": the share of roundings that surely keep the minimum pulse."""
@@ -162,30 +195,34 @@ class Reference:
 
     @rigorous
     def amplitude(self) -> float:
-        """At least that of the fundamental."""
+        """An upper bound on the amplitude of the reference's fundamental."""
         return above(abs(acb(complex(self.shifts[0])) + self.problem.m))
 
     def positions(self) -> Floats:
         """[cells + 1, 2]: the reference's (X, Z), in multiples of 2^-20 so that differences are exact."""
-        problem, fold = self.problem, fold_of(self.problem)
+        problem = self.problem
+        fold = fold_of(problem)
         half_turn = fold.parts * self.cells
         positions = np.zeros((self.cells + 1, 2))
         for track in range(fold.tracks):
             nodes = fold.origins[track] * self.cells + fold.directions[track] * np.arange(self.cells + 1)
             flux = np.zeros(self.cells + 1)
             for order, voltage in self.voltages():
-                flux -= voltage.real / order * sines(half_turn - 2 * order * nodes, 2 * half_turn)
+                flux -= voltage.real / order * _cosines(order * nodes, half_turn)
                 if voltage.imag:
                     flux += voltage.imag / order * sines(order * nodes, half_turn)
-            rungs = flux * (half_turn / math.pi) * problem.highest + (problem.step - 1) * (nodes - half_turn / 2)
-            positions += np.outer(np.rint(rungs / problem.step / _QUANTUM) * _QUANTUM, fold.mix[:, track])
+            in_levels = flux * (half_turn / math.pi) * problem.highest
+            # With two levels a rung is (level + 1) / 2, which adds a ramp to the flux.
+            ramp = (problem.step - 1) * (nodes - half_turn / 2)
+            in_rungs = (in_levels + ramp) / problem.step
+            positions += np.outer(np.rint(in_rungs / _QUANTUM) * _QUANTUM, fold.mix[:, track])
         if not np.abs(positions).max() < 2**30:
             raise CertificateError("the shifts are too large for the grid")
         return positions
 
     @rigorous
     def cells_in(self, angle: float) -> float:
-        """Less than the number of cells that the angle covers."""
+        """A lower bound on the number of cells that the angle covers."""
         return below(angle / self._cell())
 
     @rigorous
@@ -196,14 +233,19 @@ class Reference:
     @rigorous
     def stray(self, ceiling: float) -> float:
         """Step "Window": the largest |x| or |z| of a pattern with J <= ceiling."""
-        problem, fold = self.problem, fold_of(self.problem)
+        problem = self.problem
+        fold = fold_of(problem)
         xx, xz, zz = fold.form
-        share = xx - xz * xz / (4 * zz)
-        energy = self._square(ceiling) * self.units() / fmpq(*share.as_integer_ratio())
-        energy /= self._form[0] - abs(self._form[1])
+        kappa = xx - xz * xz / (4 * zz)  # q >= kappa x^2
+        energy = self._square(ceiling) * self.units() / fmpq(*kappa.as_integer_ratio())
+        energy /= self._weakest()
         low, high = rung_range(problem)
-        slope = int(np.abs(fold.mix[0]).sum()) * (max(-low, high) + self._moment(0) / self._rung())
-        error = (3 * slope * energy).root(3).max((3 * energy / self.cells).sqrt())
+        slope_of_a_track = max(-low, high) + self._moment(0) / self._rung()
+        slope = int(np.abs(fold.mix[0]).sum()) * slope_of_a_track
+        # An error E anywhere makes the integral of x^2, the energy, at least E^2 min(E / slope, cells) / 3.
+        if_brief = (3 * slope * energy).root(3)
+        if_lasting = (3 * energy / self.cells).sqrt()
+        error = if_brief.max(if_lasting)
         return above(error + 2 * self._mismatch() / (self._cell() * self._rung()))
 
     def _distance(self, ceiling: float) -> arb:
@@ -214,7 +256,8 @@ class Reference:
     @rigorous
     def loss(self, ceiling: float, largest_error: float) -> float:
         """Steps "Interpolation" and "Rounding": what a pattern's roundings cost more than it, on average."""
-        switchings, (low, high) = self.problem.angle_count, rung_range(self.problem)
+        switchings = self.problem.angle_count
+        low, high = rung_range(self.problem)
         by_window = 2 * arb(largest_error) * BUMP_AREA * switchings
         bumps = arb(BUMP_SQUARE) * switchings * (high - low) * self._strongest()
         by_norm = 2 * self._distance(ceiling) * bumps.sqrt() + bumps
@@ -230,5 +273,6 @@ class Reference:
     def cost_floor(self, path_cost: float, loss: float) -> float:
         """The inverse of `path_limit`: the least J of a pattern none of whose roundings is below `path_cost`."""
         square = below((path_cost * self._kept_share() - loss) / self.units())
-        distance = max(0.0, below(arb(max(0.0, square)).sqrt() - self._mismatch() * self._strongest().sqrt()))
+        from_broken_line = arb(max(0.0, square)).sqrt()
+        distance = max(0.0, below(from_broken_line - self._mismatch() * self._strongest().sqrt()))
         return max(0.0, below((arb(distance) ** 2 - self.offset()) * arb.pi() ** 2 / 8))

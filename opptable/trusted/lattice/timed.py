@@ -2,6 +2,8 @@
 
 A state holds a list of labels: a cost, and for each track the cells still to wait before a step down and before a
 step up. A label is dropped only if another is no worse in all of these, or if no path through it is cheap enough.
+This is the label-setting method for a shortest path with resources. `visit` is its recurrence. A state's `room` is the
+highest cost at which a label is still of use. `way`, triples and slots are as in `kernel.py`.
 """
 
 from typing import NamedTuple
@@ -72,13 +74,19 @@ def workspace_for(lattice: Lattice) -> Workspace:
 
 
 @lean
+def _waits_no_longer(waits: int, others: int) -> bool:
+    """Whether each of the six waits is at most the other's. One that is longer borrows its field's top bit."""
+    return ((others | _TOPS) - waits) & _TOPS == _TOPS
+
+
+@lean
 def _insert(labels: Ints, used: int, heads: Ints, state: int, cost: int, waits: int, source: int) -> int:
     """Add a label unless it is dominated, drop those that it dominates, and return the new number of labels."""
     previous, other = -1, heads[state]
     while other >= 0:
-        if labels[other, COST] <= cost and ((waits | _TOPS) - labels[other, _WAITS]) & _TOPS == _TOPS:
+        if labels[other, COST] <= cost and _waits_no_longer(labels[other, _WAITS], waits):
             return used
-        if labels[other, COST] >= cost and ((labels[other, _WAITS] | _TOPS) - waits) & _TOPS == _TOPS:
+        if labels[other, COST] >= cost and _waits_no_longer(waits, labels[other, _WAITS]):
             labels[other, COST] = DROPPED
             if previous < 0:
                 heads[state] = labels[other, _NEXT]
@@ -89,18 +97,24 @@ def _insert(labels: Ints, used: int, heads: Ints, state: int, cost: int, waits: 
         other = labels[other, _NEXT]
     if used == len(labels):
         return used
-    labels[used, STATE], labels[used, COST], labels[used, _WAITS] = state, cost, waits
-    labels[used, SOURCE], labels[used, _NEXT], heads[state] = source, heads[state], used
+    labels[used, STATE] = state
+    labels[used, COST] = cost
+    labels[used, _WAITS] = waits
+    labels[used, SOURCE] = source
+    labels[used, _NEXT] = heads[state]
+    heads[state] = used
     return used + 1
 
 
 @compiled
 def _both(track: int, wait: int) -> int:
+    """The waits in which only this track waits, for both its steps. NO_TRACK gives none."""
     return 0 if track < 0 else (wait | wait << _BITS) << (2 * _BITS * track)
 
 
 @compiled
 def _longest(waits: int, track: int) -> int:
+    """The longer of the track's two waits; 0 for NO_TRACK."""
     fields = 0 if track < 0 else waits >> (2 * _BITS * track)
     return max(fields & MOST_WAIT, fields >> _BITS & MOST_WAIT)
 
@@ -108,9 +122,11 @@ def _longest(waits: int, track: int) -> int:
 @lean
 def _held_apart(timing: Timing, rungs: tuple[int, int, int], slot: int, cells_left: int, waits: int) -> int:
     """Step "Common mode": the waits after this step. They run out by the end, where waits stand for pulses."""
-    side, wait = timing.sides[rungs[0], rungs[1], rungs[2]], min(timing.apart, cells_left)
-    if side * timing.signs[slot // 2] * (2 * (slot % 2) - 1) >= 0:
+    side = timing.sides[rungs[0], rungs[1], rungs[2]]
+    change_of_sum = timing.signs[slot // 2] * (2 * (slot % 2) - 1)
+    if side * change_of_sum >= 0:  # the step does not leave the limit
         return waits
+    wait = min(timing.apart, cells_left)
     for other in range(3):
         towards = _BITS * (2 * other + (timing.signs[other] == side))
         if other != slot // 2:
@@ -122,7 +138,9 @@ def _held_apart(timing: Timing, rungs: tuple[int, int, int], slot: int, cells_le
 def _open(lattice: Lattice, timing: Timing, way: int, ends: Ints, room: Ints, labels: Ints, heads: Ints) -> int:
     """The labels at the first node: two tracks that meet share a pulse's cells in every possible way."""
     node = 0 if way > 0 else len(lattice.boxes) - 1
-    (one, other), (a, b, c) = timing.pairs[0 if way > 0 else 1], timing.clearances[0 if way > 0 else 1]
+    end = 0 if way > 0 else 1
+    one, other = timing.pairs[end]
+    a, b, c = timing.clearances[end]
     costs, used = node_costs(lattice, node), 0
     for state in range(len(ends) if way > 0 else lattice.sizes[node]):
         cost = ends[state % len(ends)] + costs[state % len(costs)]
@@ -142,7 +160,9 @@ def _switch(
     near, size = neighbours(lattice.boxes, node, triples), lattice.sizes[node]
     for track in range(3):
         for label in range(used):
-            state, cost, waits = labels[label, STATE], labels[label, COST] + lattice.price, labels[label, _WAITS]
+            state = labels[label, STATE]
+            cost = labels[label, COST] + lattice.price
+            waits = labels[label, _WAITS]
             for up in range(2):
                 slot = 2 * track + up
                 if cost >= DROPPED or waits >> (_BITS * slot) & MOST_WAIT:
@@ -154,6 +174,7 @@ def _switch(
                     continue
                 paid = cost + toll_of(lattice, node, triple, slot, way)
                 if paid <= room[target]:
+                    # This track waits a stair to step the same way again, and a pulse to step back.
                     fresh = timing.stair << (_BITS * slot) | timing.pulse << (_BITS * (slot ^ 1))
                     fresh |= waits & ~_both(track, MOST_WAIT)
                     if timing.apart:
@@ -172,6 +193,7 @@ def _move(lattice: Lattice, node: int, way: int, room: Ints, source: Ints, label
     boxes, origin, costs = lattice.boxes, node - way, node_costs(lattice, node)
     triples, positions = layout(lattice, node)
     source_triples, source_positions = layout(lattice, origin)
+    # For each of the source's triples: its own at this node, its shifts in x and in z, and its credit less its toll.
     moves = np.empty((source_triples, 4), np.int64)
     for triple in range(source_triples):
         rungs = rungs_of(boxes, origin, triple)
@@ -197,7 +219,7 @@ def _move(lattice: Lattice, node: int, way: int, room: Ints, source: Ints, label
             cost = source[label, COST] + costs[z * stride + x] - moves[source_triple, 3]
             if cost <= room[state]:
                 waits = source[label, _WAITS]
-                waits -= (((waits | _TOPS) - _ONES) & _TOPS) >> (_BITS - 1)
+                waits -= (((waits | _TOPS) - _ONES) & _TOPS) >> (_BITS - 1)  # 1 off each wait above 0
                 used = _insert(labels, used, heads, state, cost, waits, label)
     return used
 
@@ -205,7 +227,9 @@ def _move(lattice: Lattice, node: int, way: int, room: Ints, source: Ints, label
 @lean
 def _close(timing: Timing, way: int, ends: Ints, labels: Ints) -> None:
     """Add the cost of ending to the last node's labels; drop those where a pulse across a seam is too short."""
-    (one, other), clearances = timing.pairs[1 if way > 0 else 0], timing.clearances[1 if way > 0 else 0]
+    end = 1 if way > 0 else 0
+    one, other = timing.pairs[end]
+    clearances = timing.clearances[end]
     for label in range(len(labels)):
         waits = labels[label, _WAITS]
         fits = _longest(waits, one) + _longest(waits, other) <= 2 * timing.pulse - timing.stair
@@ -250,9 +274,8 @@ def visit(
     for base in range(0, lattice.sizes[node], len(costs)):
         for p in range(len(costs)):
             i = np.uint64(base + p)
-            room[i] = min(
-                limit + costs[np.uint64(p)] - opposite[i], lattice.cap // 2
-            )  # no good path gets to half the cap
+            # No good path gets to half the cap (step "Integers").
+            room[i] = min(limit + costs[np.uint64(p)] - opposite[i], lattice.cap // 2)
             own[i] = lattice.cap
     if node == (0 if way > 0 else cells):
         used = _open(lattice, timing, way, ends[0 if way > 0 else 1], room, labels, heads)
