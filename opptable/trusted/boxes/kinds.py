@@ -20,9 +20,9 @@ def space_for(problem: Problem, code: int) -> Space:
         return ThinSpace(problem)
     if code >= SUMS and not problem.has_sums:
         raise CertificateError("its code is outside those of a problem without a limit on heat")
-    return Space(problem, code % SEAM, code % SUMS >= SEAM, code >= SUMS)
+    return Space(problem, highest=code % SEAM, seam=code % SUMS >= SEAM, with_sums=code >= SUMS)
 
 
 def root_for(problem: Problem, code: int, centre: Pattern, radius: float) -> Root:
-    """The space of a THIN code has refused a half wave before."""
+    """A proved root. `thin_root` is for quarter waves only, and `space_for` has refused THIN for any other."""
     return thin_root(problem, centre, radius) if code == THIN else proved_root(problem, centre, radius)

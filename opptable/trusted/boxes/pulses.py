@@ -16,8 +16,10 @@ from opptable.trusted.numeric import Bools, Floats, Ints
 FINEST = 26
 """`waves` holds each multiple of 2^FINEST ticks. A cell's middle has to be one of them."""
 MOST_POINTS = 2**12
-SAG, ROUNDING = 0.0081, 2e-11
+SAG = 0.0081
 """On a cell of width h, a function is within SAG h^3 times its third derivative of its parabola: sqrt(3) / 216."""
+ROUNDING = 2e-11
+"""What the test gives away for each angle, per unit of the direction's size."""
 
 
 class Grid(NamedTuple):
@@ -47,7 +49,8 @@ def waves_of(orders: Ints, folded: bool) -> Floats:
     """[places, 2, rows]: 4/pi times sin(order x) and sin(order (60 deg - x)), for x up to 30 deg, or else 90 deg."""
     cells = TICKS >> FINEST
     half_turn = 6 * cells
-    cosines, sines = np.arange(half_turn) / half_turn * math.pi - math.pi / 2, np.empty(half_turn)
+    cosines = np.arange(half_turn) / half_turn * math.pi - math.pi / 2
+    sines = np.empty(half_turn)
     turned_quarter(cosines, sines)
     circle = np.concatenate([sines, -sines]) * (4 / math.pi)
     x = np.arange(cells + 1) * (1 if folded else 3)
@@ -57,7 +60,7 @@ def waves_of(orders: Ints, folded: bool) -> Floats:
 
 @lean
 def swing(a: float, b: float) -> float:
-    """At least the amplitude of a sin(nx) + b sin(n (60 deg - x)), for an order n = 6k +- 1, or for b = 0."""
+    """An upper bound on the amplitude of a sin(nx) + b sin(n (60 deg - x)), for an order n = 6k +- 1, or for b = 0."""
     return max(abs(a), abs(b), abs(a - b))
 
 
@@ -67,11 +70,13 @@ def tabulate(waves: Floats, voltages: Floats, ranges: Ints, shift: int, grid: Gr
     table, firsts, slots, offsets = grid.table, grid.firsts, grid.slots, grid.offsets
     count = len(voltages) - 1
     for k in range(count + 1):
+        # The nodes that the stretch can reach. -(-t >> shift) rounds up.
         first = ranges[k - 1, 0] >> shift if k else 0
         last = -(-ranges[k, 1] >> shift) if k < count else TICKS >> shift
         a, b = voltages[k, 0], voltages[k, 1]
         points = 2 * (last - first) + 1 if swing(a, b) else 0
-        firsts[k], slots[k + 1] = first, slots[k] + points
+        firsts[k] = first
+        slots[k + 1] = slots[k] + points
         offsets[k + 1] = offsets[k] + (last - (ranges[k, 0] >> shift) + 1 if k < count else 0)
         if max(slots[k + 1], offsets[k + 1]) > MOST_POINTS:
             return False
@@ -109,7 +114,9 @@ def least_cells(sag: float, voltages: Floats, ranges: Ints, shift: int, grid: Gr
     for j in range(offsets[count]):
         values[j] = 0.0
     for k in range(count + 1):
-        rates, loss, total = grid.rates[slots[k] : slots[k + 1]], sag * swing(voltages[k, 0], voltages[k, 1]), 0.0
+        rates = grid.rates[slots[k] : slots[k + 1]]
+        loss = sag * swing(voltages[k, 0], voltages[k, 1])
+        total = 0.0
         if not len(rates):
             continue
         for cell in range(len(rates) // 2):
@@ -120,9 +127,11 @@ def least_cells(sag: float, voltages: Floats, ranges: Ints, shift: int, grid: Gr
             for j in range(len(starts)):
                 starts[j] -= sums[j]
         if k < count:
-            ends, reached = values[offsets[k] : offsets[k + 1]], sums[firsts[k + 1] - firsts[k] :]
+            ends = values[offsets[k] : offsets[k + 1]]
+            reached = sums[firsts[k + 1] - firsts[k] :]
             for j in range(len(ends)):
                 ends[j] += reached[j]
+    # The last stretch ends with the span, so its whole sum counts.
     return least_sum(values, offsets, ranges, shift, count) + total
 
 
@@ -138,17 +147,20 @@ def margin(
     grid: Grid,
 ) -> float:
     """By how much direction . amplitudes, all over a tabulated box, is above what the constraints allow."""
-    count, spacing = len(voltages) - 1, (1 << shift) / TICKS * span
+    sag_factor, rounding_factor = errors
+    count = len(voltages) - 1
+    spacing = (1 << shift) / TICKS * span
     size = sag = 0.0
     for row in range(len(direction)):
         size += abs(direction[row, 0])
-        sag += errors[0] * abs(direction[row, 0]) * rows.unit * (rows.orders[row] * spacing) ** 3
+        sag += sag_factor * abs(direction[row, 0]) * rows.unit * (rows.orders[row] * spacing) ** 3
     if not size < 1e100:
         return -math.inf
     project(direction, count, grid)
     least = spacing * least_cells(sag, voltages, ranges, shift, grid)
-    rounding = errors[1] * (size + sag) * (count + 8) + 1e-150
-    return least - rounding - allowance(rows, direction, 0.0)[0]
+    rounding = rounding_factor * (size + sag) * (count + 8) + 1e-150
+    most, _, _ = allowance(rows, direction, 0.0)
+    return least - rounding - most
 
 
 @compiled

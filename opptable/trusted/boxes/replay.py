@@ -22,23 +22,36 @@ from opptable.trusted.certificate import BudgetError, Certificate, CertificateEr
 from opptable.trusted.numeric import Bools
 from opptable.trusted.problem import Pattern, Problem
 
-BATCH, _THIN_BATCH = 256, 1024
-MOST_GOALS, MOST_ROOTS = 1000, 500
+BATCH = 256
+_THIN_BATCH = 1024
+MOST_GOALS = 1000
+MOST_ROOTS = 500
 _MOST_BYTES = 2**27
 
 
 class Cover:
-    """Depth first. Each feasible pattern at or below `goal`, the least so far, is in a waiting box or a root's cube."""
+    """A depth-first branch and bound, on a stack of `waiting` boxes.
+
+    Each feasible pattern that costs at most `goal`, the least goal so far, is in a waiting box or in a root's cube.
+    """
 
     def __init__(self, space: Space, guide: Guide) -> None:
-        self.space, self._guide, self.goal, self.batches = space, guide, math.inf, 0
+        self.space = space
+        self._guide = guide
         self._batch = _THIN_BATCH if isinstance(space, ThinSpace) else BATCH
+        self.goal = math.inf
+        self.batches = 0
         self.roots: list[Root] = []
-        self.waiting = [boxes for boxes in [space.whole()] if len(boxes)]
+        whole = space.whole()
+        self.waiting = [whole] if len(whole) else []
 
     def _in_a_cube(self, boxes: Boxes) -> Bools:
-        widths = np.ptp(boxes.ranges, axis=2).max(axis=1) / TICKS * self.space.shapes.lengths[boxes.shape]
-        inside, small = np.zeros(len(boxes), bool), np.flatnonzero(widths < 2 * max(root.radius for root in self.roots))
+        """Step "Roots": which boxes lie within the cube of a root that has their levels."""
+        widest_ticks = np.ptp(boxes.ranges, axis=2).max(axis=1)
+        widths = widest_ticks / TICKS * self.space.shapes.lengths[boxes.shape]
+        largest_radius = max(root.radius for root in self.roots)
+        small = np.flatnonzero(widths < 2 * largest_radius)
+        inside = np.zeros(len(boxes), bool)
         if not len(small):
             return inside
         angles = self.space.angles(boxes[small])
@@ -51,11 +64,13 @@ class Cover:
 
     def step(self, goal: float) -> tuple[Boxes, Bools]:
         """Work on the next batch. Returns it, and which of its boxes were cut."""
-        self.goal, self.batches = min(self.goal, goal), self.batches + 1
+        self.goal = min(self.goal, goal)
+        self.batches += 1
         top = self.waiting.pop()
         if len(top) > self._batch:
             self.waiting.append(top[: -self._batch])
-        if len(self.waiting) * 2 * self._batch * (top.ranges[0].nbytes + top.directions[0].nbytes) > _MOST_BYTES:
+        bytes_of_a_box = top.ranges[0].nbytes + top.directions[0].nbytes
+        if len(self.waiting) * 2 * self._batch * bytes_of_a_box > _MOST_BYTES:
             raise BudgetError("too many boxes are waiting")
         boxes = top[-self._batch :]
         advice = ask(self._guide, boxes.shape, boxes.ranges, boxes.directions, self.goal)
@@ -67,11 +82,13 @@ class Cover:
         return boxes, left
 
     def proved(self) -> "Proved":
-        """Once no box is waiting."""
+        """The result, once no box is waiting."""
         if self.waiting or not all(are_distinct(*pair) for pair in itertools.combinations(self.roots, 2)):
             raise CertificateError("boxes are left, or a root is listed twice")
-        counted = is_square(self.space.problem) and not self.space.rows.gains.any()
-        return Proved(min([self.goal, *(root.floor for root in self.roots)]), len(self.roots) if counted else -1)
+        bound = min([self.goal, *(root.floor for root in self.roots)])
+        # If no box went for its cost, the roots are all the feasible patterns.
+        is_counted = is_square(self.space.problem) and not self.space.rows.gains.any()
+        return Proved(bound, len(self.roots) if is_counted else -1)
 
 
 @dataclass(frozen=True)
@@ -89,16 +106,21 @@ def replay(problem: Problem, certificate: Certificate, guide_for: Callable[[Prob
     """
     if not certificate:
         return Proved(0.0)
-    reader, count = Reader(certificate), problem.angle_count
+    reader = Reader(certificate)
     code = reader.integer(THIN, LAST)
     cover = Cover(space_for(problem, code), guide_for(copy.deepcopy(problem), code))
-    goals, roots = reader.integer(1, MOST_GOALS), reader.integer(0, MOST_ROOTS)
-    schedule = dict(zip(reader.integers(goals, 0, 2**62).tolist(), reader.reals(goals, 1e30).tolist(), strict=True))
+    goal_count = reader.integer(1, MOST_GOALS)
+    root_count = reader.integer(0, MOST_ROOTS)
+    first_batches = reader.integers(goal_count, 0, 2**62).tolist()
+    goals = reader.reals(goal_count, 1e30).tolist()
+    schedule = dict(zip(first_batches, goals, strict=True))
     if 0 not in schedule or min(schedule.values()) <= 0:
         raise CertificateError("a goal is missing, or not positive")
-    for _ in range(roots):
-        levels, radius = reader.integers(count + 1, -127, 127), abs(float(reader.reals(1, 1.0)[0]))
-        cover.roots.append(root_for(problem, code, Pattern(reader.reals(count, 4.0), levels), radius))
+    for _ in range(root_count):
+        levels = reader.levels(problem.angle_count + 1)
+        radius = abs(reader.real(1.0))
+        angles = reader.reals(problem.angle_count, 4.0)
+        cover.roots.append(root_for(problem, code, Pattern(angles, levels), radius))
     reader.finish()
     while cover.waiting:
         cover.step(schedule.get(cover.batches, math.inf))

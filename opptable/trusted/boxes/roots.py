@@ -25,13 +25,14 @@ class Root:
 
 def is_square(problem: Problem) -> bool:
     """Whether it has as many equations as angles. A half wave's phasor is two equations."""
-    return len(problem.fixed_harmonics) * (1 + problem.half_wave) == problem.angle_count
+    per_harmonic = 2 if problem.half_wave else 1
+    return len(problem.fixed_harmonics) * per_harmonic == problem.angle_count
 
 
 def _jacobian(problem: Problem, pattern: Pattern, radius: float) -> arb_mat:
-    """Of the fixed amplitudes, over a cube."""
-    has_edge_at_zero = problem.levels == 2 and not problem.half_wave
-    edges = exact.edges_of(problem, pattern)[has_edge_at_zero:][: len(pattern.angles)]
+    """Balls that hold the Jacobian of the fixed amplitudes, all over the cube of this radius round the pattern."""
+    first = 1 if problem.has_edge_at_zero else 0
+    edges = exact.edges_of(problem, pattern)[first : first + len(pattern.angles)]
     size = -(2 if problem.half_wave else 4) / arb.pi()
     rows = []
     for harmonic in problem.fixed_harmonics:
@@ -43,7 +44,7 @@ def _jacobian(problem: Problem, pattern: Pattern, radius: float) -> arb_mat:
 
 
 def _misses(problem: Problem, edges: Edges) -> arb_mat:
-    """F, as a column."""
+    """F: the column of the fixed amplitudes less their targets."""
     rows = []
     for harmonic in problem.fixed_harmonics:
         miss = phasor(edges, harmonic.order) - harmonic.target
@@ -52,7 +53,10 @@ def _misses(problem: Problem, edges: Edges) -> arb_mat:
 
 
 def _distance(problem: Problem, centre: Pattern, radius: float) -> arb:
-    """x - Y F(x) contracts the cube into itself, so F has one zero in it, this near the centre."""
+    """How far the only zero of F in the cube can be from the centre, by Banach's fixed-point theorem.
+
+    Newton's step x - Y F(x), with Y the inverse Jacobian at the centre, has to contract the cube into itself.
+    """
     try:
         inverse = _jacobian(problem, centre, 0.0).inv().mid()
     except ZeroDivisionError:
@@ -77,17 +81,21 @@ def proved_root(problem: Problem, centre: Pattern, radius: float) -> Root:
     """Raises CertificateError unless the root keeps the order, the minimum pulse and the other limits, with room."""
     if not is_square(problem) or len(centre.angles) != problem.angle_count or exact.form_fault(problem, centre):
         raise CertificateError("a root does not suit the problem")
-    error, edges = _distance(problem, centre, radius), exact.edges_of(problem, centre)
+    error = _distance(problem, centre, radius)
+    edges = exact.edges_of(problem, centre)
     moved = error * sum((abs(step) for _, step in edges), arb(0)) / 2
-    inside = not problem.half_wave or (edges[0][0] > error and arb.pi() - edges[-1][0] > error)
+    angles = [angle for angle, _ in edges]
+    inside = not problem.half_wave or (angles[0] > error and arb.pi() - angles[-1] > error)
     wide = all(width - 2 * error > problem.min_pulse for width in exact.widths_of(edges))
     within_limits = all(_is_an_equation(limit) or limit.excess(edges, moved) < 0 for limit in problem.limits)
     if not (inside and wide and within_limits):
         raise CertificateError("a root is not shown to be feasible")
-    floor = below(problem.objective.range_near(edges, problem.three_phase, moved)[0])
-    return Root(centre, radius, above(error), max(floor, 0.0))
+    least_cost, _ = problem.objective.range_near(edges, problem.three_phase, moved)
+    return Root(centre, radius, above(error), floor=max(below(least_cost), 0.0))
 
 
 def are_distinct(one: Root, other: Root) -> bool:
-    apart = np.abs(one.centre.angles - other.centre.angles).max() > 2 * (one.error + other.error) + 1e-12
-    return bool(apart or np.any(one.centre.levels != other.centre.levels))
+    """Whether the two are proved to be different solutions."""
+    distance = np.abs(one.centre.angles - other.centre.angles).max()
+    are_apart = distance > 2 * (one.error + other.error) + 1e-12
+    return bool(are_apart or np.any(one.centre.levels != other.centre.levels))

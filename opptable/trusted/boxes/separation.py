@@ -1,5 +1,8 @@
 """The one test that discards a box: a direction in which all its amplitudes lie beyond all that are allowed.
 
+It is a separating hyperplane (step "The test"). `separated` compares the least of direction . amplitudes over the box,
+from `least_sum`, with the most that a good pattern can have, from `allowance`.
+
 A box holds n ascending whole numbers t, each within its range. Angle i is start + i width + length t / TICKS, so
 the order of the t is the minimum pulse. In a folded box that is x, and the angle is x, 60 deg - x or 60 deg + x.
 A direction has one or two numbers for each row of `Rows`: the factors of the sine's and, for half waves, the cosine's
@@ -16,8 +19,10 @@ from opptable.trusted.numeric import Bools, Floats, Ints
 
 TICKS = 2**40
 MOST_SAMPLES = 2**14
-BEND, ROUNDING = 0.125, 1e-13
-"""Between samples h apart, a function dips at most BEND h^2 times its curvature. ROUNDING is for order 1 and step 1."""
+BEND = 0.125
+"""Between samples h apart, a function dips at most BEND h^2 times its curvature."""
+ROUNDING = 1e-13
+"""A bound on the rounding error of a term of the order 1 and the step 1."""
 
 
 class Rows(NamedTuple):
@@ -71,9 +76,11 @@ def allowance(rows: Rows, direction: Floats, goal: float) -> tuple[float, float,
 
     Also bounds on the curvature, and on the rounding error, of the term of one unit step.
     """
+    # The objective's rows count by Cauchy's inequality, and the others by their targets and limits.
     square = linear = curvature = size = 0.0
     for row in range(len(rows.orders)):
-        length = math.sqrt(direction[row, 0] ** 2 + (direction[row, 1] ** 2 if direction.shape[1] > 1 else 0.0))
+        of_cosine = direction[row, 1] if direction.shape[1] > 1 else 0.0
+        length = math.sqrt(direction[row, 0] ** 2 + of_cosine**2)
         length = length * (1 + 1e-12) + 1e-150  # its square may have underflowed
         if rows.gains[row] > 0:
             square += (length / rows.gains[row]) ** 2
@@ -87,7 +94,7 @@ def allowance(rows: Rows, direction: Floats, goal: float) -> tuple[float, float,
 
 @compiled
 def at_angle_zero(rows: Rows, row: int) -> float:
-    """The amplitude of a quarter wave's unit step there."""
+    """The row's amplitude for a quarter wave's unit step at the angle 0."""
     if rows.orders[row] == 0:
         return 0.0
     return rows.unit * (1 / rows.orders[row] + rows.mixes[row, 0] / (rows.orders[row] - 2))
@@ -102,8 +109,10 @@ def turned_quarter(cosines: Floats, sines: Floats) -> None:
     for j in range(len(cosines)):
         x, odd, even = cosines[j], 1.0, 1.0
         for n in range(22, 0, -2):
-            odd, even = 1 - odd * (x * x) * (1 / (n * (n + 1))), 1 - even * (x * x) * (1 / (n * (n - 1)))
-        cosines[j], sines[j] = -x * odd, even
+            odd = 1 - odd * (x * x) * (1 / (n * (n + 1)))
+            even = 1 - even * (x * x) * (1 / (n * (n - 1)))
+        cosines[j] = -x * odd  # -sin x
+        sines[j] = even  # cos x
 
 
 @compiled
@@ -117,11 +126,12 @@ def sample(shapes: Shapes, shape: int, ranges: Ints, shift: int, offsets: Ints, 
         first, last = ranges[i, 0] >> shift, -(-ranges[i, 1] >> shift)
         if used + last - first >= len(cosines):
             return -1
-        offsets[i], base = used, shapes.starts[shape] + i * shapes.width - math.pi / 2
+        offsets[i] = used
+        base = shapes.starts[shape] + i * shapes.width - math.pi / 2  # as `turned_quarter` takes its angles
         length = shapes.lengths[shape]
-        if shapes.thirds[shape, i] == 1:
+        if shapes.thirds[shape, i] == 1:  # 60 deg - x
             base, length = -2 * math.pi / 3 - base, -length
-        elif shapes.thirds[shape, i] == 2:
+        elif shapes.thirds[shape, i] == 2:  # 60 deg + x
             base += math.pi / 3
         for point in range(first, last + 1):
             cosines[used] = base + (point << shift) / TICKS * length
@@ -136,7 +146,8 @@ def add_extent(
     shapes: Shapes, shape: int, ranges: Ints, shift: int, offsets: Ints, factor: float, values: Floats
 ) -> None:
     """Adds `factor` times the last angle less the first to the sum of one value for each angle."""
-    last, spacing = shapes.counts[shape] - 1, (1 << shift) / TICKS * shapes.lengths[shape]
+    last = shapes.counts[shape] - 1
+    spacing = (1 << shift) / TICKS * shapes.lengths[shape]
     if last < 1:
         return
     for j in range(offsets[1]):
@@ -147,6 +158,7 @@ def add_extent(
 
 @lean
 def _on_polyline(line: Floats, place: float) -> float:
+    """The polyline's value at a place that is counted in nodes. It is flat beyond its ends."""
     place = min(max(place, 0.0), len(line) - 1.0)
     node = min(int(place), len(line) - 2)
     return line[node] + (line[node + 1] - line[node]) * (place - node)
@@ -160,6 +172,7 @@ def add_below(line: Floats, first: float, step: float, factor: float, values: Fl
         start, end = first + j * step, first + (j + 1) * step
         ahead, dip = _on_polyline(line, end), 0.0
         slope = (ahead - here) / step
+        # The chord between two samples is highest above the polyline at one of its nodes.
         for node in range(max(math.ceil(start), 0), min(math.ceil(end), len(line))):
             dip = max(dip, here + slope * (node - start) - line[node])
         values[j] += factor * (here - max(dip, dip_before))
@@ -183,7 +196,8 @@ def add_sum(
     spacing = (1 << shift) / TICKS * shapes.lengths[shape]
     for i in range(shapes.counts[shape]):
         first = shapes.starts[shape] + i * shapes.width + (ranges[i, 0] >> shift) * spacing
-        line, own = sums.lines[condition, sums.kinds[shape, i]], values[offsets[i] : offsets[i + 1]]
+        line = sums.lines[condition, sums.kinds[shape, i]]
+        own = values[offsets[i] : offsets[i + 1]]
         add_below(line, first / sums.spacing, spacing / sums.spacing, factor, own)
 
 
@@ -214,13 +228,16 @@ def _polynomial(rows: Rows, direction: Floats, cosines: Floats, sines: Floats, r
     """`real` becomes direction . (the amplitudes of a unit step) at each sample, by Horner's rule in exp(2j angle)."""
     coefficients, highest = np.zeros((rows.orders.max() // 2 + 1, 2)), 0
     for row in range(len(rows.orders)):
-        a, b, order = direction[row, 0], direction[row, 1] if direction.shape[1] > 1 else 0.0, rows.orders[row]
+        order = rows.orders[row]
+        a = direction[row, 0]
+        b = direction[row, 1] if direction.shape[1] > 1 else 0.0
         if order == 0:
             continue
         coefficients[order // 2, 0] += a * rows.unit / order
         coefficients[order // 2, 1] += b * rows.unit / order
-        if order > 1:
-            c, s = rows.mixes[row, 0] * rows.unit / (order - 2), rows.mixes[row, 1] * rows.unit / (order - 2)
+        if order > 1:  # the row's mix of the order 2 lower
+            c = rows.mixes[row, 0] * rows.unit / (order - 2)
+            s = rows.mixes[row, 1] * rows.unit / (order - 2)
             coefficients[order // 2 - 1, 0] += a * c + b * s
             coefficients[order // 2 - 1, 1] += b * c - a * s
         if a != 0 or b != 0:
@@ -252,33 +269,43 @@ def separated(
 
     A box with a negative shift is not tested. `errors` is (BEND, ROUNDING).
     """
-    found, offsets = np.zeros(len(shape), np.bool_), np.empty(ranges.shape[1] + 1, np.int64)
+    bend, rounding = errors
+    found = np.zeros(len(shape), np.bool_)
+    offsets = np.empty(ranges.shape[1] + 1, np.int64)
     room = np.empty((4, MOST_SAMPLES))
+    cosines, sines, real, imaginary = room[0], room[1], room[2], room[3]
     for box in range(len(shape)):
         own, shift, direction = shape[box], shifts[box], directions[box]
         count = shapes.counts[own]
-        used = sample(shapes, own, ranges[box], shift, offsets, room[0], room[1]) if 0 <= shift <= 40 else -1
+        used = sample(shapes, own, ranges[box], shift, offsets, cosines, sines) if 0 <= shift <= 40 else -1
         if used < 0:
             continue
-        values, height, at_zero = room[2][:used], 1e-12, 0.0
-        _polynomial(rows, direction, room[0], room[1], values, room[3])
+
+        # direction . amplitudes is a constant plus one of the `values` for each angle.
+        values = real[:used]
+        _polynomial(rows, direction, cosines, sines, values, imaginary)
+        height = 1e-12  # an upper bound on the sum of |step|
+        constant = 0.0
         for i in range(count):
             height += abs(shapes.steps[own, i])
             for j in range(offsets[i], offsets[i + 1]):
                 values[j] *= shapes.steps[own, i]
         for row in range(len(rows.orders)):
-            at_zero += shapes.fixed[own] * direction[row, 0] * at_angle_zero(rows, row)
+            constant += shapes.fixed[own] * direction[row, 0] * at_angle_zero(rows, row)
             if rows.orders[row] == 0 and row < sums.first_row:
                 add_extent(shapes, own, ranges[box], shift, offsets, direction[row, 0], values)
         for condition in range(len(sums.lines)):
             factor = direction[sums.first_row + condition, 0]
             if factor < 0:  # a sum is known only from below
-                at_zero = -math.inf
+                constant = -math.inf
             elif factor > 0:
-                at_zero += factor * sums.rests[condition, own]
+                constant += factor * sums.rests[condition, own]
                 add_sum(sums, condition, shapes, own, ranges[box], shift, offsets, factor, values)
+
         most, curvature, size = allowance(rows, direction, goal)
         spacing = (1 << shift) / TICKS * shapes.lengths[own]
-        dip = errors[0] * curvature * height * spacing**2 + errors[1] * size * 2 * (count + 8)
-        found[box] = size < 1e100 and least_sum(values, offsets, ranges[box], shift, count) + at_zero - dip > most
+        between_samples = bend * curvature * height * spacing**2
+        by_rounding = rounding * size * 2 * (count + 8)
+        least = least_sum(values, offsets, ranges[box], shift, count) + constant - (between_samples + by_rounding)
+        found[box] = size < 1e100 and least > most
     return found

@@ -6,13 +6,15 @@ from collections.abc import Iterator
 from opptable.trusted.certificate import BudgetError
 from opptable.trusted.problem import Problem
 
-MOST_SEQUENCES, MOST_ANGLES = 50_000, 64
+MOST_SEQUENCES = 50_000
+MOST_ANGLES = 64
 MOST_THIN_SHAPES = 200_000
 
 
 def _walks(problem: Problem, levels: list[int], all_lengths: bool) -> Iterator[list[int]]:
     """The allowed sequences that begin so."""
     left = problem.angle_count + 1 - len(levels)
+    # A half wave ends on minus its first level, which is so many steps away.
     closing = abs(levels[-1] + levels[0]) // problem.step if problem.half_wave else 0
     if not closing and (all_lengths or not left):
         yield levels
@@ -22,16 +24,17 @@ def _walks(problem: Problem, levels: list[int], all_lengths: bool) -> Iterator[l
 
 
 def sequences_of(problem: Problem, with_sums: bool = False) -> list[list[int]]:
-    """Raises BudgetError if they are too many or too long.
+    """The level sequences that need a box. Raises BudgetError if they are too many or too long.
 
     A shorter one is a longest one with idle steps, unless these break a minimum pulse or count in a sum.
     """
     all_lengths = problem.min_pulse > 0 or with_sums
-    walks = (walk for first in problem.first_levels for walk in _walks(problem, [first], all_lengths))
-    if (
-        problem.angle_count > MOST_ANGLES
-        or len(found := list(itertools.islice(walks, MOST_SEQUENCES + 1))) > MOST_SEQUENCES
-    ):
+    found: list[list[int]] = []
+    if problem.angle_count <= MOST_ANGLES:
+        for first in problem.first_levels:
+            room = MOST_SEQUENCES + 1 - len(found)
+            found += itertools.islice(_walks(problem, [first], all_lengths), room)
+    if problem.angle_count > MOST_ANGLES or len(found) > MOST_SEQUENCES:
         raise BudgetError(f"boxes reach {MOST_SEQUENCES:,} level sequences and {MOST_ANGLES} angles only")
     return found
 
@@ -43,4 +46,5 @@ def is_folded(problem: Problem) -> bool:
 
 def thin_shapes(problem: Problem) -> int:
     """The number of shapes in a `ThinSpace`."""
-    return sum(3 ** (len(levels) - 1) if is_folded(problem) else 1 for levels in sequences_of(problem))
+    thirds = 3 if is_folded(problem) else 1
+    return sum(thirds ** (len(levels) - 1) for levels in sequences_of(problem))

@@ -25,27 +25,39 @@ def _places(thirds: Ints) -> Ints:
 
 def _folded_voltages(outputs: Floats, thirds: Ints) -> Floats:
     """[words, n + 1, 2]: the factors of sin(nx) and sin(n (60 deg - x)), before the first x and after each."""
+    # How many edges of each third have their x before each stretch.
     passed = np.zeros((3, len(thirds), thirds.shape[1] + 1), np.int64)
     for third in range(3):
         passed[third, :, 1:] = (thirds == third).cumsum(axis=1)
     below_sixty = passed[0, :, -1:] + passed[1, :, -1:]
-    first, middle, last = outputs[passed[0]], outputs[below_sixty - passed[1]], outputs[below_sixty + passed[2]]
+    first = outputs[passed[0]]  # u(x)
+    middle = outputs[below_sixty - passed[1]]  # u(60 deg - x)
+    last = outputs[below_sixty + passed[2]]  # u(60 deg + x)
     return np.stack([first + last, middle + last], axis=2)
 
 
 class ThinSpace(Space):
-    """Without the objective. A shape is a level sequence with a word: the third that each ascending x unfolds into."""
+    """Boxes that go by the constraints alone, not by the objective.
+
+    A shape is a level sequence with a *word*, which gives the third that each ascending x unfolds into.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        super().__init__(problem, 0)
-        plain, sequences, folded = self.shapes, self.sequences, is_folded(problem)
-        size, most = thin_shapes(problem), problem.angle_count
+        super().__init__(problem, highest=0)
+        plain = self.shapes
+        sequences = self.sequences
+        folded = is_folded(problem)
+        size = thin_shapes(problem)
+        most = problem.angle_count
         if problem.half_wave or size > MOST_THIN_SHAPES:
             raise BudgetError(f"boxes for thin pulses reach quarter waves with {MOST_THIN_SHAPES:,} shapes only")
         if self.rows.orders.tolist() != list(problem.orders) or self.rows.mixes.any():
             raise BudgetError("boxes for thin pulses take limits on single harmonics only")
-        self.sequences, self._places = [], np.tile(np.arange(most), (size, 1))
-        self.span, self.waves = math.pi / (6 if folded else 2), pulses.waves_of(self.rows.orders, folded)
+
+        self.span = math.pi / (6 if folded else 2)
+        self.waves = pulses.waves_of(self.rows.orders, folded)
+        self.sequences = []
+        self._places = np.tile(np.arange(most), (size, 1))
         self.voltages = np.zeros((size, most + 1, 2))
         self.shapes = Shapes(
             counts=np.zeros(size, np.int64),
@@ -58,12 +70,15 @@ class ThinSpace(Space):
         )
         for levels, count, steps, fixed in zip(sequences, plain.counts, plain.steps, plain.fixed, strict=True):
             words = np.array(list(itertools.product(range(3 if folded else 1), repeat=count)), np.int64)
-            places, outputs = _places(words), problem.outputs(np.array(levels))
+            places = _places(words)
+            outputs = problem.outputs(np.array(levels))
             own = slice(len(self.sequences), len(self.sequences) + len(words))
             self.sequences += [levels] * len(words)
             self._places[own, :count] = places
-            self.shapes.counts[own], self.shapes.fixed[own] = count, fixed
-            self.shapes.steps[own, :count], self.shapes.thirds[own, :count] = steps[places], words
+            self.shapes.counts[own] = count
+            self.shapes.fixed[own] = fixed
+            self.shapes.steps[own, :count] = steps[places]
+            self.shapes.thirds[own, :count] = words
             if folded:
                 self.voltages[own, : count + 1] = _folded_voltages(outputs, words)
             else:
@@ -71,12 +86,16 @@ class ThinSpace(Space):
 
     def unfolded(self, shape: Ints, x: Floats) -> Floats:
         thirds = self.shapes.thirds[shape, :, None]
-        angles = np.select([thirds == 0, thirds == 1], [x, math.pi / 3 - x[:, :, ::-1]], math.pi / 3 + x)
-        return np.take_along_axis(angles, self._places[shape].argsort(axis=1)[:, :, None], axis=1)
+        backward = math.pi / 3 - x[:, :, ::-1]  # which swaps the ends of a range
+        angles = np.select([thirds == 0, thirds == 1], [x, backward], math.pi / 3 + x)
+        ascending = self._places[shape].argsort(axis=1)
+        return np.take_along_axis(angles, ascending[:, :, None], axis=1)
 
     def _too_short(self, boxes: Boxes) -> Bools:
         """The order of the x keeps no minimum pulse. The pulses at 0 and 90 deg end at mirror images."""
-        angles, counts = self.angles(boxes), self.shapes.counts[boxes.shape]
+        angles = self.angles(boxes)
+        counts = self.shapes.counts[boxes.shape]
+        # The widest that each pulse can be in the box.
         first = angles[:, 0, 1] * (1 if self.problem.levels == 2 else 2)
         between = angles[:, 1:, 1] - angles[:, :-1, 0]
         between[np.arange(1, angles.shape[1]) >= counts[:, None]] = math.inf
@@ -84,8 +103,20 @@ class ThinSpace(Space):
         return (counts > 0) & (np.column_stack([first, between, last]).min(axis=1) < self.problem.min_pulse)
 
     def undecided(self, boxes: Boxes, advice: Advice, goal: float) -> Bools:
-        own = self.voltages[boxes.shape], self.shapes.counts[boxes.shape], boxes.ranges
-        errors, grid = (pulses.SAG, pulses.ROUNDING), pulses.grid_for(len(self.rows.orders), self.problem.angle_count)
-        gone = pulses.separated(self.rows, self.waves, self.span, *own, advice.directions, advice.shifts, errors, grid)
-        left = ~gone & super().undecided(boxes, replace(advice, shifts=np.where(gone, -1, advice.shifts)), goal)
-        return left & ~self._too_short(boxes) if self.problem.min_pulse else left
+        gone = pulses.separated(
+            self.rows,
+            self.waves,
+            self.span,
+            self.voltages[boxes.shape],
+            self.shapes.counts[boxes.shape],
+            boxes.ranges,
+            advice.directions,
+            advice.shifts,
+            (pulses.SAG, pulses.ROUNDING),
+            pulses.grid_for(len(self.rows.orders), self.problem.angle_count),
+        )
+        for_the_rest = replace(advice, shifts=np.where(gone, -1, advice.shifts))  # a negative shift skips the test
+        left = ~gone & super().undecided(boxes, for_the_rest, goal)
+        if self.problem.min_pulse:
+            left &= ~self._too_short(boxes)
+        return left

@@ -40,7 +40,8 @@ def slopes(problem: Problem, root: Root, radius: float) -> list[list[arb]]:
     outputs = [problem.exact_output(level) for level in root.centre.levels.tolist()]
     steps = [after - before for before, after in itertools.pairwise(outputs)]
     angles = [arb(angle, root.error) for angle in root.centre.angles.tolist()]
-    move, orders = arb(0, radius) + arb(0, root.error), [harmonic.order for harmonic in problem.fixed_harmonics]
+    move = arb(0, radius) + arb(0, root.error)
+    orders = [harmonic.order for harmonic in problem.fixed_harmonics]
     columns = []
     for group in _groups(problem, root.centre):
         whole = []
@@ -56,10 +57,12 @@ def slopes(problem: Problem, root: Root, radius: float) -> list[list[arb]]:
 
 
 def are_independent(columns: list[list[arb]]) -> bool:
-    """Whether every matrix within these balls is regular."""
-    sizes = [max(above(abs(entry)) for entry in column) + 1e-100 for column in columns]
-    matrix = arb_mat([[entry / size for entry in column] for column, size in zip(columns, sizes, strict=True)])
-    matrix = matrix.transpose()
+    """Whether every matrix M within these balls is regular. It is if, for some Y, |I - Y M| has row sums below 1."""
+    scaled = []
+    for column in columns:
+        size = max(above(abs(entry)) for entry in column) + 1e-100
+        scaled.append([entry / size for entry in column])
+    matrix = arb_mat(scaled).transpose()
     try:
         inverse = matrix.mid().inv().mid()
     except ZeroDivisionError:
@@ -69,6 +72,7 @@ def are_independent(columns: list[list[arb]]) -> bool:
 
 
 def _core(problem: Problem, centre: Pattern) -> Root:
+    """The root, in the largest of the small cubes that contracts."""
     for radius in _CORES[:-1]:
         try:
             return proved_root(problem, centre, radius)
