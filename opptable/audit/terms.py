@@ -46,13 +46,13 @@ def _parsed_text(source: str, text: str) -> Sweep:
 
 
 def _harmonics(source: str, text: str) -> tuple[dict[int, object], dict[int, object]]:
-    """Limits and targets: from '5: 0, 7: 0.01', our own CSV's 'n5<=0 n7=0.01', or '5, 7' for eliminated orders."""
-    rule = r"(n?)(\d{1,9})(?:\s*(:|<=|=)\s*([-+.\de]+(?:,\d+(?=\s+n|$))?))?"
+    """Limits and targets: from '5: 0, 7: 0.01', our own CSV's 'n5<=0 n7==0.01', or '5, 7' for eliminated orders."""
+    rule = r"(n?)(\d{1,9})(?:\s*(:|<=|==?)\s*([-+.\de]+(?:,\d+(?=\s+n|$))?))?"
     if text.lower() != "none" and re.sub(rule, "", text).strip(" ,;{}"):
         raise InputError(f"{source}: the harmonic limits are '{text[:40]}'. Write them as '5: 0, 7: 0.01', or none.")
     limits, targets = dict[int, object](), dict[int, object]()
     for prefix, order, sign, value in re.findall(rule, text):
-        is_target = prefix and (sign == "=" or (int(order) % 3 == 0 and value in ("0", "0.0")))
+        is_target = prefix and (sign in ("=", "==") or (int(order) % 3 == 0 and value in ("0", "0.0")))
         (targets if is_target else limits)[int(order)] = value.replace(",", ".") or "0"
     return limits, targets
 

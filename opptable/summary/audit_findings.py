@@ -48,7 +48,7 @@ def doubt_of(audit: Audit) -> str:
 
 def reading_lines(audit: Audit) -> Iterator[str]:
     reading = audit.choice.reading
-    unit = f"counts, {reading.turn:.9g} to a period" if reading.turn else reading.angles
+    unit = f"counts, {reading.turn:.10g} to a period" if reading.turn else reading.angles
     yield f"Read as: angles in {unit}, m on the {reading.m_scale} scale; {audit.sweep.describe()}."
     yield f"Taken: {taken_words(audit)}."
     if doubt := doubt_of(audit):

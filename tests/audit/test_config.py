@@ -40,7 +40,7 @@ def test_weights_decide_the_cost_and_the_best_pattern(cli, config, tmp_path):
     ],
 )
 def test_any_limit_names_its_own_fault(look, config, text, fault):
-    grades = look("t.csv", sheet([[0.546, 10, 50, 85], *WITH_M]), config=config(text)).grades
+    grades = look("t.csv", sheet([[0.502, 10, 50, 87], *WITH_M]), config=config(text)).grades
     assert fault in grades[0].faults[0] and not grades[0].keeps_limits
 
 
@@ -48,13 +48,14 @@ def test_any_limit_names_its_own_fault(look, config, text, fault):
 def test_our_own_files_keep_their_config(cli, look, refusal, made, copy_of, tmp_path, name):
     table = read_table(made(name))
     (d, block), own = *table.blocks.items(), {"config": made(name).with_name("config.yaml")}
-    for kind in ("csv", "mat", "netcdf"):
+    for kind in ("csv", "mat", "netcdf", "c"):
         cli("export", made(name), "--format", kind, "-o", tmp_path)
     files = [
         (copy_of(name).name, {}),
         (f"opp_d{d}.csv", own),
         (f"opp_d{d}.nc", own),
         ("opp.mat", {"config": made(name)}),
+        ("opp_table.c", own),
     ]
     for file, options in files:
         audit = look(file, **options)
@@ -90,3 +91,34 @@ def test_a_config_that_does_not_go_with_the_table(refusal, said, config):
     assert "--min-pulse does not apply" in refusal("t.csv", config=config("levels: 3"), min_pulse="1 deg")
     assert "c.yaml:1: level: unknown key" in refusal("t.csv", config=config("level: 3"))
     assert "meet the config's half waves" in said("t.csv", config=config("symmetry: half-wave"))
+
+
+OUR_COLUMNS = [*HEADER, "converter_levels"]
+
+
+def test_our_csv_states_its_targets(look):
+    seventh = round(float(harmonic(OPTIMA[0], 7)), 7)
+    text = sheet([[*WITH_M[0], 3, f"n7=={seventh} n11<=0.5"]], [*OUR_COLUMNS, "harmonic_limits"])
+    audit = look("t.csv", text)
+    assert [tuple(each) for each in audit.entries[0].problem.harmonics[1:]] == [(7, seventh, 0), (11, 0, 0.5)]
+    assert not audit.grades[0].faults
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "words"),
+    [
+        ("weighted_cost", 1e-4, ": weighted harmonics. Add --config"),
+        ("conditions", '"3 levels, common mode at most 1/6 of the DC link"', ": common mode at most 1/6"),
+    ],
+)
+def test_our_csv_shows_that_it_needs_its_config(said, column, cell, words):
+    assert words in said("t.csv", sheet([[*WITH_M[0], 3, cell]], [*OUR_COLUMNS, column]))
+
+
+def test_our_c_export_needs_its_header_and_its_arrays(cli, refusal, made, tmp_path):
+    cli("export", made("heat"), "--format", "c", "--prefix", "leg", "-o", tmp_path)
+    (source,) = tmp_path.glob("*_table.c")
+    assert "*_table.c" in refusal(source.with_suffix(".h").name)
+    assert "an array is missing" in refusal(source.name, source.read_text().replace("counts_", "number_"))
+    source.with_suffix(".h").unlink()
+    assert "Put that beside it" in refusal(source.name)

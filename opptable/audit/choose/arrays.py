@@ -137,6 +137,9 @@ class _Pairing:
     def axis(self, array: Array, count: int) -> Floats | None:
         return next((found for key in AXES if (found := self._vector(array, key, count)) is not None), None)
 
+    def d(self, array: Array, count: int) -> Floats | None:
+        return self._vector(array, f"{_group(array)}.d", count) if _group(array) else None
+
     def levels(self, array: Array, candidate: Candidate) -> Iterator[tuple[Array, Floats, bool]]:
         """Each array of a fitting shape, as rows, and whether it is named as the levels."""
         rows, count = candidate.angles.shape
@@ -193,6 +196,7 @@ def array_candidates(document: Document, request: Request, axis: tuple[float, ..
                 candidate = replace(
                     found,
                     ms=(*ms, *found.ms),
+                    d=pairing.d(array, count) if "numbering" in document.stated else None,
                     axis=pairing.axis(array, count),
                     options={"array": array.name} | found.options,
                     doubts=doubts,

@@ -13,6 +13,7 @@ from opptable.audit.choose.candidate import Candidate, Claim, MColumn, without_p
 from opptable.audit.choose.headings import ANGLE, LEVEL, M, matching, number_in, plain_name, unit_of
 from opptable.audit.choose.layouts import MOST_ANGLES, candidates_of, shapes
 from opptable.audit.read.document import UNREAD, Array, Document, unsaved_formulas
+from opptable.audit.read.own import parsed_description
 from opptable.audit.read.sheet import is_blank, number
 from opptable.audit.request import Request
 from opptable.errors import InputError
@@ -88,8 +89,12 @@ class _Columns:
         return {key: text for key, text in stated.items() if text}
 
     def made_for(self) -> str:
-        described = [self._texts(column)[0][:200] for column in matching(self._names, "heatconditions")]
-        return ", ".join([words for name, words in _PURPOSES.items() if name in self._names] or described)
+        """What our own CSV shows of a load or a limit that only a config can state."""
+        purposes = [words for name, words in _PURPOSES.items() if name in self._names]
+        descriptions = [self._texts(column)[0] for column in matching(self._names, "(heat)?conditions")]
+        if descriptions and "converterlevels" in self._names and not purposes:
+            purposes = [parsed_description(descriptions[0])[1]]
+        return ", ".join(filter(None, purposes)) or "weighted harmonics" * ("weightedcost" in self._names)
 
     def _sets_of_angles(self, columns: list[int]) -> list[list[int]]:
         """The names may start anew: for another unit, another solution, or the other half of the edges."""

@@ -14,6 +14,7 @@ from opptable.audit.read.netcdf import read_netcdf
 from opptable.audit.read.numpy_files import read_npy, read_npz
 from opptable.audit.read.octave import is_octave, read_octave
 from opptable.audit.read.own import read_own_table, take_conventions
+from opptable.audit.read.own_c import take_own_c
 from opptable.audit.read.python_source import read_python
 from opptable.audit.read.sheet import read_sheet
 from opptable.errors import InputError
@@ -83,6 +84,7 @@ def _read_text(document: Document, path: Path, definitions: tuple[str, ...]) -> 
         from opptable.audit.read.c_source import read_c
 
         read_c(document, path, text, definitions)
+        take_own_c(document, path, text)
     elif language == "MATLAB":
         from opptable.audit.read.matlab_source import read_matlab
 

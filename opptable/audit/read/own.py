@@ -60,14 +60,18 @@ def take_conventions(document: Document) -> None:
     if not text("converter"):
         return
     document.stated |= {"m_scale": text("m").partition(":")[0], "angles": text("angles").partition(",")[0]}
-    document.stated |= {"numbering": "centred"}
-    limits, rest = [], []
-    for words in text("converter").split(", "):
+    take_description(document, text("converter"))
+
+
+def parsed_description(description: str) -> tuple[dict[str, str], str]:
+    """The options that one of our descriptions of a converter states, and the words for what only a config can."""
+    stated, limits, rest = {"numbering": "centred"}, [], []
+    for words in description.split(", "):
         known = {key: found[1] for key, rule in _CONVERTER.items() if (found := re.fullmatch(rule, words))}
         if known:
-            document.stated |= known
+            stated |= known
         elif found := re.fullmatch(r"pulses of at least (\d+\.?\d*) deg", words):
-            document.stated["min_pulse"] = f"{float(found[1]) * _SIX_DIGITS!r} deg"
+            stated["min_pulse"] = f"{float(found[1]) * _SIX_DIGITS!r} deg"
         elif found := re.fullmatch(r"harmonic (\d+) at most (\S+)", words):
             limits.append(f"n{found[1]}<={found[2]}")
         elif found := re.fullmatch(r"harmonic (\d+) held at (\S+)", words):
@@ -75,7 +79,12 @@ def take_conventions(document: Document) -> None:
         else:
             rest.append(words)
     if limits or not rest:
-        document.stated["harmonic_limits"] = " ".join(limits) or "none"
+        stated["harmonic_limits"] = " ".join(limits) or "none"
     if not rest:
-        document.stated.setdefault("min_pulse", "0 deg")
-    document.made_for = ", ".join(rest)[:200]
+        stated.setdefault("min_pulse", "0 deg")
+    return stated, ", ".join(rest)[:200]
+
+
+def take_description(document: Document, description: str) -> None:
+    stated, document.made_for = parsed_description(description)
+    document.stated |= stated
