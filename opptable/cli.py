@@ -351,6 +351,7 @@ def audit(
     from opptable.summary.audits import audit_data, grade_lines, heading_lines
 
     given = {key: str(value) for key, value in options.items() if value is not None}
+    given |= {"every": str(every)} if every > 1 else {}  # for the commands that an error offers
     result = thinned(examine(Request(table, given | ({"no_m": ""} if no_m else {}), definitions)), every)
     if not as_json:
         click.echo("\n".join(heading_lines(result)))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from flint import arb
 
+from opptable.audit.choose.stated_m import M_TOLERANCE
 from opptable.audit.rows import Row
 from opptable.config.schema import Sweep
 from opptable.signals import narrowest_pulse
@@ -17,8 +18,8 @@ from opptable.trusted.numeric import rigorous
 from opptable.trusted.problem import M_MAX, Pattern, Problem, relative_gap
 from opptable.trusted.waveform import phasors, unfolded
 
-_M_TOLERANCE, _WIDTH_TOLERANCE, _LIMIT_TOLERANCE = 5e-3, 1e-9, 1e-6
-"""How far a row may miss its m, the minimum pulse and a limit before that is a fault, beyond its rounding."""
+_WIDTH_TOLERANCE, _LIMIT_TOLERANCE = 1e-9, 1e-6
+"""How far a row may miss the minimum pulse and a limit before that is a fault, beyond its rounding."""
 _LOOSE = 3e-3
 """The most that a solver is taken to leave of a harmonic that it was to eliminate, or hold at a value."""
 
@@ -73,7 +74,7 @@ class Entry:
 def true_m(row: Row) -> float:
     """One that is within the rounding of 0 counts as 0. A quarter wave that is upside down has a negative one."""
     m = float(phasors(row.shape, row.pattern, [1])[0].real) if row.pattern else 0.0
-    return min(m, M_MAX) if abs(m) > min(row.slack + _LIMIT_TOLERANCE, _M_TOLERANCE) else 0.0
+    return min(m, M_MAX) if abs(m) > min(row.slack + _LIMIT_TOLERANCE, M_TOLERANCE) else 0.0
 
 
 def form_fault(row: Row, sweep: Sweep) -> str | None:
@@ -126,7 +127,7 @@ def measured(entry: Entry, stated: Problem, m_factor: float, residue: float) -> 
     row, problem, pattern = entry.row, entry.problem, entry.pattern
     m = true_m(row) * m_factor
     breaches = _breaches(entry, stated, residue)
-    misses = abs(m - row.m) > _M_TOLERANCE + row.slack
+    misses = abs(m - row.m) > M_TOLERANCE + row.slack
     return Grade(
         row.line,
         problem.d,
@@ -168,6 +169,8 @@ def compared(grade: Grade, entry: Entry, point: PointRecord) -> Grade:
     elif best is None or (cost > grade.cost and grade.true_m):
         best, cost = own, grade.cost
     assert best
+    if not grade.true_m:  # any ripple at all would be a loss of 100 %
+        return replace(_with_best(grade, entry.problem, best, cost), lower_bound=min(bound, cost))
     is_same = np.array_equal(best.levels, own.levels) and np.all(
         np.abs(best.angles - own.angles) <= 4 * entry.row.error
     )

@@ -67,10 +67,9 @@ def _closing_lines(audit: Audit) -> Iterator[str]:
     name = "J" if audit.sweep.objective == RIPPLE else "the cost"
     faulty = sum(bool(grade.faults) for grade in grades)
     yield f"{len(audit.entries)} of {len(grades)} rows graded; {faulty} with a fault."
-    if cheaper := [grade for grade in grades if not grade.keeps_limits and math.isnan(grade.gain)]:
+    if cheaper := [grade for grade in grades if grade.true_m and not grade.keeps_limits and math.isnan(grade.gain)]:
         yield f"There is no gain in {lines_of(grades, cheaper)}: no pattern was found that keeps the limits for less."
-    # At m = 0, any ripple at all is a loss of 100 %.
-    if graded := [grade for grade in grades if grade.true_m and not math.isnan(grade.gain)]:
+    if graded := [grade for grade in grades if not math.isnan(grade.gain)]:
         best, gaining = max(graded, key=lambda grade: round(grade.gain, 8)), [g for g in graded if g.gain > gap]
         yield (
             f"{len(gaining)} row(s) can lose more than {100 * gap:g} % of {name} by taking the best pattern; "

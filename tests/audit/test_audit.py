@@ -77,6 +77,7 @@ def test_a_row_at_zero(audit):
     text = "m,a1,a2,a3\n0,0.00007,1.04719755,1.57079633\n0.7,0.109144,1.210790,1.437281\n"
     first, _ = report(audit(text, "--json"))["rows"]
     assert first["true_m"] == 0 and first["best_cost"] < 1e-24 and not first["faults"]
+    assert first["gain"] is first["room"] is None
 
 
 @pytest.mark.parametrize("name", ["paper", "half-two"])

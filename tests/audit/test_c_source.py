@@ -147,3 +147,27 @@ def test_values_are_those_of_a_compiler(tmp_path):
     printed = subprocess.run([tmp_path / "t.exe"], check=True, capture_output=True, text=True).stdout
     (array,) = read_document(tmp_path / "t.c").arrays
     assert np.nan_to_num(array.values) == pytest.approx(list(map(float, printed.split())), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "".join(f"t[{i}][{j}] = {angle};" for (i, j), angle in np.ndenumerate(OPTIMA)),
+        "switch (k) {" + structs("case 0: a1 = {a[0]}; a2 = {a[1]}; a3 = {a[2]}; break;").replace(";,", ";") + "}",
+        structs("if (m == {m}) {{ t[0] = {a[0]}; t[1] = {a[1]}; t[2] = {a[2]}; }}").replace("},", "}"),
+    ],
+)
+def test_a_table_that_the_code_fills_in(look, refusal, body):
+    check(look("t.c", f"void set(int k) {{ {body} }}"))
+    assert "no array of numbers" in refusal(
+        "t.c", f"void set(int k) {{ {body} t[k] = f(k); a1 += 1; a2++; a3 = k; }}"
+    )
+
+
+def test_an_array_for_each_m(look):
+    arrays = "".join(f"float she_m{100 * m:.0f}[] = {{{listed(row)}}};" for m, row in zip(M, OPTIMA, strict=True))
+    check(look("t.c", arrays + "float *all[] = {she_m80, she_m85};"))
+
+
+def test_one_pattern_in_numbered_constants(look):
+    check(look("t.ino", "int pin1 = 2, pin2 = 3; float a1 = {}, a2 = {}, a3 = {};".format(*OPTIMA[0])), OPTIMA[:1])

@@ -116,3 +116,9 @@ def test_the_language_of_a_text_file_is_seen(look):
     for text in (MS + ALPHA, f"t = np.array({WITH_M.tolist()})", f"float t[][4] = {{{rows()}}};", str(LISTS)):
         check(look("t.txt", text))
     assert np.shape(look("t.txt").choice.candidate.angles) == (5, 3)
+
+
+@pytest.mark.parametrize("form", [str, repr])
+def test_a_matrix_as_numpy_prints_it(look, form):
+    with np.printoptions(linewidth=30):  # so that each row takes two lines
+        check(look("t.txt", form(WITH_M)))

@@ -27,7 +27,8 @@ def _is_named_m(name: str) -> bool:
 
 
 def _is_m(array: Array) -> bool:
-    return array.values.ndim == 1 and _is_named_m(array.name)
+    """A name such as she_m85 says for which m its angles are."""
+    return array.values.ndim == 1 and _is_named_m(array.name) and not re.search(r"(?i)m[ai]?_?\d[\d_p]+$", array.name)
 
 
 def _group(array: Array) -> str:
@@ -35,7 +36,7 @@ def _group(array: Array) -> str:
 
 
 def choices(names: list[str]) -> str:
-    return f"Set --array to one of: {', '.join(name[:40] for name in names[:20])}."
+    return f"Set --array to one of: {', '.join(name[:200] for name in names[:20])}."
 
 
 def _selected(source: str, arrays: list[Array], text: str) -> list[Array]:
@@ -77,6 +78,26 @@ def _families(vectors: list[Array], are_selected: bool) -> Iterator[list[Array]]
         if len(family) > 1 and not any(set(family) == set(other) for other in families):
             families.append(family)
     return iter(families)
+
+
+def _numbered_constants(document: Document) -> list[Array]:
+    """One pattern may stand as the constants a1, a2, ..."""
+    families: dict[str, dict[int, str]] = {}
+    for name in document.constants:
+        if found := re.fullmatch(rf"({_ANGLES[4:]}|a)_?(\d\d?)", name.lower()):
+            families.setdefault(found[1], {})[int(found[2])] = name
+    arrays = []
+    for _, family in sorted(families.items()):
+        if len(family) > 1 and sorted(family) in (list(range(len(family))), list(range(1, len(family) + 1))):
+            names = [family[number] for number in sorted(family)]
+            arrays.append(Array(f"{names[0]}..{names[-1]}", np.array([[document.constants[name] for name in names]])))
+    return arrays
+
+
+def add_numbered_constants(document: Document) -> None:
+    """Unless an array could hold angles: beside a table, they would be a solver's starting point."""
+    if all(are_small_integers(array.values) for array in document.arrays):
+        document.arrays += _numbered_constants(document)
 
 
 def _sources(arrays: list[Array], are_selected: bool) -> Iterator[tuple[Array, bool]]:

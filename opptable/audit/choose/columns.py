@@ -11,7 +11,8 @@ import numpy as np
 from opptable.audit.choose.blocks import Block
 from opptable.audit.choose.candidate import Candidate, Claim, MColumn, without_padding
 from opptable.audit.choose.headings import ANGLE, LEVEL, M, matching, number_in, plain_name, unit_of
-from opptable.audit.choose.layouts import MOST_ANGLES, candidates_of, shapes
+from opptable.audit.choose.layouts import MOST_ANGLES, candidates_of, could_be_m, shapes
+from opptable.audit.choose.steps import signed
 from opptable.audit.read.document import UNREAD, Array, Document, unsaved_formulas
 from opptable.audit.read.own import parsed_description
 from opptable.audit.read.sheet import is_blank, number
@@ -137,7 +138,7 @@ class _Columns:
         if named := matching(self._names, M):
             return tuple(self._m_column(column, Claim.NAMED) for column in named)
         spare = [i for i in range(len(self._names)) if i not in taken and np.isfinite(self._values[:, i]).any()]
-        before = [column for column in spare if column < first_angle]
+        before = [column for column in spare if column < first_angle and could_be_m(self._values[:, column])]
         return tuple(self._m_column(i, Claim.PRESUMED if [i] == before else Claim.NONE) for i in spare[:24])
 
     def _named(self, columns: list[int]) -> Iterator[Candidate]:
@@ -153,7 +154,7 @@ class _Columns:
             is_hole = np.isnan(angles) & np.logical_or.accumulate(~np.isnan(angles[:, ::-1]), axis=1)[:, ::-1]
             others = [*matching(self._names, M)[:1] * self._request.has_m, *levels, *d[:1], *axis[:1]]
             unread = np.column_stack([np.isinf(angles) | is_hole, np.isinf(self._values[:, others])])
-            yield Candidate(
+            candidate = Candidate(
                 self._block.name,
                 f"the angles in {self._headings(own)}",
                 np.where(is_hole, UNREAD, angles),
@@ -167,6 +168,8 @@ class _Columns:
                 part=span,
                 flaw=self._flaw(unread, [*own, *others]),
             )
+            yield candidate
+            yield from () if levels else signed(candidate, self._values[:, own])
 
     def _bare(self) -> Iterator[Candidate]:
         """Columns of words are left out, unless --angle-columns counts them."""
@@ -189,9 +192,10 @@ class _Columns:
                 if ms and set(named) & set(columns):
                     continue
                 span, is_after_m = f"{first + 1}-{last + 1}", bool(ms) and (first, last) == (named[0] + 1, kept[-1])
+                is_recast = bool(found.doubts - found.options.keys())  # in a way that no option stands for
                 yield replace(
                     found,
-                    words=f"the angles in columns {span}",
+                    words=", ".join([f"the angles in columns {span}", *found.words.split(", ")[-1:] * is_recast]),
                     lines=self._lines,
                     ms=ms or found.ms,
                     stated=unit_of([self._header[column] for column in columns]),

@@ -12,7 +12,6 @@ from opptable.scales import M_SCALES
 from opptable.trusted.numeric import Floats, Ints
 
 _ROUND_GRIDS = [(step, scale) for step in (0.1, 0.05, 0.025, 0.01, 0.005, 0.001) for scale in M_SCALES]
-_CHANCE = 1e-5
 _MOST = 0.7
 """Real tables have rows at which the solver failed."""
 
@@ -49,8 +48,11 @@ def even_grid(waves: Waves, rows: Ints) -> Grid | None:
     )
 
 
-def round_scale(waves: Waves) -> tuple[str, float] | None:
-    """The scale on which the fundamentals are multiples of a round step, and that step."""
+def round_scale(waves: Waves, is_even: bool, chance: float) -> tuple[str, float] | None:
+    """The scale on which the fundamentals are multiples of a round step, and that step.
+
+    If they are evenly spaced, a few round ones make the others round too.
+    """
     m = waves.m[waves.are_telling]
     is_coarse = len(m) < 3 and waves.errors.max() > 1e-3  # round angles such as 60 deg have round cosines
     if 2 * len(m) < len(waves.m) or is_coarse:
@@ -58,7 +60,7 @@ def round_scale(waves: Waves) -> tuple[str, float] | None:
     multiples = np.outer([M_SCALES[scale][0] / step for step, scale in _ROUND_GRIDS], m)
     shares = 2 * _usual(np.abs(multiples - multiples.round()))
     for index in np.flatnonzero(shares <= 0.1):
-        if shares[index] ** min(len(np.unique(multiples[index].round())), 6) <= _CHANCE:
+        if shares[index] ** min(len(np.unique(multiples[index].round())), 3 if is_even else 6) <= chance:
             step, scale = _ROUND_GRIDS[index]
             return scale, step
     return None

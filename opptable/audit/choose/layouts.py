@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from opptable.audit.choose.candidate import Candidate, Claim, MColumn, are_small_integers, is_ramp, without_padding
+from opptable.audit.choose.steps import signed
 from opptable.audit.purpose.elimination import runs
 from opptable.audit.read.document import Array
 from opptable.audit.request import Request
@@ -114,7 +115,7 @@ def _windows(values: Floats, is_guess: bool) -> Iterator[list[int]]:
         yield from (list(range(width - 1, start - 1, -1)) for start in range(min(width - 1, 2)))
 
 
-def _could_be_m(values: Floats) -> bool:
+def could_be_m(values: Floats) -> bool:
     known = values[np.isfinite(values)]
     return len(known) > 0 and bool(np.all((known >= 0) & (known <= _HIGHEST_M)))
 
@@ -124,18 +125,29 @@ def _is_usual(values: Floats, columns: list[int], has_m: bool) -> bool:
     width, first = values.shape[1], values[:, 0]
     if columns == list(range(width)):
         return not (has_m and width > 1 and is_ramp(first))
-    return has_m and columns == list(range(1, width)) and (_could_be_m(first) or is_ramp(first))
+    return has_m and columns == list(range(1, width)) and (could_be_m(first) or is_ramp(first))
 
 
 def _other_columns(values: Floats, columns: list[int], is_usual: bool, kind: str) -> tuple[MColumn, ...]:
     others = [column for column in range(values.shape[1]) if column not in columns][:12]
-    claim = Claim.PRESUMED if is_usual and _could_be_m(values[:, 0]) else Claim.NONE
+    claim = Claim.PRESUMED if is_usual and could_be_m(values[:, 0]) else Claim.NONE
     return tuple(MColumn(f"{kind} {column + 1}", values[:, column], claim) for column in others)
 
 
 def line_numbers(lines: tuple[int, ...], count: int) -> tuple[int, ...]:
     """Where the patterns do not stand line by line, they are counted."""
     return lines if len(set(lines)) == len(lines) == count and min(lines) > 0 else tuple(range(1, count + 1))
+
+
+def _added_up(candidate: Candidate) -> Iterator[Candidate]:
+    """If all rows have the same sum, they may be the times from edge to edge, of which the last ends the span."""
+    times = candidate.angles
+    if min(times.shape) < 3 or not (np.isfinite(times) & (times > 0)).all():
+        return
+    ends = np.cumsum(times, axis=1)
+    if np.ptp(ends[:, -1]) <= 2e-3 * ends[0, -1]:
+        words = ", ".join(filter(None, [candidate.words, "as the times from edge to edge"]))
+        yield replace(candidate, words=words, angles=ends[:, :-1], doubts=candidate.doubts | {"times between edges"})
 
 
 def candidates_of(array: Array, shape: Shape, request: Request) -> Iterator[Candidate]:
@@ -148,7 +160,7 @@ def candidates_of(array: Array, shape: Shape, request: Request) -> Iterator[Cand
             continue
         seen.append(columns)
         angles, is_usual = without_padding(values[:, columns]), _is_usual(values, columns, request.has_m)
-        if are_small_integers(angles) or not _ascend(angles[~np.isnan(angles).all(axis=1)]):
+        if are_small_integers(angles):
             continue
         span = f"{columns[0] + 1}-{columns[-1] + 1}"
         used = int(np.flatnonzero(~np.isnan(angles).all(axis=0)).max()) + 1
@@ -164,6 +176,11 @@ def candidates_of(array: Array, shape: Shape, request: Request) -> Iterator[Cand
             doubts=shape.doubts | _doubts(angle_columns=not is_usual),
             flaw=array.flaw,
         )
+        if is_usual:
+            yield from signed(replace(candidate, words=shape.words), values[:, columns])
+            yield from _added_up(candidate)
+        if not _ascend(angles[~np.isnan(angles).all(axis=1)]):
+            continue
         yield candidate
         rest = values[:, max(columns) + 1 :]
         if rest.shape[1] - len(columns) in (0, 1) and are_small_integers(rest) and not np.isnan(rest).all():

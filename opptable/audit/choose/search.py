@@ -8,12 +8,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from opptable.audit.choose.arrays import array_candidates, choices
+from opptable.audit.choose.arrays import add_numbered_constants, array_candidates, choices
 from opptable.audit.choose.blocks import blocks_of
 from opptable.audit.choose.candidate import Candidate, Claim
 from opptable.audit.choose.columns import block_candidates
 from opptable.audit.choose.evidence import STRONG, Choice, Context, weighed
-from opptable.audit.choose.reading import TURNS, readings, waves_of
+from opptable.audit.choose.periods import usual_turns, with_fitted_turn
+from opptable.audit.choose.reading import readings, waves_of
+from opptable.audit.choose.steps import with_found_steps
 from opptable.audit.read.document import Document
 from opptable.audit.read.limits import MOST_VALUES
 from opptable.audit.request import Request
@@ -22,7 +24,6 @@ from opptable.errors import InputError
 MOST_CANDIDATES = 2000
 _SETTLED = 4
 """The points that leave no doubt."""
-_MOST_CONSTANTS = 12
 Flaws = list[tuple[int, str]]
 """The errors of what could not be read, each with the number of values that it concerns."""
 
@@ -57,6 +58,7 @@ def all_candidates(document: Document, request: Request, axis: tuple[float, ...]
     flaws = [(array.values.size, array.flaw) for array in flawed]
     found = _sheet_candidates(document, request, flaws)
     size = 0
+    add_numbered_constants(document)
     for candidate in array_candidates(document, request, axis) if document.arrays else ():
         found.append(candidate)
         size += candidate.angles.size
@@ -67,12 +69,6 @@ def all_candidates(document: Document, request: Request, axis: tuple[float, ...]
                 f"{choices([array.name for array in largest])} For a flat one, set --columns too."
             )
     return [candidate for candidate in found if len(candidate.sample)], sorted(flaws, key=lambda flaw: -flaw[0])
-
-
-def _turns(constants: dict[str, float]) -> tuple[float, ...]:
-    """A constant of the file may be its timer's count for a period, or for a half or a quarter of one."""
-    counts = sorted({value for value in constants.values() if 100 <= value <= 2**32})[:_MOST_CONSTANTS]
-    return tuple(dict.fromkeys([*TURNS, *(count * parts for count in counts for parts in (1, 2, 4))]))
 
 
 def _could_be_counts(candidate: Candidate) -> bool:
@@ -92,17 +88,23 @@ def _settles(choice: Choice, all_layouts_tried: bool) -> bool:
 def _choices(candidates: list[Candidate], document: Document, context: Context) -> list[Choice]:
     """Of one array. The usual layouts and units come first."""
     found: list[Choice] = []
-    for turns, are_doubted in itertools.product(((), _turns(document.constants)), (False, True)):
+    for turns, are_doubted in itertools.product(((), usual_turns(document.constants)), (False, True)):
         for candidate in candidates:
             if bool(candidate.doubts - context.given.keys()) != are_doubted:
                 continue
             if are_doubted and turns and not _could_be_counts(candidate):
                 continue
             own = replace(context, given=document.stated | candidate.stated | context.given)
-            for reading in readings(candidate, own.given, turns):
+            is_fitted = turns and not are_doubted and not own.given.keys() & {"angles", "turn"}
+            for reading in readings(candidate, own.given, with_fitted_turn(candidate, turns) if is_fitted else turns):
                 found += filter(None, [weighed(candidate, reading, own, not are_doubted and not turns)])
         if any(_settles(choice, are_doubted) for choice in found):
             break
+    if not any(choice.match and choice.match.is_close for choice in found):
+        for candidate in [each for each in candidates if not each.doubts - context.given.keys()]:
+            own = replace(context, given=document.stated | candidate.stated | context.given)
+            for stepped in with_found_steps(candidate, own.given):
+                found += filter(None, (weighed(stepped, each, own, False) for each in readings(stepped, own.given, ())))
     return found
 
 
@@ -167,7 +169,8 @@ def _along_one_axis(found: list[Choice]) -> list[Choice]:
 
 def _is_outweighed(choice: Choice, found: list[Choice]) -> bool:
     """A row or two without an m, such as a solver's starting point, beside a whole table."""
-    is_slight = len(choice.candidate.angles) < 3 and not (choice.m and choice.m.claim is not Claim.NONE)
+    has_m = choice.m and (choice.m.claim is Claim.NAMED or (choice.match and choice.m.claim is Claim.PRESUMED))
+    is_slight = len(choice.candidate.angles) < 3 and not has_m
     return is_slight and any(other.points >= _SETTLED and len(other.candidate.angles) >= 3 for other in found)
 
 

@@ -11,6 +11,8 @@ from opptable.audit.waves import Waves
 from opptable.scales import M_SCALES
 from opptable.trusted.numeric import Floats, Ints
 
+M_TOLERANCE = 5e-3
+"""How far a row may miss its m before that is a fault, beyond its rounding."""
 _FIT = 0.02
 _UNITS = (100.0, 1000.0, 10000.0, *(2.0**bits for bits in range(7, 33)))
 """Per cent, and fixed point."""

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from tree_sitter import Node
 
+from opptable.audit.read.c_assignments import Assignments
 from opptable.audit.read.c_expressions import UNKNOWN, Scope, expression_value, parse_c
 from opptable.audit.read.c_initialisers import Initialiser, Type, list_in
 from opptable.audit.read.c_preprocessor import Preprocessed, preprocess
@@ -23,6 +24,7 @@ class _Declarations:
         self._document, self.scope = document, Scope()
         self._types: dict[str, Type] = {}
         self._seen: dict[str, int] = {}
+        self._assignments = Assignments(self.scope)
 
     def read(self, code: str) -> None:
         """In the order of the source, and inside functions, classes and what the grammar could not take."""
@@ -53,6 +55,13 @@ class _Declarations:
                 self._variable(node, part(node, "left"), part(node, "right"))
             case "assignment_expression" if (name := text_of(part(node, "left")).partition("[")[0]) in self._seen:
                 self._document.note(f"The code changes {name} as it runs. It is read as it is declared.")
+            case "update_expression":
+                self._assignments.give_up(part(node, "argument"))
+            case "assignment_expression":
+                self._assignments.take(node)
+
+    def add_assigned(self) -> None:
+        self._assignments.add_to(self._document, set(self._seen))
 
     def _name_type(self, name: str, named: Type) -> None:
         self._types[name] = named
@@ -159,3 +168,4 @@ def read_c(document: Document, path: Path, text: str, definitions: tuple[str, ..
     declarations.read(_declaration("array", found.code) if is_bare else found.code + ";")
     _read_macros(declarations, found)
     document.constants |= {name: float(value) for name, value in declarations.scope.constants.items()}
+    declarations.add_assigned()

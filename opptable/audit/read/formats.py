@@ -7,7 +7,7 @@ from pathlib import Path
 
 from opptable.audit.read.document import Document
 from opptable.audit.read.hdf5 import read_hdf5
-from opptable.audit.read.json_text import read_json
+from opptable.audit.read.json_text import as_json, read_json
 from opptable.audit.read.limits import MOST_BYTES, damaged, too_deep
 from opptable.audit.read.mat import is_mat_4, read_mat, read_mat_4
 from opptable.audit.read.netcdf import read_netcdf
@@ -33,6 +33,8 @@ _SYNTAX = {
     "MATLAB": r"=\s*\[\s*[-\d.\[]",
     "JSON": r"""\A\s*(\[\s*[\[{]|\{\s*")""",
 }
+_PRINTED = r"\s*(array\()?(?P<rows>\[\s*\[[-+\d\s.,e\[\]na]*\])(,\s*dtype=\w+)?\)?\s*"
+"""A matrix as NumPy prints it."""
 BinaryReader = Callable[[Document, bytes], None]
 
 
@@ -80,6 +82,8 @@ def _read_text(document: Document, path: Path, definitions: tuple[str, ...]) -> 
     """Returns its language. The grammars are loaded only where they are needed."""
     text = read_text(path, MOST_BYTES)
     language = _language(path, text)
+    if path.suffix.lower() not in _SUFFIXES and (printed := re.fullmatch(_PRINTED, text)):
+        language, text = "JSON", as_json(printed["rows"])
     if language == "C":
         from opptable.audit.read.c_source import read_c
 

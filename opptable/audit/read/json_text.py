@@ -1,11 +1,18 @@
 """JSON, also with one record on each line."""
 
 import json
+import re
 
 from opptable.audit.read.document import Document
 from opptable.audit.read.limits import CONTAINER, Budget
 from opptable.audit.read.values import add_value
 from opptable.errors import InputError
+
+
+def as_json(printed: str) -> str:
+    """From a matrix as NumPy prints it: with or without commas, and with numbers such as `1.` and `nan`."""
+    text = re.sub(r"(?<=[\d.n\]])(?=\s++[-\dn\[])", ",", printed)
+    return re.sub(r"(?<=\d)\.(?!\d)", "", text).replace("nan", "null")
 
 
 def read_json(document: Document, text: str) -> None:
