@@ -159,9 +159,7 @@ def test_values_are_those_of_a_compiler(tmp_path):
 )
 def test_a_table_that_the_code_fills_in(look, refusal, body):
     check(look("t.c", f"void set(int k) {{ {body} }}"))
-    assert "no array of numbers" in refusal(
-        "t.c", f"void set(int k) {{ {body} t[k] = f(k); a1 += 1; a2++; a3 = k; }}"
-    )
+    assert "no array of numbers" in refusal("t.c", f"void set(int k) {{ {body} t[k] = f(k); a1 += 1; a2++; a3 = k; }}")
 
 
 def test_an_array_for_each_m(look):
@@ -171,3 +169,7 @@ def test_an_array_for_each_m(look):
 
 def test_one_pattern_in_numbered_constants(look):
     check(look("t.ino", "int pin1 = 2, pin2 = 3; float a1 = {}, a2 = {}, a3 = {};".format(*OPTIMA[0])), OPTIMA[:1])
+
+
+def test_rows_in_braces_in_a_text_file(look):
+    check(look("t.txt", rows()))

@@ -50,6 +50,7 @@ BOMBS = {
     "self.c": ('#include "self.c"\n#include "self.c"', "nest too far"),
     "index.c": ("float t[] = {[2000000000] = 1, 2};", "values"),
     "range.c": ("float t[][9] = {[0 ... 99999] = {[0 ... 99999] = 1}};", "values"),
+    "assigned.c": ("void f(void) { t[0][0] = 1; t[2000000000][2000000000] = 2; }", "no array"),
     "deep.c": (f"float t[] = {'{' * 2000}1{'}' * 2000};", "nest too far"),
     "sizes.m": ("a = zeros(1e5); b = 1:1e12; c(1e9, 1e9) = 1; d = (1:1e5)' + (1:1e5);", "no array"),
     "cells.m": ("a = {1 2};" + "a = {a a};" * 40, "values"),
@@ -89,6 +90,10 @@ def test_limits_on_size(look, refusal, tmp_path):
 SEEDS = {
     "t.c": f"#define S(x) ((float)(x))\n#if A || 1\n"
     f"struct r {{float m, a[3];}} t[] = {{[0] = {rows(cell='S({})')}}};\n#endif",
+    "set.c": "void f(void) {"
+    + "".join(f"t[{i}][{j}] = {x};" for (i, j), x in np.ndenumerate(WITH_M))
+    + "a1 = 2; a1++;}",
+    "printed.txt": str(WITH_M),
     "t.m": f"m = 0.8:0.05:1; s(1).a = [{rows(OPTIMA, row='{}', between=';')}]'; c = {{m(1:end), 'x'}}; m(:, 2) = .85;",
     "t.py": f"m = np.linspace(0.8, 1, 5)\nt = {{'a': np.array({OPTIMA.tolist()}).T[:, 0:5] * 1, 'b': [x for x in m]}}",
     "t.json": json.dumps(

@@ -134,3 +134,20 @@ def test_a_phase_that_takes_a_pulse_across_the_half_period(look):
     (entry,) = look("t.csv", sheet([row], None), levels=3).entries.values()
     assert entry.pattern.levels.tolist() == [0, -1, 0, 1, 0] and not entry.problem.unipolar
     assert np.degrees(entry.pattern.angles + entry.row.lag) == pytest.approx([-10, -2, 10, 100])
+
+
+def test_a_harmonic_that_is_small_only_with_m_is_not_eliminated(look):
+    """Near m = 0, these two-level rows have a fifth of up to a hundredth of m. The others have a large one."""
+    low, levels = np.arange(0.002, 0.013, 0.002), [1, -1, 1]
+    angles = solved(low, [60.1, 89.9], lambda m: {5: m * m / 4}, levels)
+    others = np.array([[61 + k, 85 - k] for k in range(12)]) + 0.123
+    ms = [*low, *(harmonic(row, 1, levels) for row in others)]
+    assert not look("t.csv", table([*angles, *others], ms)).purpose.eliminated
+
+
+def test_coarse_counts_eliminate_in_every_row(look):
+    ms = np.arange(0.7, 0.9, 0.005)
+    orders = (5, 7, 11, 13)
+    angles = solved(ms, [6.7, 15.7, 40.7, 61.9, 76.6], lambda m: dict.fromkeys(orders, 0))
+    audit = look("t.csv", sheet(np.rint(angles / 360 * 1024), None), turn=1024, levels=3)
+    assert {grade.eliminated for grade in audit.grades} == {orders}

@@ -122,3 +122,8 @@ def test_the_language_of_a_text_file_is_seen(look):
 def test_a_matrix_as_numpy_prints_it(look, form):
     with np.printoptions(linewidth=30):  # so that each row takes two lines
         check(look("t.txt", form(WITH_M)))
+
+
+def test_records_of_a_class(look):
+    records = ", ".join(f"Row(m={m}, angles={row})" for m, row in zip(M, OPTIMA.tolist(), strict=True))
+    check(look("t.py", f"TABLE = [{records}]"))

@@ -66,3 +66,13 @@ def test_times_from_edge_to_edge(look):
 
 def test_a_starting_point_beside_a_table(look):
     check(look("t.py", f"x0 = [{listed(np.radians([20, 40, 60]))}]\nfound = {np.radians(SHE).tolist()}"), SHE)
+
+
+@pytest.mark.parametrize("turn", [2.5, 400])
+def test_times_at_any_frequency_and_per_cent_of_a_quarter(look, turn):
+    check(look("t.csv", sheet(SHE / 360 * turn, None)), SHE)
+
+
+def test_an_offered_command_keeps_every(cli, tmp_path):
+    (tmp_path / "t.csv").write_text(sheet([[21.3, 33.9, 58.1]], None))
+    assert "--every 9 " in cli("audit", tmp_path / "t.csv", "--every", 9).stderr

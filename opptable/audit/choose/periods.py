@@ -1,4 +1,4 @@
-"""The length of a period, for angles that are a timer's counts: a usual one, or one that is fitted to the rows."""
+"""The length of a period, for angles that are counts or times: a usual one, or one that is fitted to the rows."""
 
 import math
 from dataclasses import replace
@@ -13,6 +13,7 @@ from opptable.trusted.numeric import Floats
 _MOST_CONSTANTS = 12
 _LEAST_COUNT = 180
 """Smaller numbers may be degrees."""
+_LEAST_ANGLE = 1e-9
 _ROWS, _LEAST_ROWS, _LEAST_RANGE = 7, 3, 0.05
 _SOLVER = 3e-4
 _NEAR = 0.05
@@ -33,7 +34,10 @@ class _Fit:
         rows = candidate.sample[places]
         self._candidate, self._reading = candidate, Reading("rad", levels, "half-dc", "quarter-wave")
         self._counts = candidate.angles[rows]
-        self._ms = [m.values[rows] for m in candidate.ms if m.claim is not Claim.NONE][:1]
+        self._are_whole = not np.any(np.nan_to_num(self._counts) % 1)
+        # Degrees that miss their m must not be stretched until they give it.
+        are_counts = self._are_whole and np.nanmax(self._counts) > _LEAST_COUNT
+        self._ms = [m.values[rows] for m in candidate.ms if m.claim is not Claim.NONE and are_counts][:1]
 
     def misses(self, turns: Floats) -> Floats:
         """For each period, the miss of most rows, as a share of what rounding and a solver explain."""
@@ -47,7 +51,7 @@ class _Fit:
             misses = [np.abs(waves.phasors(orders)).max(axis=1).reshape(shape) for orders in ([5, 7], [3, 5])]
         misses = [np.where(waves.are_telling.reshape(shape) & np.isfinite(miss), miss, 1.0) for miss in misses]
         usual = np.quantile(misses, 0.8, axis=2, method="higher").min(axis=0)
-        rounding = np.abs(waves.steps).sum(axis=1).max() * math.tau / turns
+        rounding = np.abs(waves.steps).sum(axis=1).max() * math.tau / turns * self._are_whole
         return np.where(np.ptp(m, axis=1) >= _LEAST_RANGE, usual / (rounding + _SOLVER), np.inf)
 
     def best(self) -> tuple[float, float]:
@@ -65,11 +69,11 @@ def with_fitted_turn(candidate: Candidate, turns: tuple[float, ...]) -> tuple[fl
     """If some period fits the rows far better than the usual `turns` near it, it takes their place."""
     numbers = candidate.angles[candidate.sample]
     is_table = len(numbers) >= _LEAST_ROWS and numbers.shape[1] > 1 and not np.isinf(numbers).any()
-    if not is_table or np.nanmax(numbers) <= _LEAST_COUNT or candidate.levels is not None:
+    if not is_table or np.nanmax(numbers) <= _LEAST_ANGLE or candidate.levels is not None:
         return turns
     fits = [_Fit(candidate, levels) for levels in level_counts(candidate, "quarter-wave")]
     (miss, turn), fit = min(((fit.best(), fit) for fit in fits), key=lambda pair: pair[0])
-    if miss > 1:
+    if miss > 1 or any(abs(turn / usual - 1) < 1e-3 for usual in (360, math.tau)):
         return turns
     near = [each for each in turns if abs(each / turn - 1) < _NEAR]
     roundest = np.array([*near, *(float(f"{turn:.{digits}g}") for digits in range(1, 10))])

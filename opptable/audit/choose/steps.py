@@ -3,12 +3,14 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from opptable.audit.choose.candidate import Candidate, Claim
 from opptable.audit.choose.reading import readings, waves_of
 from opptable.audit.read.limits import MOST_VALUES
+from opptable.audit.waves import Waves
 from opptable.scales import M_SCALES
 from opptable.trusted.numeric import Floats, Ints
 
@@ -30,22 +32,26 @@ def signed(candidate: Candidate, numbers: Floats) -> Iterator[Candidate]:
         )
 
 
+@cache
 def _sequences(count: int, highest: int) -> Ints:
     """All levels after `count` steps from 0, that stay between 0 and the `highest`."""
     levels = np.cumsum(list(itertools.product((1, -1), repeat=count)), axis=1)
     return levels[(levels.min(axis=1) >= 0) & (levels.max(axis=1) <= highest)]
 
 
-def _fitting(misses: Floats, tolerances: Floats) -> Ints | None:
-    """For each row, the sequence that gives its m; None if those that do could be an accident.
+def _levels_giving(m: Floats, waves: Waves, highest: int) -> Ints | None:
+    """For each row, the levels under which its angles give its `m`; None if those that do could be an accident.
 
-    Where several do, or none, it is the one that fits most rows.
+    Where several do, or none, they are those that fit most rows.
     """
-    fits = misses <= tolerances[:, None]
-    chance = 2 * fits.shape[1] * float(np.median(tolerances))
-    if fits.any(axis=1).mean() < _NEARLY_ALL or chance ** min(len(fits), 3) > _CHANCE:
+    sequences = _sequences(waves.angles.shape[1], highest)
+    true = 4 / np.pi / highest * np.cos(waves.angles) @ np.diff(sequences, prepend=0).T
+    tolerances = waves.slack / highest + _SOLVER
+    fits = np.abs(true - m[:, None]) <= tolerances[:, None]
+    chance = 2 * len(sequences) * float(np.median(tolerances))
+    if fits.any(axis=1).mean() < _NEARLY_ALL or chance ** min(len(m), 3) > _CHANCE:
         return None
-    return np.argmax(fits * (len(fits) + 1) + fits.sum(axis=0), axis=1)
+    return sequences[np.argmax(fits * (len(m) + 1) + fits.sum(axis=0), axis=1)]
 
 
 def with_found_steps(candidate: Candidate, given: dict[str, str]) -> Iterator[Candidate]:
@@ -56,19 +62,18 @@ def with_found_steps(candidate: Candidate, given: dict[str, str]) -> Iterator[Ca
     if m is None or not is_whole or not 2 < count <= _MOST_ANGLES or rows * 2**count > MOST_VALUES:
         return
     for reading in readings(candidate, given | {"levels": "3", "symmetry": "quarter-wave"}, ()):
-        waves = waves_of(candidate, reading, np.arange(rows))
+        waves, sample = waves_of(candidate, reading, np.arange(rows)), candidate.sample
         for highest in _HIGHEST_LEVELS:
-            sequences = _sequences(count, highest)
-            true = 4 / np.pi / highest * np.cos(waves.angles) @ np.diff(sequences, prepend=0).T
             for factor in [*(factor for factor, _ in M_SCALES.values()), highest * np.pi / 4]:
-                misses = np.abs(true - m[:, None] / reading.m_unit / factor)
-                found = _fitting(misses, waves.slack / highest + _SOLVER)
+                wanted = m / reading.m_unit / factor
+                is_likely = _levels_giving(wanted[sample], waves.only(sample), highest) is not None
+                levels = _levels_giving(wanted, waves, highest) if is_likely else None
                 # Levels that no row reaches would only be another unit of m.
-                if found is not None and sequences[found].max() == highest:
+                if levels is not None and levels.max() == highest:
                     yield replace(
                         candidate,
                         words=", ".join(filter(None, [candidate.words, "with the steps up and down that give its m"])),
-                        levels=sequences[found].astype(float),
+                        levels=levels.astype(float),
                         doubts=candidate.doubts | {"found steps"},
                     )
                     return

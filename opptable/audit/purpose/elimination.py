@@ -12,6 +12,8 @@ _CLIFF = 15
 """After the eliminated orders, one of the next two is at least this many times as large."""
 _STRETCH = 200
 """A harmonic that merely crosses zero does not stay small over a stretch of m of this many times its size."""
+_LOW_M = 0.5
+"""Below this, the lower harmonics of any pattern shrink with m."""
 _CHANCE, _SHORT = 1e-4, 8
 
 
@@ -57,21 +59,26 @@ def _throughout(waves: Waves, amplitudes: Floats, beside: Floats, leading: Bools
     usual, high = np.quantile(amplitudes[quiet], [0.5, 0.9]).tolist()
     is_clear = usual <= np.median(waves.slack) + _TIGHT or np.mean(beside > 2 * _CLIFF * usual) > 0.8
     is_no_accident = (is_clear and np.ptp(waves.m[quiet]) >= _STRETCH * usual) or leading.mean() > 0.5
-    return (quiet | (amplitudes <= min(20 * high, _LOOSEST))) & is_no_accident
+    most = np.maximum(min(20 * high, _LOOSEST), waves.slack / 2)
+    return (quiet | (amplitudes <= most)) & is_no_accident
 
 
-def _in_stretches(waves: Waves, amplitudes: Floats, leading: Bools, alone: Bools) -> Bools:
-    """The rows without one order, in parts of the table. In a row that is `alone`, its `leading` zeros are enough."""
+def _in_stretches(waves: Waves, amplitudes: Floats, leading: Bools, alone: Bools, is_optimum: Bools) -> Bools:
+    """The rows without one order, in parts of the table. In a row that is `alone`, its `leading` zeros are enough.
+
+    A local optimum shows nothing, not for its neighbours either.
+    """
     quiet = amplitudes <= loose_zero(waves)
     tight = quiet & (amplitudes <= waves.slack + _TIGHT)
     found = np.zeros(len(quiet), bool)
 
     def lasts(rows: Bools, run: slice, least: int) -> bool:
-        m, sizes = waves.m[run][rows[run]], amplitudes[run][rows[run]]
+        m = waves.m[run][rows[run]]
+        sizes = amplitudes[run][rows[run]] / np.minimum(m / _LOW_M, 1)
         return len(m) >= least and bool(np.ptp(m) >= _STRETCH * np.quantile(sizes, 0.75))
 
     for run in runs(quiet):
-        found[run] = lasts(tight, run, 3) or lasts(leading, run, 2)
+        found[run] = lasts(tight & ~is_optimum, run, 3) or lasts(leading & ~is_optimum, run, 2)
     return found | (alone & leading)
 
 
@@ -91,11 +98,14 @@ def eliminated(waves: Waves, is_optimum: Bools) -> list[tuple[int, ...]]:
     # In a long table, a single row may come near to that by accident.
     alone = (chances <= _CHANCE) & (is_exact | ((len(chances) <= _SHORT) & ~found.any(axis=1)))
     for i in range(len(orders)):
-        found[:, i] |= _in_stretches(waves, amplitudes[:, i], leading[:, i], alone) & ~is_optimum
+        found[:, i] |= _in_stretches(waves, amplitudes[:, i], leading[:, i], alone, is_optimum) & ~is_optimum
     if len(amplitudes) == 2:
         found |= (amplitudes <= (waves.slack + _TIGHT)[:, None]).all(axis=0) & (orders < 3 * waves.d.max() + 6)
     # Triplens count only in a table that is after the third: some branches lack others by their own symmetry.
     is_after_third = 2 * found[:, 0].sum() > found.any(axis=1).sum()
     found &= (orders % 3 != 0) | (found[:, :1] & is_after_third)
     spare = np.minimum(waves.d - 1, MOST_ELIMINATED)
-    return [tuple(orders[row][:most].tolist()) for row, most in zip(found, spare, strict=True)]
+    kept = found & (np.cumsum(found, axis=1) <= spare[:, None])
+    # An order for which most of its rows have no angle left is small of its own accord.
+    kept &= 2 * kept.sum(axis=0) >= found.sum(axis=0)
+    return [tuple(orders[row].tolist()) for row in kept]

@@ -29,7 +29,7 @@ _SUFFIXES = {
 }
 _SYNTAX = {
     "Python": r"(?m)^(import|from) (numpy|math)\b|\b(np|numpy)\.\w+\(",
-    "C": r"[=\]]\s*\{|#define\s",
+    "C": r"[=\]]\s*\{|#define\s|\A\s*\{\s*[-\d.{]",
     "MATLAB": r"=\s*\[\s*[-\d.\[]",
     "JSON": r"""\A\s*(\[\s*[\[{]|\{\s*")""",
 }

@@ -123,7 +123,7 @@ class _Expressions:
     def _call(self, name: str, call: ast.Call) -> Value:
         if name in _CONTAINERS:
             return self._array(call)
-        if name == "dict" and not call.args:
+        if (name == "dict" or name[:1].isupper()) and not call.args:  # a record, such as Row(m=0.8, angles=[...])
             return {keyword.arg: self._or_unread(keyword.value) for keyword in call.keywords}
         if any(keyword.arg not in ("num", "dtype") for keyword in call.keywords):
             raise ValueError
