@@ -151,3 +151,10 @@ def test_coarse_counts_eliminate_in_every_row(look):
     angles = solved(ms, [6.7, 15.7, 40.7, 61.9, 76.6], lambda m: dict.fromkeys(orders, 0))
     audit = look("t.csv", sheet(np.rint(angles / 360 * 1024), None), turn=1024, levels=3)
     assert {grade.eliminated for grade in audit.grades} == {orders}
+
+
+def test_whole_degrees_show_an_elimination_but_make_none(look):
+    ms = np.arange(0.7, 1.01, 0.05)
+    angles = solved(ms, [10.5, 63, 89], lambda m: {5: 0, 7: 0}).round()
+    assert {grade.eliminated for grade in look("t.csv", table(angles, ms)).grades} == {(5, 7)}
+    assert not look("t.csv", table(OPTIMA.round(), M)).purpose.eliminated

@@ -82,6 +82,23 @@ def _in_stretches(waves: Waves, amplitudes: Floats, leading: Bools, alone: Bools
     return found | (alone & leading)
 
 
+def _within_rounding(waves: Waves, orders: Ints, amplitudes: Floats) -> Bools:
+    """Of the `orders`, those that a table of very few digits spends all its angles on.
+
+    Over its rows, each is as large as rounding makes it on average, and the next is far larger.
+    """
+    found, count = np.zeros(len(orders), bool), int(waves.d[0]) - 1
+    if len(waves.m) < 4 or np.ptp(waves.d) or np.ptp(waves.m) < 0.1 or np.median(waves.slack) <= _LOOSEST:
+        return found
+    sizes = np.sqrt(np.mean(amplitudes**2, axis=0))
+    expected = np.median(waves.slack) / np.sqrt(3 * waves.counts[0])
+    for columns in (np.arange(len(orders)), np.flatnonzero(orders % 3)):
+        lowest, following = columns[:count], columns[count : count + 2]
+        if count > 1 and sizes[lowest].max() <= 1.5 * expected < sizes[following].max(initial=0) / 4:
+            found[lowest] = True
+    return found
+
+
 def eliminated(waves: Waves, is_optimum: Bools) -> list[tuple[int, ...]]:
     """The orders of each row. The rows ascend in m. A local optimum of J has small harmonics of its own accord."""
     orders = orders_of(waves)
@@ -99,6 +116,7 @@ def eliminated(waves: Waves, is_optimum: Bools) -> list[tuple[int, ...]]:
     alone = (chances <= _CHANCE) & (is_exact | ((len(chances) <= _SHORT) & ~found.any(axis=1)))
     for i in range(len(orders)):
         found[:, i] |= _in_stretches(waves, amplitudes[:, i], leading[:, i], alone, is_optimum) & ~is_optimum
+    found |= _within_rounding(waves, orders, amplitudes)
     if len(amplitudes) == 2:
         found |= (amplitudes <= (waves.slack + _TIGHT)[:, None]).all(axis=0) & (orders < 3 * waves.d.max() + 6)
     # Triplens count only in a table that is after the third: some branches lack others by their own symmetry.
