@@ -68,6 +68,9 @@ def take_own_c(document: Document, path: Path, text: str) -> None:
             raise InputError(f"{path}: it is a part of an export, without its rows. They are in the file *_table.c.")
         return
     converter = _converter(document, path.with_name(f"{found[1]}_table.h"))
+    for array in document.arrays:
+        if array.flaw and re.fullmatch(r"(angles|levels|counts)_\d+|\w+_grid", array.name):
+            raise InputError(array.flaw)
     try:
         document.arrays = _blocks(document, found[1])
     except (KeyError, ValueError):
