@@ -7,13 +7,14 @@ from pathlib import Path
 
 from opptable.audit.read.document import Document
 from opptable.audit.read.hdf5 import read_hdf5
-from opptable.audit.read.json_text import read_json
+from opptable.audit.read.json_text import as_json, read_json
 from opptable.audit.read.limits import MOST_BYTES, damaged, too_deep
 from opptable.audit.read.mat import is_mat_4, read_mat, read_mat_4
 from opptable.audit.read.netcdf import read_netcdf
 from opptable.audit.read.numpy_files import read_npy, read_npz
 from opptable.audit.read.octave import is_octave, read_octave
 from opptable.audit.read.own import read_own_table, take_conventions
+from opptable.audit.read.own_c import take_own_c
 from opptable.audit.read.python_source import read_python
 from opptable.audit.read.sheet import read_sheet
 from opptable.errors import InputError
@@ -28,10 +29,12 @@ _SUFFIXES = {
 }
 _SYNTAX = {
     "Python": r"(?m)^(import|from) (numpy|math)\b|\b(np|numpy)\.\w+\(",
-    "C": r"[=\]]\s*\{|#define\s",
+    "C": r"[=\]]\s*\{|#define\s|\A\s*\{\s*[-\d.{]",
     "MATLAB": r"=\s*\[\s*[-\d.\[]",
     "JSON": r"""\A\s*(\[\s*[\[{]|\{\s*")""",
 }
+_PRINTED = r"\s*(array\()?(?P<rows>\[\s*\[[-+\d\s.,e\[\]na]*\])(,\s*dtype=\w+)?\)?\s*"
+"""A matrix as NumPy prints it."""
 BinaryReader = Callable[[Document, bytes], None]
 
 
@@ -79,10 +82,13 @@ def _read_text(document: Document, path: Path, definitions: tuple[str, ...]) -> 
     """Returns its language. The grammars are loaded only where they are needed."""
     text = read_text(path, MOST_BYTES)
     language = _language(path, text)
+    if path.suffix.lower() not in _SUFFIXES and (printed := re.fullmatch(_PRINTED, text)):
+        language, text = "JSON", as_json(printed["rows"])
     if language == "C":
         from opptable.audit.read.c_source import read_c
 
         read_c(document, path, text, definitions)
+        take_own_c(document, path, text)
     elif language == "MATLAB":
         from opptable.audit.read.matlab_source import read_matlab
 
