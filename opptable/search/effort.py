@@ -5,5 +5,8 @@ from opptable.trusted.torque import TorqueLimit
 
 
 def has_hard_limits(problem: Problem) -> bool:
-    """A limit on the torque mostly bends a good pattern a little. The others tend to call for another one."""
+    """Whether it has a limit other than on the torque.
+
+    That one mostly bends a good pattern a little. The others tend to call for another pattern.
+    """
     return not all(isinstance(limit, TorqueLimit) for limit in problem.limits)

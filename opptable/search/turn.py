@@ -8,9 +8,9 @@ from opptable.settings import Settings
 
 @dataclass(frozen=True)
 class Turn:
-    """One prover's turn at a row. The `pool` wants the patterns up to the share `margin` above its best.
+    """One prover's turn at a row. It should give the `pool` the patterns up to the share `margin` above the best.
 
-    Unless the turn `is_last`, a prover that cannot reach the gap need not settle for less.
+    In the turn that `is_last`, a prover that cannot reach the gap proves what it can. Before, it may give up.
     """
 
     pool: Pool

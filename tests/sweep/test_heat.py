@@ -63,7 +63,7 @@ def test_the_programme_has_the_slopes_of_its_constraints(levels):
     for problem, count in ((Problem(0.8, 2, levels, False, half_wave=True), len(x)), (Problem(0.8, 2, levels), 2)):
         own = walk if problem.half_wave else np.array({2: [1, -1, 1], 3: [0, 1, 0]}[levels])
         program = Program(replace(problem, limits=limits), own)
-        program.focus(at := x[:count] / (2 - problem.half_wave))
+        program.select_constraints(at := x[:count] / (2 - problem.half_wave))
         rows = program.constraints(at)[1]
         assert len(rows) > len(Program(problem, own).constraints(at)[0]) + 4
         slopes = [program.constraints(at + h)[0] - program.constraints(at - h)[0] for h in 1e-6 * np.eye(count)]
