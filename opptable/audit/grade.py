@@ -22,7 +22,7 @@ def thinned(audit: Audit, every: int) -> Audit:
 def _settings(entries: list[Entry], source: str) -> dict[tuple[Sweep, int], Settings]:
     """Those with which a sweep would search each kind of row."""
     kinds = {(entry.sweep, entry.problem.d) for entry in entries}
-    found = {(sweep, d): plan_for(replace(sweep, d=(d,)), source).leading[d] for sweep, d in kinds}
+    found = {(sweep, d): plan_for(replace(sweep, d=(d,)), source).search_settings[d] for sweep, d in kinds}
     if not all(settings.methods for settings in found.values()):
         raise InputError(f"{source}: none of the config's methods searches for patterns. Leave methods out of it.")
     return found

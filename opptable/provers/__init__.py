@@ -19,11 +19,11 @@ PROVERS = {prover.name: prover for prover, _ in _METHODS}
 WORDING = {prover.name: wording(prover.name) for prover, wording in _METHODS}
 
 
-def default_methods(problem: Problem, graded: bool) -> tuple[str, ...]:
-    """For a config without `methods`; `graded` if it sets k or p."""
+def default_methods(problem: Problem, sets_k_or_p: bool) -> tuple[str, ...]:
+    """The methods of a config that names none."""
     methods = ["lattice"]
     if problem.limits or not problem.is_local or problem.levels > MOST_LEVELS or has_wide_pulses(problem):
         methods.append("boxes")
-    if graded or not problem.three_phase:
+    if sets_k_or_p or not problem.three_phase:
         methods.append("sage")
     return tuple(sorted(methods))

@@ -38,29 +38,31 @@ class Field:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """`values` are plain numbers and lists."""
+    """What a prover found: its fields' `values`, as plain numbers and lists, and the certificate that proves them."""
 
     values: Values
     certificate: Certificate = field(default_factory=Certificate)
 
 
 Results = dict[str, list[Result]]
-"""Of one row, by the prover's name, with p running fastest."""
+"""The results of one row by the prover's name. In each list, p runs faster than k."""
 
 
 class Prover(ABC):
-    """Only `prove` may load a search, so that `verify` loads no optimiser. `replay` may ask an untrusted guide.
+    """A method that proves a lower bound on a row's objective, with a certificate that can be replayed.
 
-    A `graded` prover has a result for each k and p of a row; any other has one. One that `finds_patterns` adds to
-    the row's pool as it goes. One that is `always_stored` has its fields even in tables that do not use it. `claims`
-    names the fields that a certificate proves.
+    Only `prove` may load a search, so that `verify` loads no optimiser. `replay` may ask an untrusted guide.
     """
 
     name: str
     claims: tuple[str, ...] = ("bound",)
-    graded = False
+    """The fields that a certificate proves."""
+    is_hierarchy = False
+    """Whether it has a result for each Taylor order k and level p of a row. Any other prover has one."""
     finds_patterns = False
+    """Whether it adds to the row's pool as it goes."""
     always_stored = False
+    """Whether its fields stand even in tables that do not use it."""
 
     @abstractmethod
     def why_not(self, problem: Problem, settings: Settings) -> str:
@@ -72,21 +74,24 @@ class Prover(ABC):
 
     @abstractmethod
     def prove(self, turn: "Turn") -> Results:
-        """Its results, which are none if it needs a pattern and there is none; and any of a later prover."""
+        """Search for a proof. Returns its own results, and any that it found on the way for a later prover.
+
+        Its own list is empty if it needs a pattern and there is none.
+        """
 
     @abstractmethod
     def replay(self, problem: Problem, values: Values, certificate: Certificate, work: float) -> Claims:
         """What the certificate proves within `work`. Raises CertificateError if it is not valid."""
 
-    def leads(self, problem: Problem, settings: Settings) -> bool:
+    def runs_in_search(self, problem: Problem, settings: Settings) -> bool:
         """Whether it works within the row's search. If not, each k is a later task, from the best pattern."""
         return self.finds_patterns
 
     def is_first_choice(self, problem: Problem) -> bool:
-        """Whether it should go before the other provers that find patterns, where they hand over."""
+        """Whether it should go before the other provers that find patterns, where they take turns."""
         return False
 
-    def goes_alone(self, problem: Problem) -> bool:
+    def needs_whole_budget(self, problem: Problem) -> bool:
         """Whether the others have so little hope that it should get its whole budget in one turn, before them."""
         return False
 
@@ -119,8 +124,8 @@ class Prover(ABC):
         return ""
 
     def shape(self, settings: Settings) -> tuple[int, ...]:
-        """Of a row's results."""
-        return (len(settings.k), len(settings.p)) if self.graded else ()
+        """The shape of the array that holds a row's results."""
+        return (len(settings.k), len(settings.p)) if self.is_hierarchy else ()
 
 
 def picked(values: Values, index: int | tuple[int, ...]) -> Values:

@@ -5,7 +5,7 @@ from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
 from opptable.provers.base import Claims, Field, Prover, Result, Results, Values
-from opptable.provers.lattice import LatticeProver, has_wide_pulses
+from opptable.provers.lattice import LatticeProver, covers_objective, has_wide_pulses
 from opptable.settings import Settings
 from opptable.trusted import exact
 from opptable.trusted.boxes.roots import is_square
@@ -14,27 +14,32 @@ from opptable.trusted.certificate import BudgetError, Certificate, CertificateEr
 from opptable.trusted.common_mode import common_mode_limit
 from opptable.trusted.objective import RIPPLE
 from opptable.trusted.problem import Pattern, Problem
-from opptable.trusted.resistive import Resistive
 
 if TYPE_CHECKING:
     from opptable.search.turn import Turn
 
-_REPLAY_ROOM = 2
+_REPLAY_BUDGETS = 2
 """A replay may take this many budgets, so that a later release's guide has room to differ."""
-_REACH, _QUICK = 12, 7
-"""Numbers of angles: up to which boxes end within the default budget, and up to which they beat the lattice on J."""
-_HALF_WAVE_HEAT_REACH = 9
+_MOST_ANGLES = 12
+"""Up to so many angles, boxes end within the default budget."""
+_FEW_ANGLES = 7
+"""Up to so many angles, boxes beat the lattice on J."""
+_FEW_ANGLES_WITH_WIDE_PULSES = 8
+_MOST_HALF_WAVE_ANGLES_WITH_HEAT = 9
 """A limit on heat makes a half wave's box dearer, and raises the goal."""
-_THIN_M, _FOLDED_M = 0.1, 0.035
-"""Below these, the boxes for thin pulses are the quicker. Folded ones start from very many shapes."""
-_CROWDED = 0.55
-"""The share of the span that the shortest pulses fill."""
+_THIN_M = 0.1
+"""Below this m, the boxes for thin pulses are the quicker."""
+_FOLDED_THIN_M = 0.035
+"""The same for folded boxes, which start from very many shapes."""
+_CROWDED_SHARE = 0.55
+"""Angles have little room once the shortest pulses fill this share of the span."""
 
 
 @lru_cache(maxsize=256)
-def _refusal(shape: Problem) -> str:
+def _refusal(problem: Problem) -> str:
+    """Why the problem's level sequences are too many or too long for boxes; empty if they are not."""
     try:
-        sequences_of(shape, shape.has_sums)
+        sequences_of(problem, problem.has_sums)
     except BudgetError as error:
         return str(error)
     return ""
@@ -42,28 +47,34 @@ def _refusal(shape: Problem) -> str:
 
 def _is_thin(problem: Problem) -> bool:
     """Whether it is an elimination that is quicker on the boxes for thin pulses, which know of no sums."""
+    if problem.half_wave or problem.has_sums or not is_square(problem):
+        return False
     folded = is_folded(problem)
-    if problem.half_wave or problem.has_sums or not is_square(problem) or (problem.levels == 2 and not folded):
+    if problem.levels == 2 and not folded:
         return False
     if any(disc.mix or disc.target for disc in problem.discs[1:]):
         return False
-    return 0 < problem.m < (_FOLDED_M if folded else _THIN_M) and thin_shapes(problem) <= MOST_THIN_SHAPES
+    highest_m = _FOLDED_THIN_M if folded else _THIN_M
+    return 0 < problem.m < highest_m and thin_shapes(problem) <= MOST_THIN_SHAPES
+
+
+def _has_few_wide_pulses(problem: Problem) -> bool:
+    return has_wide_pulses(problem) and problem.angle_count <= _FEW_ANGLES_WITH_WIDE_PULSES
 
 
 def _is_crowded(problem: Problem) -> bool:
-    """Whether wide pulses leave its angles few enough, or so little room, that boxes end soon."""
+    """Whether wide pulses leave the angles so little room that boxes end soon."""
     count = problem.angle_count
-    has_little_room = count * problem.min_pulse > _CROWDED * problem.span and count <= _REACH
-    return has_wide_pulses(problem) and (count <= _QUICK + 1 or has_little_room)
+    has_little_room = count * problem.min_pulse > _CROWDED_SHARE * problem.span
+    return has_wide_pulses(problem) and has_little_room and count <= _MOST_ANGLES
 
 
 def _needs_boxes(problem: Problem) -> bool:
     """Whether the lattice leaves out the problem, or a part of it."""
-    is_covered = problem.is_local or (isinstance(problem.objective, Resistive) and not problem.voltages)
-    return not is_covered or bool(LatticeProver().caveat(problem))
+    return not covers_objective(problem) or bool(LatticeProver().caveat(problem))
 
 
-def _sees_roughly(problem: Problem) -> bool:
+def _lattice_is_tighter(problem: Problem) -> bool:
     """Whether boxes keep a limit less tightly than the lattice does."""
     has_polygons = not problem.half_wave and any(disc.mix for disc in problem.discs)
     return has_polygons or common_mode_limit(problem) is not None
@@ -74,22 +85,22 @@ class BoxesProver(Prover):
     finds_patterns = True
 
     def why_not(self, problem: Problem, settings: Settings) -> str:
-        return _refusal(replace(problem, m=0.0, objective=RIPPLE))
+        return _refusal(replace(problem, m=0.0, objective=RIPPLE))  # so that all rows share one answer
 
     def is_first_choice(self, problem: Problem) -> bool:
-        if is_square(problem) or _is_crowded(problem) or _needs_boxes(problem):
+        if is_square(problem) or _has_few_wide_pulses(problem) or _is_crowded(problem) or _needs_boxes(problem):
             return True
-        return problem.angle_count <= _QUICK and not _sees_roughly(problem)
+        return problem.angle_count <= _FEW_ANGLES and not _lattice_is_tighter(problem)
 
-    def goes_alone(self, problem: Problem) -> bool:
-        has_few_wide_pulses = has_wide_pulses(problem) and problem.angle_count <= _QUICK + 1
-        return not problem.has_sums and (_is_thin(problem) or has_few_wide_pulses)
+    def needs_whole_budget(self, problem: Problem) -> bool:
+        return not problem.has_sums and (_is_thin(problem) or _has_few_wide_pulses(problem))
 
     def caveat(self, problem: Problem) -> str:
-        if problem.has_sums and problem.half_wave and problem.angle_count > _HALF_WAVE_HEAT_REACH:
+        if problem.has_sums and problem.half_wave and problem.angle_count > _MOST_HALF_WAVE_ANGLES_WITH_HEAT:
             return "under a limit on heat, boxes are slow to reach the gap for half waves with d above 4"
-        if problem.angle_count > _REACH + is_square(problem):
-            return f"boxes seldom reach the gap with more than {_REACH} angles"
+        most_angles = _MOST_ANGLES + 1 if is_square(problem) else _MOST_ANGLES
+        if problem.angle_count > most_angles:
+            return f"boxes seldom reach the gap with more than {_MOST_ANGLES} angles"
         return ""
 
     def fields(self, problem: Problem) -> list[Field]:
@@ -102,7 +113,8 @@ class BoxesProver(Prover):
     def prove(self, turn: "Turn") -> Results:
         from opptable.search.boxes.strategy import prove
 
-        settings, thin = turn.settings, _is_thin(turn.pool.problem)
+        settings = turn.settings
+        thin = _is_thin(turn.pool.problem)
         proved, certificate = prove(turn.pool, settings.gap, settings.budget, turn.is_last, thin)
         return {self.name: [Result({"bound": proved.bound, "solutions": proved.solutions}, certificate)]}
 
@@ -110,7 +122,7 @@ class BoxesProver(Prover):
         from opptable.search.boxes.guide import Wolfe
         from opptable.trusted.boxes.replay import replay
 
-        proved = replay(problem, certificate, partial(Wolfe, allowed=_REPLAY_ROOM * work))
+        proved = replay(problem, certificate, partial(Wolfe, allowed=_REPLAY_BUDGETS * work))
         if proved.solutions != values["solutions"]:
             raise CertificateError(f"it does not prove that there are {values['solutions']} solutions")
         return {"bound": proved.bound}

@@ -8,7 +8,7 @@ from opptable.provers.lattice import LatticeProver
 from opptable.provers.orders import sufficient_order
 from opptable.provers.outcome import Outcome
 from opptable.provers.taylor import TaylorProver, bound_from_value, result_of
-from opptable.settings import Settings
+from opptable.settings import AUTO, Settings
 from opptable.trusted.certificate import Certificate
 from opptable.trusted.problem import Problem
 from opptable.trusted.relaxation import taylor
@@ -30,7 +30,7 @@ def _outcome(level: "Level") -> Outcome:
     return Outcome.TOO_WIDE if level.has_boxes else Outcome.NO_BOX
 
 
-def _own_values(level: "Level") -> Values:
+def _closure_values(level: "Level") -> Values:
     return {CLOSURE_BOUND: max(level.proved.bound, 0.0), "outcome": int(_outcome(level))}
 
 
@@ -40,7 +40,8 @@ class ClosureProver(TaylorProver):
     Half waves and salient machines have no J_k*, so their results hold the first bound alone.
     """
 
-    name, claims = "sage", ("value", CLOSURE_BOUND)
+    name = "sage"
+    claims = ("value", CLOSURE_BOUND)
 
     def why_not(self, problem: Problem, settings: Settings) -> str:
         if not problem.is_local or LatticeProver().why_not(problem, settings):
@@ -49,7 +50,7 @@ class ClosureProver(TaylorProver):
             return "sage does not cover limits on heat"
         return ""
 
-    def leads(self, problem: Problem, settings: Settings) -> bool:
+    def runs_in_search(self, problem: Problem, settings: Settings) -> bool:
         return True
 
     def fields(self, problem: Problem) -> list[Field]:
@@ -58,37 +59,41 @@ class ClosureProver(TaylorProver):
         return [*super().fields(problem), own]
 
     def prove(self, turn: "Turn") -> Results:
-        """The lattice's own result comes with it."""
-        from opptable.search.closure.levels import Closing
+        """A closure runs the lattice, so it returns the lattice's own result too where that is a chosen method."""
+        from opptable.search.closure.levels import ClosureLevels
 
-        pool, settings, results = turn.pool, turn.settings, list[Result]()
-        closing = Closing(pool, settings)
+        pool, settings = turn.pool, turn.settings
+        closure = ClosureLevels(pool, settings)
+        results: list[Result] = []
         if pool.best:
-            levels = [closing.level(p) for p in settings.p]
-            price = max(level.proved.price for level in levels)
+            levels = [closure.level(p) for p in settings.p]
             for k in settings.k:
-                if not taylor.is_defined(pool.problem):
-                    results += [Result(_own_values(level), level.certificate) for level in levels]
-                    continue
-                order = k or sufficient_order(pool.problem, pool.value, settings.gap, price)
-                results += self._at_order(turn, order, levels)
+                results += self._at_order(turn, k, levels)
         if LatticeProver.name not in settings.methods:
             return {self.name: results}
         enough = pool.value * (1 - _LATTICE_GAP)
-        bound, certificate = closing.root.proof(enough) if closing.root else (0.0, Certificate())
+        bound, certificate = closure.root.proof(enough) if closure.root else (0.0, Certificate())
         return {self.name: results, LatticeProver.name: [Result({"bound": bound}, certificate)]}
 
     def _at_order(self, turn: "Turn", k: int, levels: "list[Level]") -> list[Result]:
+        """The result of each level at the Taylor order k, which may be AUTO."""
         from opptable.search.relaxation.local import slack_of, solve_taylor
         from opptable.trusted.closure.replay import taylor_value
 
-        assert turn.pool.best is not None
-        problem, minimiser, results = turn.pool.problem, turn.pool.best.pattern, []
+        pool, problem = turn.pool, turn.pool.problem
+        if not taylor.is_defined(problem):
+            return [Result(_closure_values(level), level.certificate) for level in levels]
+        if k == AUTO:
+            price = max(level.proved.price for level in levels)
+            k = sufficient_order(problem, pool.value, turn.settings.gap, price)
+        assert pool.best is not None
+        minimiser = pool.best.pattern
         if slack_of(problem, k) >= _NEGLIGIBLE_SLACK and len(minimiser.angles):
             minimiser = solve_taylor(problem, k, minimiser).pattern
+        results = []
         for level in levels:
             result = result_of(problem, k, minimiser, taylor_value(problem, k, level.proved), level.certificate)
-            results.append(Result({**result.values, **_own_values(level)}, level.certificate))
+            results.append(Result({**result.values, **_closure_values(level)}, level.certificate))
         return results
 
     def replay(self, problem: Problem, values: Values, certificate: Certificate, work: float) -> Claims:

@@ -15,9 +15,12 @@ if TYPE_CHECKING:
 
 MOST_LEVELS = 11
 """A state holds a level for each of three tracks."""
-_FEW_ANGLES, _FEW_HALF_WAVE_ANGLES = 7, 9
-"""Up to here the boxes may settle a row with a limit on a loss sooner; the second, if they are at home with it."""
+_FEW_ANGLES = 7
+"""Up to here the boxes may settle a row with a limit on a loss sooner."""
+_FEW_HALF_WAVE_ANGLES = 9
+"""The same for the half waves on which the boxes go first."""
 _MOST_RESISTANCE = 1.0
+"""R/X."""
 _WIDE_PULSE = 0.08
 """In radians."""
 
@@ -31,12 +34,18 @@ def _is_resistive(problem: Problem) -> bool:
     return isinstance(problem.objective, Resistive)
 
 
+def covers_objective(problem: Problem) -> bool:
+    """Whether the levels are equal, and the objective is J, a salient machine's or a resistive load's."""
+    return problem.is_local or (_is_resistive(problem) and not problem.voltages)
+
+
 class LatticeProver(Prover):
     name = "lattice"
-    finds_patterns = always_stored = True
+    finds_patterns = True
+    always_stored = True
 
     def why_not(self, problem: Problem, settings: Settings) -> str:
-        if not (problem.is_local or (_is_resistive(problem) and not problem.voltages)):
+        if not covers_objective(problem):
             return f"the lattice does not cover {'unequal levels' if problem.voltages else problem.objective.words}"
         return f"the lattice reaches {MOST_LEVELS} levels only" if problem.levels > MOST_LEVELS else ""
 
@@ -53,7 +62,7 @@ class LatticeProver(Prover):
         limits_temperature = any(isinstance(each, HeatLimit) and each.heating.network for each in problem.limits)
         return limits_temperature or problem.angle_count > _FEW_ANGLES
 
-    def goes_alone(self, problem: Problem) -> bool:
+    def needs_whole_budget(self, problem: Problem) -> bool:
         """Under a limit on heat its tree is large, and each turn would grow it anew."""
         is_long = problem.has_sums and problem.half_wave and problem.angle_count > _FEW_HALF_WAVE_ANGLES
         return is_long or self.is_first_choice(problem)
@@ -72,4 +81,5 @@ class LatticeProver(Prover):
     def replay(self, problem: Problem, values: Values, certificate: Certificate, work: float) -> Claims:
         from opptable.trusted.lattice import replay, resistive  # loads Numba, which most commands do without
 
-        return {"bound": (resistive if _is_resistive(problem) else replay).replay(problem, certificate, work)}
+        check = resistive.replay if _is_resistive(problem) else replay.replay
+        return {"bound": check(problem, certificate, work)}

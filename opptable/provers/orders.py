@@ -12,11 +12,14 @@ def sufficient_order(problem: Problem, cost: float, gap: float, price: float) ->
     The band lets the true fundamental move by twice the slack, and `price`, which is near m, is what that costs.
     """
     allowed = gap / 10 * cost * FLUX_SQUARE_PER_COST
-    orders = range(1, taylor.MOST_ORDER + 1)
-    return next((k for k in orders if 2 * price * float(taylor.slack(problem, k)) <= allowed), taylor.MOST_ORDER)
+    for k in range(1, taylor.MOST_ORDER):
+        if 2 * price * float(taylor.slack(problem, k)) <= allowed:
+            return k
+    return taylor.MOST_ORDER
 
 
 @rigorous
 def price_shown(problem: Problem, k: int, cost: float, value: float) -> float:
     """The price that explains how far the `value` at order k lies below a pattern of this cost."""
-    return (problem.m**2 / 2 + cost * FLUX_SQUARE_PER_COST - value) / (2 * float(taylor.slack(problem, k)))
+    flux_square = problem.m**2 / 2 + cost * FLUX_SQUARE_PER_COST
+    return (flux_square - value) / (2 * float(taylor.slack(problem, k)))

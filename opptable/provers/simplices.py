@@ -32,24 +32,27 @@ class SimplexProver(TaylorProver):
         return ""
 
     def prove(self, turn: "Turn") -> Results:
-        problem, settings, results = turn.pool.problem, turn.settings, []
+        problem, settings = turn.pool.problem, turn.settings
         if turn.pool.best is None:
             return {self.name: []}
         start = turn.pool.best.pattern
+        results = []
         for k in settings.k:
             if k == AUTO:
                 k = sufficient_order(problem, exact.cost(problem, start), settings.gap, problem.m)
-                k = min(k, cells.MOST_ORDER) if problem.three_phase else k
+                if problem.three_phase:
+                    k = min(k, cells.MOST_ORDER)
             results += self.prove_at(problem, start, k, settings)
         return {self.name: results}
 
     def prove_at(self, problem: Problem, start: Pattern, k: int, settings: Settings) -> list[Result]:
-        """At one order, for each level p."""
+        """The result of each level p at the Taylor order k. The Taylor problem's local solve begins at `start`."""
         from opptable.search.relaxation.levels import Relaxation
         from opptable.search.relaxation.local import solve_paper
 
-        optimum, results = solve_paper(problem, k, start), []
+        optimum = solve_paper(problem, k, start)
         relaxation = Relaxation(problem, k, optimum, exact.cost(problem, start), settings.gap)
+        results = []
         for p in settings.p:
             relaxation.raise_to(p, self.name, settings.solver, settings.subdivide)
             results.append(result_of(problem, k, optimum.pattern, relaxation.value, relaxation.certificate))

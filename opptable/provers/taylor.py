@@ -20,6 +20,8 @@ _ROUNDING = 1e-11
 """A minimiser meets its band to about 1e-12, so its mean square flux may be this much below a true bound."""
 _STEEPEST = 100
 """Near the end of an elimination's range, the least mean square flux changes many times as fast as m."""
+_FUNDAMENTAL_TOLERANCE = 1e-12
+"""By how much the stored m_e may differ from the fundamental of the stored angles."""
 
 
 def bound_from_value(problem: Problem, values: Values) -> float:
@@ -28,12 +30,13 @@ def bound_from_value(problem: Problem, values: Values) -> float:
 
 
 def minimiser_of(problem: Problem, values: Values) -> Pattern:
-    """In the first release's tables it has no levels of its own, and alternates between 0 and 1."""
-    return Pattern(values["angles"], values.get("levels", np.arange(problem.d + 1) % 2)).trimmed()
+    """The Taylor problem's minimiser in one result. Tables of format 1 store no levels: they alternate from 0."""
+    alternating = np.arange(problem.d + 1) % 2
+    return Pattern(values["angles"], values.get("levels", alternating)).trimmed()
 
 
 def result_of(problem: Problem, k: int, minimiser: Pattern, value: float, certificate: Certificate) -> Result:
-    """Raises UnsoundBoundError if the value is above the minimiser's."""
+    """The result for a proved `value` of J_k*. Raises UnsoundBoundError if that is above the minimiser's own."""
     where = f"d = {problem.d}, m = {problem.m!r}, at k = {k}"
     UnsoundBoundError.check(value, exact.flux_square(problem, minimiser) + _ROUNDING, where)
     padded = minimiser.padded(problem)
@@ -52,7 +55,7 @@ class TaylorProver(Prover):
     """It has a result for each k and p, whose `value` is a bound on J_k*."""
 
     claims: tuple[str, ...] = ("value",)
-    graded = True
+    is_hierarchy = True
 
     def unavailable(self, settings: Settings) -> str:
         if settings.solver == "mosek":
@@ -89,31 +92,42 @@ class TaylorProver(Prover):
 
     def faults(self, problem: Problem, settings: Settings, row: Values, index: tuple[int, ...]) -> Iterator[str]:
         result = picked(row, index)
-        order, bound = int(result["order"]), float(result.get("bound", math.nan))
-        minimiser = minimiser_of(problem, result)
-        if math.isnan(result["value"]):
-            numbers = [*result["angles"], result["m_e"], bound]
-            closed = taylor.is_defined(problem) and any(result.get(name, 0) for name in self.claims[1:])
-            if order or not np.isnan(numbers).all() or closed:
+        k_index, p_index = index
+        has_value = not math.isnan(result["value"])
+        if not has_value:
+            if self._has_other_results(problem, result):
                 yield "it has results but no value"
-            if result.get("outcome", 0) not in list(Outcome):
-                yield "its outcome is unknown"
-            return
-        if not taylor.is_defined(problem):
+        elif not taylor.is_defined(problem):
             yield "it has a value, but the problem has no Taylor problem"
             return
-        if not 1 <= order <= taylor.MOST_ORDER or settings.k[index[0]] not in (AUTO, order):
+        else:
+            yield from self._value_faults(problem, result, settings.k[k_index])
+        if result.get("outcome", 0) not in list(Outcome):
+            yield "its outcome is unknown"
+        if has_value and p_index > 0 and not result["value"] >= row["value"][k_index, p_index - 1]:
+            yield "its value falls as p rises"
+
+    def _has_other_results(self, problem: Problem, result: Values) -> bool:
+        """Whether a field is set that only a result with a value may have."""
+        numbers = [*result["angles"], result["m_e"], float(result.get("bound", math.nan))]
+        has_closure = taylor.is_defined(problem) and any(result.get(name, 0) for name in self.claims[1:])
+        return int(result["order"]) != 0 or not np.isnan(numbers).all() or has_closure
+
+    def _value_faults(self, problem: Problem, result: Values, wanted_order: int) -> Iterator[str]:
+        """What is wrong with the order, the minimiser or the bound of a result that has a value."""
+        order = int(result["order"])
+        minimiser = minimiser_of(problem, result)
+        if not 1 <= order <= taylor.MOST_ORDER or wanted_order not in (AUTO, order):
             yield f"it was run at k = {order}"
         elif exact.form_fault(problem, minimiser) or not taylor.band_excess(problem, order, minimiser) <= TOLERANCE:
             yield "its angles are not feasible for the Taylor problem"
-        elif not abs(phasors(problem, minimiser, [1])[0].real - result["m_e"]) <= 1e-12:
+        elif not abs(phasors(problem, minimiser, [1])[0].real - result["m_e"]) <= _FUNDAMENTAL_TOLERANCE:
             yield "m_e is not the fundamental of its angles"
-        if "bound" in result and bound != bound_from_value(problem, result):
-            yield f"its bound is {bound!r}, but its value gives {bound_from_value(problem, result)!r}"
-        if result.get("outcome", 0) not in list(Outcome):
-            yield "its outcome is unknown"
-        if index[1] and not result["value"] >= row["value"][index[0], index[1] - 1]:
-            yield "its value falls as p rises"
+        if "bound" in result:
+            stored = float(result["bound"])
+            implied = bound_from_value(problem, result)
+            if stored != implied:
+                yield f"its bound is {stored!r}, but its value gives {implied!r}"
 
     def witnesses(self, problem: Problem, values: Values) -> list[Pattern]:
         return [] if math.isnan(values["value"]) else [minimiser_of(problem, values)]

@@ -20,7 +20,7 @@ from opptable.words import percent
 
 @dataclass(frozen=True)
 class Wording(ABC):
-    """Of the prover with this `name`."""
+    """The phrases for the prover with this `name`."""
 
     name: str
 
@@ -45,7 +45,7 @@ class Wording(ABC):
         return []
 
     def advice(self, problem: Problem, settings: Settings, row: Values, cost: float) -> tuple[float, str] | None:
-        """A setting that holds the row's bound back, in words, after a rank: of each d the highest is shown."""
+        """A rank, and words on a setting that holds the row's bound back. Of each d, the highest rank is shown."""
         return None
 
 
@@ -84,39 +84,50 @@ class TaylorWording(Wording):
         return f"{self.name} at k = {settings.k[index[0]] or 'auto'}, p = {settings.p[index[1]]}"
 
     def facts(self, problem: Problem, settings: Settings, row: Values) -> Iterator[tuple[str, str]]:
-        if not taylor.is_defined(problem) and "outcome" in row:
-            for p, number, bound in zip(settings.p, row["outcome"][-1], row.get(CLOSURE_BOUND, [[]])[-1], strict=False):
+        if not taylor.is_defined(problem) and "outcome" in row and CLOSURE_BOUND in row:
+            outcomes, bounds = row["outcome"][-1], row[CLOSURE_BOUND][-1]  # at the highest k
+            for p, number, bound in zip(settings.p, outcomes, bounds, strict=False):
                 if outcome := _outcome(number):
                     yield f"{self.name} p={p}", f"{outcome.words}; the objective is at least {bound:.9e}"
-        for k, p in np.argwhere(~np.isnan(row["value"])):
-            result = picked(row, (k, p))
+        for k_index, p_index in np.argwhere(~np.isnan(row["value"])):
+            result = picked(row, (k_index, p_index))
             turns = " ".join(f"{angle / math.tau:.4f}" for angle in result["angles"])
             yield (
-                f"{self.name} k={result['order']} p={settings.p[p]}",
+                f"{self.name} k={result['order']} p={settings.p[p_index]}",
                 f"J_k* >= {result['value']:.8f}, J >= {bound_from_value(problem, result):.9e}, "
                 f"m_e = {result['m_e']:.4f}, turns: {turns}",
             )
             if outcome := _outcome(result.get("outcome", 0)):
-                own = result.get(CLOSURE_BOUND)
-                yield "", f"{outcome.words}; whatever k is, J >= {own:.9e}" if own else outcome.words
+                words = outcome.words
+                if closure_bound := result.get(CLOSURE_BOUND):
+                    words += f"; whatever k is, J >= {closure_bound:.9e}"
+                yield "", words
 
     def notes(self, values: Values) -> list[str]:
         """How many rows got how far, at the highest k and p."""
-        outcomes = [_outcome(each) for each in values["outcome"][:, -1, -1]] if "outcome" in values else []
-        return [f"{outcomes.count(each)} row(s) {each.words}" for each in sorted(set(outcomes) - {Outcome.OTHER})]
+        if "outcome" not in values:
+            return []
+        outcomes = [_outcome(number) for number in values["outcome"][:, -1, -1]]
+        kinds = sorted(set(outcomes) - {Outcome.OTHER})
+        return [f"{outcomes.count(kind)} row(s) {kind.words}" for kind in kinds]
 
     def advice(self, problem: Problem, settings: Settings, row: Values, cost: float) -> tuple[float, str] | None:
         """The k that would do, where the highest k leaves the bound from this method's value short of the gap."""
-        if settings.k[-1] == AUTO or np.isnan(row["value"][-1]).all():
+        highest_k = settings.k[-1]
+        if highest_k == AUTO or np.isnan(row["value"][-1]).all():
             return None
-        best, price = picked(row, (len(settings.k) - 1, len(settings.p) - 1)), problem.m
         gap = relative_gap(cost, taylor.cost_bound(problem, float(np.nanmax(row["value"]))))
+        if gap <= settings.gap:
+            return None
+        best = picked(row, (len(settings.k) - 1, len(settings.p) - 1))
+        price = problem.m
         if _outcome(best.get("outcome", 0)) in (Outcome.CLOSED_FORM, Outcome.SOLVER):
-            price = max(price, price_shown(problem, settings.k[-1], cost, float(best["value"])))
-        if gap <= settings.gap or (needed := sufficient_order(problem, cost, settings.gap, price)) <= settings.k[-1]:
+            price = max(price, price_shown(problem, highest_k, cost, float(best["value"])))
+        needed = sufficient_order(problem, cost, settings.gap, price)
+        if needed <= highest_k:
             return None
         effect = "proves nothing about J" if gap >= 1 else f"leaves a gap of {percent(gap)} on J"
-        text = f"the relaxation with k = {settings.k[-1]} {effect}; k = {needed} or k: auto would do."
+        text = f"the relaxation with k = {highest_k} {effect}; k = {needed} or k: auto would do."
         if best.get(CLOSURE_BOUND):
             text += f" This weakens {self.name}/bound alone, not the row's lower_bound."
         return needed, text

@@ -2,39 +2,41 @@
 
 import numpy as np
 
-from opptable.search.multistart import random_pattern, shake, use_spare_switchings
+from opptable.search.moves import pulses_of, without_pulse
+from opptable.search.multistart import perturb, random_pattern, use_spare_switchings
 from opptable.search.pool import Pool
 from opptable.trusted.heat.limits import HeatLimit
-from opptable.trusted.problem import Pattern
+from opptable.trusted.problem import COST_ZERO
 
-_STARTS, _MORE_FOR_HALF_WAVES = 3, 2
-"""Random patterns of each length, for each of the config's starts."""
-_LENGTHS = 3
-"""The search goes down through so many lengths at which it finds a pattern."""
-
-
-def _without_a_pulse(pattern: Pattern) -> list[Pattern]:
-    angles, levels = pattern.angles, pattern.levels
-    pulses = np.flatnonzero(levels[2:] == levels[:-2]).tolist()
-    return [Pattern(np.delete(angles, [i, i + 1]), np.delete(levels, [i + 1, i + 2])) for i in pulses]
+_UNAIDED_TRIES_PER_START = 3
+"""Where no prover follows: the random patterns of each length, for each of the config's starts."""
+_UNAIDED_LENGTHS = 3
+"""Where no prover follows, the search goes down through so many lengths at which it finds a pattern."""
+_HALF_WAVE_FACTOR = 2
+_THINNED_PATTERNS = 2
+"""So many of the best patterns are tried without each of their pulses."""
 
 
-def search_cooler(pool: Pool, starts: int, rng: np.random.Generator, is_alone: bool = True) -> None:
-    """Does nothing without such a limit.
+def search_cooler(pool: Pool, starts: int, rng: np.random.Generator, prover_follows: bool) -> None:
+    """Try random patterns with ever fewer switchings. Does nothing without a limit on heat.
 
-    Unless it `is_alone`, a prover follows that finds patterns itself, and sooner. It only needs one to start from.
+    If a prover follows that finds patterns itself, the search is short: that only needs one to start from.
     """
     problem = pool.problem
-    if not any(isinstance(limit, HeatLimit) for limit in problem.limits) or pool.value < 1e-24:
+    if not any(isinstance(limit, HeatLimit) for limit in problem.limits) or pool.value < COST_ZERO:
         return
-    tries, lengths = starts * (_STARTS if is_alone else 1) * (_MORE_FOR_HALF_WAVES if problem.half_wave else 1), 0
+    tries = starts if prover_follows else starts * _UNAIDED_TRIES_PER_START
+    if problem.half_wave:
+        tries *= _HALF_WAVE_FACTOR
+    lengths_left = 1 if prover_follows else _UNAIDED_LENGTHS
     for count in range(problem.angle_count, 0, -2 if problem.half_wave else -1):
         found = [pool.offer(random_pattern(problem, count, rng)) for _ in range(tries)]
-        lengths += any(found)
-        if lengths == (_LENGTHS if is_alone else 1):
+        if any(found):
+            lengths_left -= 1
+        if not lengths_left:
             break
-    for candidate in pool.candidates[:2]:
-        for pattern in _without_a_pulse(candidate.pattern):
-            pool.offer(pattern)
+    for candidate in pool.candidates[:_THINNED_PATTERNS]:
+        for edge in pulses_of(candidate.pattern).tolist():
+            pool.offer(without_pulse(candidate.pattern, edge))
     use_spare_switchings(pool)
-    shake(pool, tries, rng)
+    perturb(pool, tries, rng)

@@ -1,4 +1,4 @@
-"""From the results of the tasks to the rows of one d. Every pattern is checked again on its way in."""
+"""Builds the rows of one d from the results of the tasks. Every pattern is checked again on its way in."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -25,115 +25,152 @@ from opptable.words import place
 
 
 @dataclass(frozen=True)
-class Results:
-    """The records of one d. `of_row` fetches a prover's results at a row, in C order; None where it has none.
+class BlockRecords:
+    """What the tasks of one d have found.
 
-    `bridges` are by the row below their jump, and `plain` holds the best patterns that ignore saliency. `blame` is
-    for the rows without a pattern.
+    `proofs_at` fetches a prover's results at a row, with p running fastest and None where it has none.
+    The other records are by row: `bridges` by the row below their jump, `without_saliency` holds the best patterns
+    that ignore saliency, and `blame` is for the rows without a pattern.
     """
 
     sweep: Sweep
     d: int
     rows: list[RowRecord]
-    of_row: Callable[[Prover, int], list[Result | None]]
+    proofs_at: Callable[[Prover, int], list[Result | None]]
     bridges: dict[int, BridgeRecord]
-    plain: dict[int, list[PatternRecord]]
+    without_saliency: dict[int, list[PatternRecord]]
     blame: dict[int, BlameRecord]
 
-    def of(self, prover: Prover) -> Iterator[Result | None]:
-        """In the order of the table's index."""
+    def results(self, prover: Prover) -> Iterator[Result | None]:
+        """The prover's results of all rows, in the order in which the table stores them."""
         for row in range(len(self.rows)):
-            yield from self.of_row(prover, row)
+            yield from self.proofs_at(prover, row)
 
     def certificates(self, prover: Prover) -> Iterator[Certificate]:
-        return (result.certificate if result else Certificate() for result in self.of(prover))
+        for result in self.results(prover):
+            yield result.certificate if result else Certificate()
 
 
-def _proofs(results: Results, prover: Prover) -> Proofs:
-    sweep, d = results.sweep, results.d
-    shape = len(sweep.rows), *prover.shape(sweep.settings)
-    values = {f.name: np.full((*shape, *f.shape), f.absent, f.dtype) for f in prover.fields(sweep.problem(d))}
-    for index, result in zip(np.ndindex(shape), results.of(prover), strict=True):
-        for name, value in result.values.items() if result else ():
-            values[name][index] = value
-    return Proofs(values, "; ".join(skipped(sweep, d, prover.name)) if prover.graded else "")
+def _proofs(records: BlockRecords, prover: Prover) -> Proofs:
+    """One array for each of the prover's fields, over all rows."""
+    sweep, d = records.sweep, records.d
+    shape = (len(sweep.rows), *prover.shape(sweep.settings))
+    arrays = {}
+    for field in prover.fields(sweep.problem(d)):
+        arrays[field.name] = np.full((*shape, *field.shape), field.absent, field.dtype)
+    for index, result in zip(np.ndindex(shape), records.results(prover), strict=True):
+        if result:
+            for name, value in result.values.items():
+                arrays[name][index] = value
+    reasons = skipped(sweep, d, prover.name) if prover.is_hierarchy else []
+    return Proofs(arrays, "; ".join(reasons))
 
 
 def _checked(problem: Problem, record: PatternRecord, where: str) -> Pattern:
-    if faults := exact.faults(problem, pattern := to_pattern(record)):
+    """The record's pattern. Raises OpptableError if it breaks a constraint."""
+    pattern = to_pattern(record)
+    if faults := exact.faults(problem, pattern):
         raise OpptableError(f"{where}: {faults[0]}. This is a defect in opptable, so no table was written.")
     return pattern
 
 
-def _bridges(results: Results) -> Bridges:
-    sweep, d, entries = results.sweep, results.d, []
-    for row, chains in results.bridges.items():
+def _bridges(records: BlockRecords) -> Bridges:
+    sweep, d = records.sweep, records.d
+    entries = []
+    for row, chains in records.bridges.items():
         for number, chain in enumerate(chains):
             for m, record in chain:
                 problem = replace(sweep.problem_at(d, row), m=m)
-                entries.append((row, number, m, _checked(problem, record, place(d, m)).padded(problem)))
+                pattern = _checked(problem, record, place(d, m))
+                entries.append((row, number, m, pattern.padded(problem)))
     return Bridges.of(entries, sweep.problem(d).angle_count)
 
 
 def _plain_cost(problem: Problem, patterns: list[PatternRecord]) -> float:
-    """Of the best pattern for J, or of its mirror image if that is lower: it is as good for J."""
+    """The salient objective of the best pattern for J, or of its mirror image if that is lower: both have one J."""
     if not patterns:
         return math.nan
     pattern = to_pattern(patterns[0])
-    twin = mirror_image(pattern) if problem.half_wave and problem.suits_mirror_image else pattern
-    return min(exact.objective(problem, pattern), exact.objective(problem, twin))
+    cost = exact.objective(problem, pattern)
+    if problem.half_wave and problem.suits_mirror_image:
+        return min(cost, exact.objective(problem, mirror_image(pattern)))
+    return cost
 
 
-def _blame(results: Results) -> dict[str, Ints]:
-    """Empty if no row was tried."""
-    if not results.blame:
+def _blame(records: BlockRecords) -> dict[str, Ints]:
+    """For each key of the config, a `Trial` for each row: whether it has a pattern without that key.
+
+    It is empty if no row was tried.
+    """
+    if not records.blame:
         return {}
-    found = {}
-    for key, eased in eased_sweeps(results.sweep).items():
-        trials = found[key] = np.full(len(results.rows), Trial.NOT_TRIED, np.int8)
-        for row, patterns in results.blame.items():
+    trials_by_key = {}
+    for key, eased in eased_sweeps(records.sweep).items():
+        trials = np.full(len(records.rows), Trial.NOT_TRIED, np.int8)
+        for row, patterns in records.blame.items():
             record = patterns[key]
-            holds = record and not exact.faults(eased.problem_at(results.d, row), to_pattern(record))
-            trials[row] = Trial.FOUND if holds else Trial.NONE_FOUND
-    return found
+            is_feasible = record and not exact.faults(eased.problem_at(records.d, row), to_pattern(record))
+            trials[row] = Trial.FOUND if is_feasible else Trial.NONE_FOUND
+        trials_by_key[key] = trials
+    return trials_by_key
 
 
-def block_of(results: Results) -> Block:
-    sweep, d, count = results.sweep, results.d, len(results.rows)
-    width, errors = sweep.problem(d).angle_count, np.array([row["error"] for row in results.rows])
-    block = Block(
-        d,
-        np.full((count, width), np.nan),
-        np.zeros((count, width + 1), np.int8),
-        np.full(count, np.nan),
-        np.zeros(count),
-        np.array([row["branch"] for row in results.rows]),
-        errors,
-        np.zeros(count, np.int8),
-        {name: np.zeros(count) for name in figure_names(sweep)},
-        {prover.name: _proofs(results, prover) for prover in sweep.stored_provers},
-        _bridges(results),
-        sweep.columns,
-        {name: np.zeros((count, len(device_names(sweep)))) for name in heat_names(sweep)},
-        {name: np.zeros((count, *shape)) for name, shape in machine_shapes(sweep).items()},
-        _blame(results),
+def _block_without_patterns(records: BlockRecords) -> Block:
+    """It has its branches, proofs, bridges and blame, and room for what `_fill_row` writes."""
+    sweep, d = records.sweep, records.d
+    count = len(records.rows)
+    angle_count = sweep.problem(d).angle_count
+    return Block(
+        d=d,
+        angles=np.full((count, angle_count), np.nan),
+        levels=np.zeros((count, angle_count + 1), np.int8),
+        cost=np.full(count, np.nan),
+        lower_bound=np.zeros(count),
+        branch=np.array([row["branch"] for row in records.rows]),
+        interpolation_error=np.array([row["error"] for row in records.rows]),
+        status=np.zeros(count, np.int8),
+        figures={name: np.zeros(count) for name in figure_names(sweep)},
+        proofs={prover.name: _proofs(records, prover) for prover in sweep.stored_provers},
+        bridges=_bridges(records),
+        columns=sweep.columns,
+        heat={name: np.zeros((count, len(device_names(sweep)))) for name in heat_names(sweep)},
+        machine={name: np.zeros((count, *shape)) for name, shape in machine_shapes(sweep).items()},
+        blame=_blame(records),
     )
-    for row, record in enumerate(results.rows):
-        problem, cost, where = sweep.problem_at(d, row), math.nan, sweep.place(d, row)
-        bound = best_bound(problem, block, row)
-        pattern = _checked(problem, record["pattern"], where) if record["pattern"] else None
-        if pattern:
-            cost, padded = exact.objective(problem, pattern), pattern.padded(problem)
-            UnsoundBoundError.check(bound, cost, where)
-            block.angles[row], block.levels[row] = padded.angles, padded.levels
-            block.cost[row] = exact.cost(problem, pattern)
-        if PLAIN_COST in block.figures:
-            block.figures[PLAIN_COST][row] = _plain_cost(problem, results.plain.get(row, []))
-        block.bound[row], block.status[row] = bound, status_of(sweep, problem, cost, bound)
-        for name, value in figures(sweep, problem, pattern, cost, bound).items():
-            block.figures[name][row] = value
-        for name, values in heat_figures(sweep, d, row, pattern).items():
-            block.heat[name][row] = values
-        for name, values in machine_figures(sweep, d, row, pattern).items():
-            block.machine[name][row] = values
+
+
+def _fill_row(block: Block, records: BlockRecords, row: int) -> None:
+    """Write the row's pattern, bound, status and figures."""
+    sweep, d = records.sweep, records.d
+    problem = sweep.problem_at(d, row)
+    bound = best_bound(problem, block, row)
+    pattern = None
+    cost = math.nan
+    if record := records.rows[row]["pattern"]:
+        where = sweep.place(d, row)
+        pattern = _checked(problem, record, where)
+        cost = exact.objective(problem, pattern)
+        UnsoundBoundError.check(bound, cost, where)
+        padded = pattern.padded(problem)
+        block.angles[row] = padded.angles
+        block.levels[row] = padded.levels
+        block.cost[row] = exact.cost(problem, pattern)
+    block.bound[row] = bound
+    block.status[row] = status_of(sweep, problem, cost, bound)
+
+    if PLAIN_COST in block.figures:
+        block.figures[PLAIN_COST][row] = _plain_cost(problem, records.without_saliency.get(row, []))
+    for name, value in figures(sweep, problem, pattern, cost, bound).items():
+        block.figures[name][row] = value
+    for name, values in heat_figures(sweep, d, row, pattern).items():
+        block.heat[name][row] = values
+    for name, values in machine_figures(sweep, d, row, pattern).items():
+        block.machine[name][row] = values
+
+
+def block_of(records: BlockRecords) -> Block:
+    """All that the table holds of one d, but for the certificates."""
+    block = _block_without_patterns(records)
+    for row in range(len(records.rows)):
+        _fill_row(block, records, row)
     return block

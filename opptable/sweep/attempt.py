@@ -13,7 +13,10 @@ from opptable.trusted.reach import cost_ceiling
 
 @dataclass(eq=False)
 class Attempt:
-    """`results` holds each prover's best so far. The other fields are those of a `Turn`."""
+    """The patterns found for one row, in `pool`, and each prover's best `results` so far.
+
+    `settings`, `margin` and `is_last` are handed to the provers in a `Turn`.
+    """
 
     pool: Pool
     settings: Settings
@@ -34,11 +37,11 @@ class Attempt:
 
     @property
     def bound(self) -> float:
-        """The best that the results prove."""
+        """The highest lower bound on the objective that the results prove."""
         return max((self._bound_of(name, results) for name, results in self.results.items()), default=0.0)
 
     def keep(self, found: Results) -> None:
-        """Each prover's results, unless it did as well before."""
+        """Store each prover's new results, unless its earlier ones prove as much."""
         for name, results in found.items():
             earlier = self.results.get(name)
             if not earlier or self._bound_of(name, results) > self._bound_of(name, earlier):
@@ -52,4 +55,5 @@ class Attempt:
 
     @property
     def is_settled(self) -> bool:
+        """Whether the row has reached the gap that its settings ask for."""
         return self.reaches(self.settings.gap)

@@ -16,20 +16,24 @@ from opptable.errors import InputError, OpptableError
 from opptable.execute.worker import Call, code_version
 
 _APPLICATION_ID = 0x4F505054
+"""The letters OPPT, which mark an SQLite file as ours."""
+_LOCK_WAIT_SECONDS = 0.5
 
 
 def key_of(call: Call) -> bytes:
-    """Stands for all that a result depends on: the function, its arguments and the source code."""
+    """A digest of all that a result depends on: the function, its arguments and the source code."""
     return hashlib.sha256(repr((code_version(), call.function, call.arguments)).encode()).digest()
 
 
 class Journal:
+    """The results of tasks, as compressed JSON under their `key_of`."""
+
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
         self._wanted: set[bytes] = set()
 
     def has(self, key: bytes) -> bool:
-        """Also marks the result as one to keep."""
+        """Whether the task has a result. Asking also saves that result from `drop_unwanted`."""
         self._wanted.add(key)
         return self._connection.execute("SELECT 1 FROM results WHERE key = ?", (key,)).fetchone() is not None
 
@@ -49,7 +53,7 @@ class Journal:
 
 
 def _lock_fault(folder: Path) -> str | None:
-    """Why files there cannot be locked. SQLite reports that as a busy file, or as a failed write."""
+    """Why files there cannot be locked; None if they can. SQLite reports that as a busy file or a failed write."""
     if sys.platform != "win32":
         import fcntl
 
@@ -63,6 +67,7 @@ def _lock_fault(folder: Path) -> str | None:
 
 
 def _failure(error: Exception, path: Path, table: Path) -> OpptableError:
+    """What to tell the user of an error in the journal at `path`."""
     name = getattr(error, "sqlite_errorname", "SQLITE_CORRUPT")
     if fault := _lock_fault(path.parent):
         return InputError(
@@ -83,24 +88,35 @@ def _failure(error: Exception, path: Path, table: Path) -> OpptableError:
     )
 
 
+def _journal_path(table: Path, folder: Path | None) -> Path:
+    """Beside the table, or else in `folder`."""
+    beside = table.resolve().with_name(table.resolve().name + ".cache")
+    if not folder:
+        return beside
+    digest = hashlib.sha256(bytes(beside)).hexdigest()[:12]  # tables of one name may share the folder
+    return folder / f"{digest}-{beside.name}"
+
+
+def _lock_and_set_up(connection: sqlite3.Connection, fresh: bool) -> None:
+    connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+    connection.execute("BEGIN EXCLUSIVE")
+    is_ours = connection.execute("PRAGMA application_id").fetchone()[0] == _APPLICATION_ID
+    if not is_ours and connection.execute("SELECT 1 FROM sqlite_master").fetchone():
+        raise sqlite3.DatabaseError("another program's database")
+    connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+    connection.execute("CREATE TABLE IF NOT EXISTS results (key BLOB PRIMARY KEY, value BLOB)")
+    if fresh:
+        connection.execute("DELETE FROM results")
+    connection.execute("COMMIT")
+
+
 @contextlib.contextmanager
 def opened_journal(table: Path, fresh: bool, folder: Path | None = None) -> Iterator[Journal]:
     """The journal of the output `table`, emptied first if `fresh`. The lock ends with the process."""
-    path = table.resolve().with_name(table.resolve().name + ".cache")
-    if folder:  # tables of one name may share it
-        path = folder / f"{hashlib.sha256(bytes(path)).hexdigest()[:12]}-{path.name}"
+    path = _journal_path(table, folder)
     try:
-        with contextlib.closing(sqlite3.connect(path, timeout=0.5, isolation_level=None)) as connection:
-            connection.execute("PRAGMA locking_mode = EXCLUSIVE")
-            connection.execute("BEGIN EXCLUSIVE")
-            ours = connection.execute("PRAGMA application_id").fetchone()[0] == _APPLICATION_ID
-            if not ours and connection.execute("SELECT 1 FROM sqlite_master").fetchone():
-                raise sqlite3.DatabaseError("another program's database")
-            connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-            connection.execute("CREATE TABLE IF NOT EXISTS results (key BLOB PRIMARY KEY, value BLOB)")
-            if fresh:
-                connection.execute("DELETE FROM results")
-            connection.execute("COMMIT")
+        with contextlib.closing(sqlite3.connect(path, timeout=_LOCK_WAIT_SECONDS, isolation_level=None)) as connection:
+            _lock_and_set_up(connection, fresh)
             yield Journal(connection)
     except (sqlite3.Error, zlib.error) as error:
         raise _failure(error, path, table) from None

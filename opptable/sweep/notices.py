@@ -4,22 +4,39 @@ import itertools
 
 from opptable.config.schema import Sweep
 
+_MODULATOR_HOLD = 0.75
+"""The C modulator keeps a row for this share of the way to the next current angle."""
+_ROUNDING = 1e-9
+"""In degrees."""
+_MOST_HOLES_NAMED = 3
+
 
 def _between_current_angles(sweep: Sweep) -> list[str]:
-    kinds = " and ".join(
-        kind for kind, given in (("heat", sweep.limits_heat), ("torque", sweep.torque_limits)) if given
-    )
+    """A notice if the tolerance leaves current angles between two rows at which neither row's limits hold."""
+    limited = []
+    if sweep.limits_heat:
+        limited.append("heat")
+    if sweep.torque_limits:
+        limited.append("torque")
+    if not limited:
+        return []
+    kinds = " and ".join(limited)
     tolerance = sweep.current_angle_tolerance
-    pairs = list(itertools.pairwise(sweep.current_angle)) if kinds else []
-    holes = [(low + tolerance, high - tolerance) for low, high in pairs if high - low > 2 * tolerance + 1e-9]
+    neighbours = list(itertools.pairwise(sweep.current_angle))
+    holes = []
+    for low, high in neighbours:
+        if high - low > 2 * tolerance + _ROUNDING:
+            holes.append(f"between {low + tolerance:g} and {high - tolerance:g}")
     if holes:
-        where = ", or ".join(f"between {low:g} and {high:g}" for low, high in holes[:3]) + ", ..." * (len(holes) > 3)
+        where = ", or ".join(holes[:_MOST_HOLES_NAMED])
+        if len(holes) > _MOST_HOLES_NAMED:
+            where += ", ..."
         return [
             f"the limits on {kinds} do not hold at current angles {where} deg, where a look-up takes the nearest row. "
             "To cover all angles, raise current_angle_tolerance to half their spacing, or to three quarters for the C "
             "modulator."
         ]
-    if any(0.75 * (high - low) > tolerance + 1e-9 for low, high in pairs):
+    if any(_MODULATOR_HOLD * (high - low) > tolerance + _ROUNDING for low, high in neighbours):
         return [
             "the C modulator holds a row for three quarters of the way to the next current angle, which is beyond its "
             f"limits on {kinds}. To cover that, raise current_angle_tolerance to three quarters of their spacing."

@@ -9,6 +9,7 @@ from opptable.trusted.certificate import Certificate
 from opptable.trusted.problem import Pattern
 
 PatternRecord = tuple[list[float], list[int]]
+"""The angles in radians, and the levels."""
 
 
 class ResultRecord(TypedDict):
@@ -46,7 +47,8 @@ def pattern_record(pattern: Pattern) -> PatternRecord:
 
 
 def to_pattern(record: PatternRecord) -> Pattern:
-    return Pattern(np.array(record[0], dtype=float), np.array(record[1], dtype=np.int64))
+    angles, levels = record
+    return Pattern(np.array(angles, dtype=float), np.array(levels, dtype=np.int64))
 
 
 def result_record(result: Result) -> ResultRecord:

@@ -1,4 +1,4 @@
-"""Asking for more must not give less. So a row that misses its gap is searched again, as humbler configs would be.
+"""Asking for more must not give less. So a row that misses its gap is searched again, as a looser config would be.
 
 A prover picks its grids and goals for the wanted gap, and they may suit a wider one badly.
 """
@@ -9,44 +9,56 @@ from opptable.provers import PROVERS
 from opptable.settings import Settings
 from opptable.sweep.attempt import Attempt
 from opptable.sweep.point import search_once
-from opptable.sweep.turns import grows_one_tree
+from opptable.sweep.turns import one_tree_serves_all_gaps
 from opptable.trusted.problem import Problem
 
 _ROUND_GAPS = [float(f"{digit}e-{power}") for power in range(1, 9) for digit in (5, 2, 1)]
 """0.5, 0.2, 0.1, 0.05, ..."""
 
 
-def _fewer_methods(problem: Problem, settings: Settings) -> list[Settings]:
-    """A graded prover can take another's place, and can work in another way when it is alone."""
-    graded = [name for name in settings.methods if PROVERS[name].graded]
-    others = tuple(name for name in settings.methods if name not in graded)
-    if not (graded and others):
+def _with_fewer_methods(problem: Problem, settings: Settings) -> list[Settings]:
+    """The settings without their hierarchies, and with each hierarchy alone if it then works in another way.
+
+    A hierarchy can take another prover's place, so leaving it out can give more.
+    """
+    hierarchies = [name for name in settings.methods if PROVERS[name].is_hierarchy]
+    others = tuple(name for name in settings.methods if name not in hierarchies)
+    if not (hierarchies and others):
         return []
-    alone = [replace(settings, methods=(name,)) for name in graded]
-    different = [each for each in alone if not PROVERS[each.methods[0]].leads(problem, each)]
-    return [replace(settings, methods=others), *different]
+    choices = [replace(settings, methods=others)]
+    for name in hierarchies:
+        alone = replace(settings, methods=(name,))
+        if not PROVERS[name].runs_in_search(problem, alone):
+            choices.append(alone)
+    return choices
+
+
+def _retry(attempt: Attempt, choices: list[Settings], tried: set[Settings]) -> None:
+    """Search with each new choice whose gap is not reached yet. The attempt gains what is better."""
+    for settings in choices:
+        if settings in tried or attempt.reaches(settings.gap):
+            continue
+        tried.add(settings)
+        other = search_once(attempt.problem, settings)
+        attempt.keep(other.results)
+        for candidate in other.pool.candidates:
+            attempt.pool.add(candidate)
 
 
 def search(problem: Problem, settings: Settings) -> Attempt:
-    """From the loosest round gap that the row has not reached, down to the first that nothing reaches."""
-    attempt, tried = search_once(problem, settings), {settings}
+    """Search a row. If it misses its gap, go through the round gaps that it has not reached, until one is missed."""
+    attempt = search_once(problem, settings)
     if not (attempt.pool.best and attempt.results):
         return attempt
+    tried = {settings}
+    default_gap = Settings.gap
+    _retry(attempt, _with_fewer_methods(problem, replace(settings, gap=max(settings.gap, default_gap))), tried)
 
-    def retry(choices: list[Settings]) -> None:
-        for humbler in choices:
-            if humbler not in tried and not attempt.reaches(humbler.gap):
-                tried.add(humbler)
-                other = search_once(problem, humbler)
-                attempt.keep(other.results)
-                for candidate in other.pool.candidates:
-                    attempt.pool.add(candidate)
-
-    retry(_fewer_methods(problem, replace(settings, gap=max(settings.gap, Settings.gap))))
-    loosest = Settings.gap if grows_one_tree(attempt) else 1.0  # a looser search would only grow the same tree again
-    for gap in [*(each for each in _ROUND_GAPS if settings.gap < each <= loosest), settings.gap]:
+    loosest = default_gap if one_tree_serves_all_gaps(problem, settings) else 1.0
+    looser_gaps = [gap for gap in _ROUND_GAPS if settings.gap < gap <= loosest]
+    for gap in [*looser_gaps, settings.gap]:
         looser = replace(settings, gap=gap)
-        retry([looser, *_fewer_methods(problem, looser)])
+        _retry(attempt, [looser, *_with_fewer_methods(problem, looser)], tried)
         if not attempt.reaches(gap):
             break
     return attempt

@@ -29,12 +29,13 @@ def run_plan(
         except OSError as error:
             raise InputError(f"{folder}: cannot make this folder ({error.strerror}). Choose another.") from None
     with opened_journal(output, fresh, cache) as journal:
-        run = Stages(plan, journal, quiet)
+        stages = Stages(plan, journal, quiet)
         with executor_for(jobs, scheduler, max(plan.rows, plan.later_tasks)) as executor:
-            run.solve(executor)
-        if run.outcome.failures and not any(run.point(d, row) for d in plan.sweep.d for row in plan.sweep.rows):
-            raise OpptableError(f"Every point failed, so no table was written. The first: {run.outcome.failures[0]}")
+            stages.solve(executor)
+        failures = stages.outcome.failures
+        if failures and not stages.has_any_point():
+            raise OpptableError(f"Every point failed, so no table was written. The first: {failures[0]}")
         check_output(output, force)
-        run.write(output)
+        stages.write(output)
         journal.drop_unwanted()
-    return run.outcome
+    return stages.outcome

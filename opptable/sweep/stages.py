@@ -1,7 +1,7 @@
 """The stages of a sweep: points, basins, branches, bridges, later proofs and blame; then the table."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -12,7 +12,7 @@ from opptable.execute.progress import with_progress
 from opptable.execute.worker import Call, Failure
 from opptable.provers.base import Prover, Result
 from opptable.settings import Settings
-from opptable.sweep.assemble import Results, block_of
+from opptable.sweep.assemble import BlockRecords, block_of
 from opptable.sweep.journal import Journal, key_of
 from opptable.sweep.plan import Plan
 from opptable.sweep.records import PatternRecord, PointRecord, RowRecord, to_result
@@ -20,6 +20,7 @@ from opptable.table.blame import eased_sweeps
 from opptable.table.data import TableData
 from opptable.table.write import writing_table
 from opptable.trusted.objective import RIPPLE
+from opptable.trusted.problem import Problem
 
 
 @dataclass
@@ -37,149 +38,200 @@ class Outcome:
         return not self.failures and not any(math.isnan(block.cost.sum()) for block in self.table.blocks.values())
 
 
-class Stages:
-    """A task is built from the config and from earlier results, and looked up in the journal by what it is.
+def _task(name: str, *arguments: object) -> Call:
+    """A call of the function with this name in `opptable.sweep.tasks`."""
+    return Call(f"opptable.sweep.tasks:{name}", arguments)
 
-    So rows whose problems fold into one share their tasks.
+
+class Stages:
+    """Runs a plan's tasks, stage by stage, and writes the table from their results.
+
+    Each `_..._call` builds one task from the config and from earlier results, or gives None where none is needed.
+    The journal knows a task by its function and arguments, so rows whose problems fold into one share their tasks.
     """
 
     def __init__(self, plan: Plan, journal: Journal, quiet: bool) -> None:
-        self.plan, self.sweep, self.journal, self.quiet = plan, plan.sweep, journal, quiet
+        self.plan = plan
+        self.sweep = plan.sweep
+        self.journal = journal
+        self.quiet = quiet
         self.outcome = Outcome(TableData(self.sweep, {}))
-        self._chosen: dict[int, list[RowRecord]] = {}
-        self._eased = eased_sweeps(self.sweep)
+        self._chosen_rows: dict[int, list[RowRecord]] = {}
+        self._eased_sweeps = eased_sweeps(self.sweep)
 
     def _result(self, call: Call | None) -> Any:
+        """None if there is no such task, or it failed."""
         return self.journal.get(key_of(call)) if call else None
 
-    def _point_call(self, d: int, row: int) -> Call:
-        return Call("opptable.sweep.tasks:solve_point", (self.sweep.problem_at(d, row).folded(), self.plan.leading[d]))
+    def _folded_problem(self, d: int, row: int) -> Problem:
+        return self.sweep.problem_at(d, row).folded()
 
-    def point(self, d: int, row: int) -> PointRecord | None:
+    def _point_call(self, d: int, row: int) -> Call:
+        return _task("solve_point", self._folded_problem(d, row), self.plan.search_settings[d])
+
+    def _point(self, d: int, row: int) -> PointRecord | None:
         return self._result(self._point_call(d, row))
 
+    def has_any_point(self) -> bool:
+        """Whether the search of at least one row ran to its end."""
+        return any(self._point(d, row) for d in self.sweep.d for row in self.sweep.rows)
+
     def _patterns(self, d: int, row: int) -> list[PatternRecord]:
-        point = self.point(d, row)
+        point = self._point(d, row)
         return point["patterns"] if point else []
 
-    def _plain_call(self, d: int, row: int) -> Call | None:
-        """The problem that ignores saliency."""
+    def _without_saliency_call(self, d: int, row: int) -> Call | None:
+        if not self.sweep.is_salient:
+            return None
         problem = replace(self.sweep.problem_at(d, row), objective=RIPPLE)
-        return (
-            Call("opptable.sweep.tasks:solve_point", (problem, self.plan.leading[d])) if self.sweep.is_salient else None
-        )
+        return _task("solve_point", problem, self.plan.search_settings[d])
 
     def _basins_call(self, d: int, row: int) -> Call | None:
-        sweep = self.sweep
-        if not sweep.smooth:
+        if not self.sweep.smooth:
             return None
-        arguments = sweep.problem_at(d, row).folded(), self._patterns(d, row), sweep.smooth, self.plan.leading[d]
-        return Call("opptable.sweep.tasks:find_basins", arguments)
+        problem = self._folded_problem(d, row)
+        return _task("find_basins", problem, self._patterns(d, row), self.sweep.smooth, self.plan.search_settings[d])
 
     def _rows_call(self, d: int) -> Call:
         sweep = self.sweep
         patterns = [self._result(self._basins_call(d, row)) or self._patterns(d, row) for row in sweep.rows]
         problems = [sweep.problem_at(d, row) for row in sweep.rows]
-        return Call("opptable.sweep.tasks:choose_rows", (problems, sweep.columns, patterns, sweep.smooth))
+        return _task("choose_rows", problems, sweep.columns, patterns, sweep.smooth)
 
     def _rows(self, d: int) -> list[RowRecord]:
-        """If choosing the branches failed, each row is a branch of its own."""
-        if d not in self._chosen:
-            self._chosen[d] = self._result(self._rows_call(d)) or [
-                {"pattern": self._own_pattern(d, row), "branch": row, "error": math.nan} for row in self.sweep.rows
-            ]
-        return self._chosen[d]
+        """The chosen pattern and branch of each row."""
+        if d not in self._chosen_rows:
+            rows = self._result(self._rows_call(d))
+            self._chosen_rows[d] = rows or [self._lone_row(d, row) for row in self.sweep.rows]
+        return self._chosen_rows[d]
 
-    def _own_pattern(self, d: int, row: int) -> PatternRecord | None:
-        """The best one, unless it is for the mirrored problem."""
-        mirrored = self.sweep.problem_at(d, row).folds_to_mirror_image
-        return None if mirrored else next(iter(self._patterns(d, row)), None)
+    def _lone_row(self, d: int, row: int) -> RowRecord:
+        """A row as a branch of its own, for where choosing the branches failed."""
+        patterns = self._patterns(d, row)
+        is_mirrored = self.sweep.problem_at(d, row).folds_to_mirror_image  # its patterns are for another problem
+        pattern = patterns[0] if patterns and not is_mirrored else None
+        return {"pattern": pattern, "branch": row, "error": math.nan}
 
     def _bridge_call(self, d: int, row: int) -> Call | None:
-        sweep, rows = self.sweep, self._rows(d)
-        if row + sweep.columns >= len(rows):
+        """For a jump between this row and the one at the next m."""
+        rows = self._rows(d)
+        next_row = row + self.sweep.columns
+        if next_row >= len(rows):
             return None
-        lower, upper = rows[row], rows[row + sweep.columns]
+        lower, upper = rows[row], rows[next_row]
         if not (lower["pattern"] and upper["pattern"]) or lower["branch"] == upper["branch"]:
             return None
-        arguments = sweep.problem_at(d, row), lower["pattern"], sweep.point(row + sweep.columns)[0], upper["pattern"]
-        return Call("opptable.sweep.tasks:bridge_jump", arguments)
+        upper_m = self.sweep.point(next_row)[0]
+        return _task("bridge_jump", self.sweep.problem_at(d, row), lower["pattern"], upper_m, upper["pattern"])
 
-    def _later_call(self, d: int, row: int, settings: Settings) -> Call | None:
-        if not (patterns := self._patterns(d, row)):
+    def _proof_call(self, d: int, row: int, settings: Settings) -> Call | None:
+        """For a method that starts from the row's best pattern."""
+        patterns = self._patterns(d, row)
+        if not patterns:
             return None
-        return Call("opptable.sweep.tasks:prove_point", (self.sweep.problem_at(d, row).folded(), patterns[0], settings))
+        return _task("prove_point", self._folded_problem(d, row), patterns[0], settings)
 
     def _blame_call(self, d: int, row: int) -> Call | None:
         """For a row whose search ran to its end, and left it without a pattern."""
-        if not self._eased or self._rows(d)[row]["pattern"] or not self.point(d, row):
+        if not self._eased_sweeps or self._rows(d)[row]["pattern"] or not self._point(d, row):
             return None
-        problems = {key: sweep.problem_at(d, row) for key, sweep in self._eased.items()}
-        return Call("opptable.sweep.tasks:find_blame", (problems, self.sweep.seed))
+        problems = {key: sweep.problem_at(d, row) for key, sweep in self._eased_sweeps.items()}
+        return _task("find_blame", problems, self.sweep.seed)
 
-    def _words(self, d: int, row: int | None = None, later: Settings | None = None) -> str:
+    def _task_name(self, d: int, row: int | None = None, proof: Settings | None = None) -> str:
+        """How messages name the task at this place."""
         words = f"d = {d}" if row is None else self.sweep.place(d, row)
-        return f"{words}, method = {later.methods[0]}, k = {later.k[0]}" if later else words
+        return f"{words}, method = {proof.methods[0]}, k = {proof.k[0]}" if proof else words
 
-    def _stage(
+    def _run_stage(
         self, executor: Executor, label: str, build: Callable[..., Call | None], places: Sequence[tuple]
     ) -> None:
-        """Run the tasks at `places`, which start with d and perhaps a row, that the journal does not hold."""
-        keyed = {key_of(call): where for where in places if (call := build(*where))}
-        missing = [(where, key) for key, where in keyed.items() if not self.journal.has(key)]
-        self.outcome.tasks += len(keyed)
-        self.outcome.reused += len(keyed) - len(missing)
-        finished = executor.run(
-            ((where, key), replace(call, label="" if self.quiet else self._words(*where)))
-            for where, key in missing
-            if (call := build(*where))
-        )
-        for (where, key), result in with_progress(finished, label, len(keyed), len(keyed) - len(missing), self.quiet):
+        """Run the tasks that the journal does not hold. Each of the `places` holds the arguments for `build`."""
+        place_by_key = {}
+        for where in places:
+            if call := build(*where):
+                place_by_key[key_of(call)] = where
+        missing = [key for key in place_by_key if not self.journal.has(key)]
+        reused = len(place_by_key) - len(missing)
+        self.outcome.tasks += len(place_by_key)
+        self.outcome.reused += reused
+
+        def calls() -> Iterator[tuple[bytes, Call]]:
+            """They are built again as the executor takes them, so that they are never all in memory."""
+            for key in missing:
+                where = place_by_key[key]
+                if call := build(*where):
+                    yield key, replace(call, label="" if self.quiet else self._task_name(*where))
+
+        for key, result in with_progress(executor.run(calls()), label, len(place_by_key), reused, self.quiet):
             if isinstance(result, Failure):
-                self.outcome.failures.append(f"{self._words(*where)}: {result.reason}")
+                self.outcome.failures.append(f"{self._task_name(*place_by_key[key])}: {result.reason}")
             else:
                 self.journal.put(key, result)
 
     def solve(self, executor: Executor) -> None:
-        sweep, longest_first = self.sweep, self.sweep.d[::-1]
-        points = [(d, row) for d in longest_first for row in sweep.rows]
-        self._stage(executor, "points", self._point_call, points)
-        self._stage(executor, "without saliency", self._plain_call, points)
-        self._stage(executor, "basins", self._basins_call, points)
-        self._stage(executor, "branches", self._rows_call, [(d,) for d in longest_first])
-        self._stage(executor, "bridges", self._bridge_call, points)
-        later = [
-            (d, row, settings) for d in longest_first for settings in self.plan.later[d][::-1] for row in sweep.rows
-        ]
-        self._stage(executor, "proofs", self._later_call, later)
-        self._stage(executor, "blame", self._blame_call, points)
+        """Run all stages. Within each, the highest d and k come first, since they take longest."""
+        descending_d = self.sweep.d[::-1]
+        points = [(d, row) for d in descending_d for row in self.sweep.rows]
+        proofs = []
+        for d in descending_d:
+            for settings in reversed(self.plan.proof_settings[d]):
+                proofs += [(d, row, settings) for row in self.sweep.rows]
+        self._run_stage(executor, "points", self._point_call, points)
+        self._run_stage(executor, "without saliency", self._without_saliency_call, points)
+        self._run_stage(executor, "basins", self._basins_call, points)
+        self._run_stage(executor, "branches", self._rows_call, [(d,) for d in descending_d])
+        self._run_stage(executor, "bridges", self._bridge_call, points)
+        self._run_stage(executor, "proofs", self._proof_call, proofs)
+        self._run_stage(executor, "blame", self._blame_call, points)
         self.outcome.failures.sort()
 
-    def _proofs_of(self, d: int, prover: Prover, row: int) -> list[Result | None]:
-        records = [self.point(d, row)]
-        if prover.graded and prover.name not in self.plan.leading[d].methods:
-            runs = {run.k[0]: run for run in self.plan.later[d] if prover.name in run.methods}
-            records = [self._result(self._later_call(d, row, runs[k])) if k in runs else None for k in self.sweep.k]
-        found: list[Result | None] = []
+    def _proof_records(self, d: int, prover: Prover, row: int) -> list[PointRecord | None]:
+        """The records with the prover's results at a row: that of the search, or else one for each k."""
+        if not prover.is_hierarchy or prover.name in self.plan.search_settings[d].methods:
+            return [self._point(d, row)]
+        calls = {}
+        for settings in self.plan.proof_settings[d]:
+            if prover.name in settings.methods:
+                calls[settings.k[0]] = self._proof_call(d, row, settings)
+        return [self._result(calls.get(k)) for k in self.sweep.k]
+
+    def _proofs_at(self, d: int, prover: Prover, row: int) -> list[Result | None]:
+        """The prover's results at a row, with p running fastest and None where it has none."""
+        records = self._proof_records(d, prover, row)
+        results_per_record = math.prod(prover.shape(self.sweep.settings)) // len(records)
+        results: list[Result | None] = []
         for record in records:
             if record and record["results"].get(prover.name):
-                found += map(to_result, record["results"][prover.name])
+                results += map(to_result, record["results"][prover.name])
             else:
-                found += [None] * (math.prod(prover.shape(self.sweep.settings)) // len(records))
-        return found
+                results += [None] * results_per_record
+        return results
 
-    def _results(self, d: int) -> Results:
-        rows = self.sweep.rows
-        bridges = {row: found for row in rows if (found := self._result(self._bridge_call(d, row)))}
-        plain = {row: found["patterns"] for row in rows if (found := self._result(self._plain_call(d, row)))}
-        blame = {row: found for row in rows if (found := self._result(self._blame_call(d, row)))}
-        return Results(self.sweep, d, self._rows(d), partial(self._proofs_of, d), bridges, plain, blame)
+    def _results_by_row(self, d: int, build: Callable[[int, int], Call | None]) -> dict[int, Any]:
+        """Of the rows at which `build` gives a task with a result."""
+        results = {row: self._result(build(d, row)) for row in self.sweep.rows}
+        return {row: result for row, result in results.items() if result}
+
+    def _block_records(self, d: int) -> BlockRecords:
+        points_without_saliency = self._results_by_row(d, self._without_saliency_call)
+        return BlockRecords(
+            sweep=self.sweep,
+            d=d,
+            rows=self._rows(d),
+            proofs_at=partial(self._proofs_at, d),
+            bridges=self._results_by_row(d, self._bridge_call),
+            without_saliency={row: point["patterns"] for row, point in points_without_saliency.items()},
+            blame=self._results_by_row(d, self._blame_call),
+        )
 
     def write(self, output: Path) -> None:
+        """Assemble the table from the journal, one d at a time, and replace `output` with it."""
         with writing_table(output, self.sweep) as writer:
             for d in self.sweep.d:
-                results = self._results(d)
-                block = self.outcome.table.blocks[d] = block_of(results)
+                records = self._block_records(d)
+                block = block_of(records)
+                self.outcome.table.blocks[d] = block
                 writer.add_block(block)
                 for prover in self.sweep.stored_provers:
-                    writer.add_certificates(d, prover, partial(results.certificates, prover))
+                    writer.add_certificates(d, prover, partial(records.certificates, prover))

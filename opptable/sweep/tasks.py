@@ -4,13 +4,13 @@ from opptable.errors import UnsoundBoundError
 from opptable.search.branches import choose
 from opptable.search.bridges import bridge
 from opptable.search.elimination import eliminate
-from opptable.search.multistart import generator, multistart, shake
+from opptable.search.multistart import generator, multistart, perturb
 from opptable.search.polish import accept, tidied
 from opptable.search.pool import Pool
 from opptable.settings import Settings
 from opptable.signals import mirror_image
 from opptable.sweep.attempt import Attempt
-from opptable.sweep.point import KEPT_PATTERNS, scout
+from opptable.sweep.point import KEPT_PATTERNS, warm_start
 from opptable.sweep.records import (
     BlameRecord,
     BridgeRecord,
@@ -27,10 +27,13 @@ from opptable.trusted import exact
 from opptable.trusted.problem import Problem
 from opptable.trusted.reach import out_of_reach
 
+_BASIN_PERTURBATIONS = 16
 _BLAME_STARTS = (4, 16)
+"""The starts of the later rounds of the search for any pattern."""
 
 
 def _record(attempt: Attempt) -> PointRecord:
+    """The attempt as plain data. Raises UnsoundBoundError if its bound is above its best pattern."""
     problem, pool = attempt.problem, attempt.pool
     if pool.best:
         where = f"d = {problem.d}, m = {problem.m!r}"
@@ -43,22 +46,24 @@ def _record(attempt: Attempt) -> PointRecord:
 
 
 def solve_point(problem: Problem, settings: Settings) -> PointRecord:
-    """The multistart, and the methods of `settings`."""
+    """Search for the best patterns, and bound them by the methods of `settings`."""
     return _record(search(problem, settings))
 
 
 def prove_point(problem: Problem, start: PatternRecord, settings: Settings) -> PointRecord:
-    """The methods of `settings` alone. They get a pattern to start from, and no bound."""
+    """Run only the methods of `settings`. They get a pattern to start from, and no bound."""
     attempt = Attempt(_pool_of(problem, [start]), settings)
     run_provers(attempt)
     return _record(attempt)
 
 
 def _pool_of(problem: Problem, patterns: list[PatternRecord]) -> Pool:
-    """From patterns for the folded problem."""
-    pool, mirrored = Pool(problem), problem.folds_to_mirror_image
+    """A pool for `problem`, from patterns that were found for `problem.folded()`."""
+    pool = Pool(problem)
     for pattern in map(to_pattern, patterns):
-        pool.add(accept(problem, tidied(problem, mirror_image(pattern)) if mirrored else pattern))
+        if problem.folds_to_mirror_image:
+            pattern = tidied(problem, mirror_image(pattern))
+        pool.add(accept(problem, pattern))
     return pool
 
 
@@ -68,8 +73,8 @@ def find_basins(
     """The local optima that cost at most `smooth` more than the best, for a table with fewer jumps."""
     pool = _pool_of(problem, patterns)
     if pool.best:
-        scout(pool, problem, settings, smooth)
-        shake(pool, 16, generator(problem, settings.seed))
+        warm_start(pool, problem, settings, smooth)
+        perturb(pool, _BASIN_PERTURBATIONS, generator(problem, settings.seed))
     return [pattern_record(candidate.pattern) for candidate in pool.within(smooth)]
 
 
@@ -88,16 +93,20 @@ def choose_rows(
     ]
 
 
-def bridge_jump(problem: Problem, lower: PatternRecord, m: float, upper: PatternRecord) -> BridgeRecord:
-    chains = bridge(problem, to_pattern(lower), m, to_pattern(upper))
-    return [[(at, pattern_record(pattern)) for at, pattern in chain] for chain in chains]
+def bridge_jump(problem: Problem, lower: PatternRecord, upper_m: float, upper: PatternRecord) -> BridgeRecord:
+    """The chains of patterns that lead from `lower`, at the problem's m, to `upper`."""
+    records = []
+    for chain in bridge(problem, to_pattern(lower), upper_m, to_pattern(upper)):
+        records.append([(m, pattern_record(pattern)) for m, pattern in chain])
+    return records
 
 
 def _any_pattern(problem: Problem, seed: int) -> PatternRecord | None:
-    """A short search, which ends with the first round that finds one."""
+    """A feasible pattern, from a short search that ends with the first round that finds one."""
     if out_of_reach(problem):
         return None
-    pool, rng = Pool(problem), generator(problem, seed)
+    pool = Pool(problem)
+    rng = generator(problem, seed)
     multistart(pool, 1, rng)
     if pool.best is None:
         eliminate(pool, rng)
@@ -108,5 +117,5 @@ def _any_pattern(problem: Problem, seed: int) -> PatternRecord | None:
 
 
 def find_blame(eased: dict[str, Problem], seed: int) -> BlameRecord:
-    """For a row without a pattern. Each of the `eased` problems lacks one key of the config."""
+    """For a row without a pattern: look for one in each of the `eased` problems, which lack one key of the config."""
     return {key: _any_pattern(problem, seed) for key, problem in eased.items()}

@@ -5,49 +5,69 @@ from dataclasses import replace
 from opptable.provers import PROVERS
 from opptable.provers.base import Prover
 from opptable.search.turn import Turn
+from opptable.settings import Settings
 from opptable.sweep.attempt import Attempt
+from opptable.trusted.problem import Problem
 
 _TURNS = (2e9, 2e10)
 """The work of the turns before the last one, which has what is left of the budget."""
+_LEAST_BUDGET_PER_TURN = 3
+"""An early turn takes place only if the budget is at least so many times its work."""
 _SECOND_CHOICE_SHARE = 0.2
-"""Of the budget, for a prover that is not the first choice on a row that another `grows_one_tree` for."""
+"""The share of the budget for a prover that is not the first choice, where `one_tree_serves_all_gaps`."""
 
 
-def takers(attempt: Attempt) -> list[Prover]:
+def applicable_provers(problem: Problem, settings: Settings) -> list[Prover]:
+    """The chosen methods that take the problem, in the order in which they run."""
+    chosen = [prover for name, prover in PROVERS.items() if name in settings.methods]
+    return [prover for prover in chosen if not prover.why_not(problem, settings)]
+
+
+def one_tree_serves_all_gaps(problem: Problem, settings: Settings) -> bool:
+    """Whether a prover goes first, with its whole budget, under a limit that is a sum over the edges.
+
+    It always works on its lowest bound, so a search at a looser gap would only grow the same tree again.
+    """
+    if not problem.has_sums:
+        return False
+    provers = applicable_provers(problem, settings)
+    return any(prover.needs_whole_budget(problem) and prover.is_first_choice(problem) for prover in provers)
+
+
+def _work_of_turns(problem: Problem, budget: float, provers: list[Prover]) -> list[float]:
+    """What each prover may spend in each turn. It adds up to the budget."""
+    if len(provers) == 1 or any(prover.needs_whole_budget(problem) for prover in provers):
+        return [budget]
+    early = [work for work in _TURNS if _LEAST_BUDGET_PER_TURN * work <= budget]
+    return [*early, budget - sum(early)]
+
+
+def _take_turns(attempt: Attempt, provers: list[Prover]) -> None:
+    """Run the provers in turn, the first choice first and with growing work, until one of them settles the row."""
     problem, settings = attempt.problem, attempt.settings
-    return [each for name, each in PROVERS.items() if name in settings.methods and not each.why_not(problem, settings)]
-
-
-def grows_one_tree(attempt: Attempt) -> bool:
-    """Whether a prover goes alone under a limit that is a sum. It works on its lowest bound, whatever the gap."""
-    problem = attempt.problem
-    return problem.has_sums and any(
-        each.goes_alone(problem) and each.is_first_choice(problem) for each in takers(attempt)
-    )
-
-
-def _take_turns(attempt: Attempt, rivals: list[Prover]) -> None:
-    """With growing work, until one of them settles the row."""
-    budget = attempt.settings.budget
-    turns = [work for work in _TURNS if 3 * work <= budget and len(rivals) > 1]
-    if any(rival.goes_alone(attempt.problem) for rival in rivals):
-        turns = []
-    for number, work in enumerate([*turns, budget - sum(turns)]):
-        for prover in sorted(rivals, key=lambda rival: not rival.is_first_choice(attempt.problem)):
+    turns = _work_of_turns(problem, settings.budget, provers)
+    in_order = sorted(provers, key=lambda prover: not prover.is_first_choice(problem))
+    for number, work in enumerate(turns, 1):
+        for prover in in_order:
             if attempt.results and attempt.is_settled:
                 return
-            is_second = grows_one_tree(attempt) and not prover.is_first_choice(attempt.problem)
-            share = _SECOND_CHOICE_SHARE if is_second else 1.0
-            settings, is_last = replace(attempt.settings, budget=share * work), number == len(turns)
-            attempt.keep(prover.prove(Turn(attempt.pool, settings, attempt.margin, is_last)))
+            is_second_choice = one_tree_serves_all_gaps(problem, settings) and not prover.is_first_choice(problem)
+            budget = _SECOND_CHOICE_SHARE * work if is_second_choice else work
+            turn = Turn(attempt.pool, replace(settings, budget=budget), attempt.margin, is_last=number == len(turns))
+            attempt.keep(prover.prove(turn))
 
 
 def run_provers(attempt: Attempt) -> None:
-    """Each of the methods that takes the problem. With `hand_over`, those that find patterns take turns."""
-    provers = takers(attempt)
-    rivals = [prover for prover in provers if prover.finds_patterns and attempt.settings.hand_over]
-    for prover in provers:
-        if prover.name not in attempt.results and prover not in rivals:
+    """Run each method that takes the problem. With `hand_over`, those that find patterns come last and take turns.
+
+    A prover is passed over if an earlier one has left its result too.
+    """
+    taking_turns = []
+    for prover in applicable_provers(attempt.problem, attempt.settings):
+        if prover.finds_patterns and attempt.settings.hand_over:
+            taking_turns.append(prover)
+        elif prover.name not in attempt.results:
             attempt.keep(prover.prove(attempt.turn))
-    if rivals := [prover for prover in rivals if prover.name not in attempt.results]:
-        _take_turns(attempt, rivals)
+    taking_turns = [prover for prover in taking_turns if prover.name not in attempt.results]
+    if taking_turns:
+        _take_turns(attempt, taking_turns)

@@ -120,7 +120,7 @@ class TableFile:
         return bridges
 
     def _proofs(self, d: int, prover: Prover) -> Proofs:
-        skipped = _attribute(self._object(f"d{d}/{prover.name}"), "skipped") if prover.graded else ""
+        skipped = _attribute(self._object(f"d{d}/{prover.name}"), "skipped") if prover.is_hierarchy else ""
         return Proofs(self._columns(layout.prover_columns(self.sweep, d, prover)), str(skipped or ""))
 
     def block(self, d: int) -> Block:

@@ -72,7 +72,7 @@ class TableWriter:
             proofs = block.proofs[prover.name]
             for column in layout.prover_columns(self._sweep, block.d, prover):
                 self._put(column, proofs.values[column.name])
-            if prover.graded:
+            if prover.is_hierarchy:
                 self._file[f"d{block.d}/{prover.name}"].attrs["skipped"] = proofs.skipped
 
     def add_certificates(self, d: int, prover: Prover, certificates: Callable[[], Iterable[Certificate]]) -> None:

@@ -196,8 +196,8 @@ def test_under_a_limit_on_heat_the_boxes_share_the_row_and_none_are_thin():
     boxes, thin = PROVERS["boxes"], Problem(0.01, 2, limits=oracles.limited((5, 0.0)))
     for kind in (thin, Problem(0.9, 2, half_wave=True, min_pulse=0.1)):
         problem = replace(kind, limits=kind.limits + with_loss(kind, 2000.0).limits)
-        assert boxes.is_first_choice(kind) and boxes.goes_alone(kind)
-        assert boxes.is_first_choice(problem) and not boxes.goes_alone(problem)
+        assert boxes.is_first_choice(kind) and boxes.needs_whole_budget(kind)
+        assert boxes.is_first_choice(problem) and not boxes.needs_whole_budget(problem)
     attempt = search_once(replace(thin, limits=thin.limits + problem.limits), Settings(("boxes",)))
     assert attempt.results["boxes"][0].certificate.integers[0] >= SUMS
 

@@ -30,7 +30,7 @@ class Level:
     used_solver: bool
 
 
-class Closing:
+class ClosureLevels:
     """Runs the lattice and the closed form. `root` is None if no pass was needed, or none fits."""
 
     def __init__(self, pool: Pool, settings: Settings) -> None:
