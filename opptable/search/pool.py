@@ -58,6 +58,10 @@ class Pool:
         """Whether the best pattern is clearly better than an earlier `value`."""
         return self.value < value * (1 - _LEAST_GAIN)
 
+    def bound_for(self, gap: float) -> float:
+        """The lower bound that puts the best pattern within this gap, with a little to spare for rounding."""
+        return self.value * (1 - gap * (1 - 1e-6))
+
     def add(self, candidate: Candidate | None) -> None:
         """Put the candidate in its place, unless the same pattern is there already and as good."""
         if candidate is None:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opptable.search.closure.model import ONE, Model, Pair, Polynomial, Squares, Term, opposite
+from opptable.search.closure.model import Model
 from opptable.search.closure.segments import segment_terms
+from opptable.search.closure.terms import ONE, Pair, Polynomial, Squares, Term, opposite
 from opptable.trusted.certificate import Certificate, CertificateError, Reader
 from opptable.trusted.closure.replay import weakest
 from opptable.trusted.closure.sage import Proved, box_bound
@@ -24,31 +25,36 @@ def row_terms(rest: Polynomial, basis: Floats) -> list[Term]:
 
     4 x_k l_k is (t x_k + l_k / t)^2 - (t x_k - l_k / t)^2, and t makes the two halves alike in the `basis`.
     """
-    units, terms = np.eye(len(basis)), list[Term]()
-    rows = np.einsum("kki->ki", rest.turned(units)[2]) * (3 - 2 * units)
+    units = np.eye(len(basis))
+    _, _, cubic = rest.in_basis(units)
+    rows = np.einsum("kki->ki", cubic) * (3 - 2 * units)  # x_k^2 x_i stands three times in the symmetric cubic
+    terms: list[Term] = []
     for k, (unit, row) in enumerate(zip(units, rows, strict=True)):
         if size := float(np.linalg.norm(row @ basis)):
             t = math.sqrt(size / np.linalg.norm(basis[k]))
-            terms += [Squares((sign * (k + 1), 0), (t * unit + sign * row / t)[None] / 2) for sign in (1, -1)]
+            for sign in (1, -1):
+                form = (t * unit + sign * row / t) / 2
+                terms.append(Squares((sign * (k + 1), 0), form[None]))
     return terms
 
 
-def held_terms(model: Model) -> list[Term]:
+def active_terms(model: Model) -> list[Term]:
     """A constraint g >= 0 with the multiplier u gives u g (1 - g / G), where G is the most of g on the box."""
     terms: list[Term] = []
-    for pair in model.minimum.held:
-        most = model.factor(opposite(pair.one))[0]
+    for pair in model.minimum.active:
+        most, _ = model.factor(opposite(pair.one))
         terms.append(Pair(pair.one, opposite(pair.one), pair.weight / most) if most > 0 else pair)
     return terms
 
 
 def remainder(model: Model, lagrangian: Polynomial, terms: list[Term]) -> Polynomial:
+    """The Lagrangian less the terms."""
     for term in terms:
-        lagrangian = lagrangian.less(model.polynomial(term))
+        lagrangian = lagrangian - model.polynomial(term)
     return lagrangian
 
 
-def diagonal_basis(quadratic: Floats) -> Floats | None:
+def _diagonal_basis(quadratic: Floats) -> Floats | None:
     """One in which the form is the sum of squares; None if it is not positive definite."""
     try:
         return np.linalg.inv(np.linalg.cholesky((quadratic + quadratic.T) / 2)).T
@@ -56,14 +62,15 @@ def diagonal_basis(quadratic: Floats) -> Floats | None:
         return None
 
 
-def am_gm_weights(model: Model, rest: Polynomial, basis: Floats) -> Floats | None:
+def _am_gm_weights(model: Model, rest: Polynomial, basis: Floats) -> Floats | None:
     """The best weights: the minimiser of the signomial in |y|. None if that has no minimum."""
-    linear, quadratic, cubic = rest.turned(basis)
+    linear, quadratic, cubic = rest.in_basis(basis)
     squares = np.diag(quadratic.diagonal())
     comparison = squares - np.abs(quadratic - squares) - np.tensordot(model.reach, np.abs(cubic), 1)
     if not np.isfinite(comparison).all() or np.linalg.eigvalsh(comparison)[0] <= 0:
         return None
-    weights = np.linalg.solve(comparison, np.abs(linear) + 1e-3 * np.abs(linear).max() + 1e-30)
+    slopes = np.abs(linear) + 1e-3 * np.abs(linear).max() + 1e-30  # raised, so that no weight is 0
+    weights = np.linalg.solve(comparison, slopes)
     return weights / weights.max()
 
 
@@ -76,6 +83,7 @@ class Closure:
 
     @staticmethod
     def of(boxes: list[Box], closures: "list[Closure]") -> "Closure":
+        """For a whole tube, from the closure of each of its boxes."""
         parts = [Certificate.of([len(boxes)])]
         for box, closure in zip(boxes, closures, strict=True):
             parts += [Certificate.of(box.levels), closure.certificate]
@@ -84,7 +92,10 @@ class Closure:
 
 def checked(model: Model, rest: Polynomial, terms: list[Term], basis: Floats | None, cost: float) -> Closure | None:
     """The closure with the `terms`, which leave `rest`, if the checker takes it. `cost` is about the box's least J."""
-    if basis is None or (weights := am_gm_weights(model, rest, basis)) is None:
+    if basis is None:
+        return None
+    weights = _am_gm_weights(model, rest, basis)
+    if weights is None:
         return None
     margin = Pair(ONE, ONE, _MARGIN * cost * FLUX_SQUARE_PER_COST)
     certificate = model.certificate([*terms, margin], basis, weights)
@@ -101,18 +112,22 @@ def penalty_choices(model: Model) -> list[Floats]:
 
 
 def in_closed_form(model: Model, cost: float) -> Closure | None:
-    """None if the box is too wide for it."""
-    terms, minimum = [*segment_terms(model), *held_terms(model)], model.minimum
+    """None if the box is too wide for it. It takes the least penalties that seem to leave a convex rest."""
+    minimum = model.minimum
+    terms = [*segment_terms(model), *active_terms(model)]
     taken = sum(model.polynomial(term).quadratic for term in terms)
     for penalties in penalty_choices(model):
-        estimate = minimum.quadratic + (minimum.normals.T * penalties @ minimum.normals.conj()).real / 2 - taken
-        if (basis := diagonal_basis(estimate)) is not None:
-            model.penalties = penalties
-            try:
-                rest = remainder(model, model.lagrangian(), terms)
-            except CertificateError:  # the box has no cubic
-                return None
-            rows = row_terms(rest, basis)
-            rest = remainder(model, rest, rows)
-            return checked(model, rest, terms + rows, diagonal_basis(rest.quadratic), cost)
-    return None
+        of_penalties = (minimum.normals.T * penalties @ minimum.normals.conj()).real / 2
+        basis = _diagonal_basis(minimum.quadratic + of_penalties - taken)  # an estimate: the cubic is dear to build
+        if basis is not None:
+            break
+    else:
+        return None
+    model.penalties = penalties
+    try:
+        rest = remainder(model, model.lagrangian(), terms)
+    except CertificateError:  # the box has no cubic
+        return None
+    rows = row_terms(rest, basis)
+    rest = remainder(model, rest, rows)
+    return checked(model, rest, terms + rows, _diagonal_basis(rest.quadratic), cost)

@@ -22,11 +22,17 @@ from opptable.trusted.lattice.tube import HIGH, LOW, Tube, X, Z
 from opptable.trusted.numeric import Ints
 
 NODE, INDEX, FORWARD, BACKWARD, THROUGH = range(5)
-"""The columns of a listed state."""
+"""The columns of a listed state: its place, and the least cost up to it, from it on, and of a whole path."""
 _USED, _CUTOFF, _LEAST = range(3)
-NO_SWITCHING, TRAIL_LOST = 0, -1
+"""The entries of a listing's tally."""
+NO_SWITCHING = 0
+TRAIL_LOST = -1
+"""In place of an entry of the trail: the path has no further switching, or the trail had no room for it."""
 _MOST_TRAIL = 2**24
-_RUNG_BITS, _NODE_BITS = 5, 21
+_RUNG_BITS = 5
+_NODE_BITS = 21
+_RUNG_OFFSET = 1 << (_RUNG_BITS - 1)
+"""An entry packs, from its highest bits: the entry before, a node, and the three rungs plus this offset."""
 _u = np.uint64
 
 
@@ -50,13 +56,16 @@ class Trail(NamedTuple):
 
 def unpacked(entry: int) -> tuple[int, int, list[int]]:
     """The entry before, the node, and the rungs from that node on."""
-    rest, rungs = divmod(entry, 1 << 3 * _RUNG_BITS)
-    fields = [rungs >> _RUNG_BITS * track & (1 << _RUNG_BITS) - 1 for track in range(3)]
-    return *divmod(rest, 1 << _NODE_BITS), [field - (1 << _RUNG_BITS - 1) for field in fields]
+    rungs = []
+    for _ in range(3):
+        entry, field = divmod(entry, 1 << _RUNG_BITS)
+        rungs.append(field - _RUNG_OFFSET)
+    before, node = divmod(entry, 1 << _NODE_BITS)
+    return before, node, rungs
 
 
 @lean
-def _thin(listing: Listing) -> None:
+def _make_room(listing: Listing) -> None:
     """Make room in a full list by halving the margin above the best path."""
     states, tally = listing
     margin, kept = tally[_CUTOFF] - tally[_LEAST], 0
@@ -70,7 +79,7 @@ def _thin(listing: Listing) -> None:
 
 
 @lean
-def _list(
+def _list_states(
     lattice: Lattice,
     node: int,
     forward: Ints,
@@ -80,7 +89,7 @@ def _list(
     kept: Ints,
     listing: Listing,
 ) -> None:
-    """Looks only within the `kept` boxes."""
+    """Add the node's states that lie on a path within the cutoff. It looks only within the `kept` boxes."""
     states, tally = listing
     cutoff, boxes, stride = tally[_CUTOFF], lattice.boxes, lattice.strides[node]
     for plane in range(len(by_plane)):
@@ -95,7 +104,7 @@ def _list(
                     states[row, FORWARD], states[row, BACKWARD] = forward[base + p], backward[base + p]
                     tally[_USED] += 1
                     while tally[_USED] == len(states):
-                        _thin(listing)
+                        _make_room(listing)
                     cutoff = tally[_CUTOFF]
 
 
@@ -103,35 +112,39 @@ def _list(
 def _run_listing(
     lattice: Lattice, last: int, first: int, store: Ints, starts: Ints, scratch: Ints, survey: Survey, listing: Listing
 ) -> None:
+    """The untimed backward run over a block of nodes, which also lists states."""
     for node in range(last - 1, first - 1, -1):
         backward, final = scratch[node % 2], node == len(lattice.boxes) - 1
         costs = node_costs(lattice, node) if final else advance(lattice, node, -1, scratch[1 - node % 2], backward)
         forward = store[starts[node - first] :]
         by_plane = survey_node(lattice, node, forward, backward, costs, survey)
-        _list(lattice, node, forward, backward, costs, by_plane, survey.boxes, listing)
+        _list_states(lattice, node, forward, backward, costs, by_plane, survey.boxes, listing)
 
 
 @compiled
-def _extend(lattice: Lattice, node: int, labels: Ints, trail: Trail) -> None:
+def _extend_trail(lattice: Lattice, node: int, labels: Ints, trail: Trail) -> None:
     """Give an entry to each of the node's labels whose rungs are not those of its source."""
     triples, positions = layout(lattice, node)
-    entries, middle = trail.entries, 1 << _RUNG_BITS - 1
+    entries = trail.entries
     packed = np.empty(lattice.sizes[node] // positions, np.int32)
     for plane in range(len(packed)):
         a, b, c = rungs_of(lattice.boxes, node, plane % triples)
-        packed[plane] = a + middle | b + middle << _RUNG_BITS | c + middle << 2 * _RUNG_BITS
-    own, other, opening = node % 2, 1 - node % 2, node == len(lattice.boxes) - 1
+        packed[plane] = (
+            (a + _RUNG_OFFSET) | ((b + _RUNG_OFFSET) << _RUNG_BITS) | ((c + _RUNG_OFFSET) << (2 * _RUNG_BITS))
+        )
+    own, other = node % 2, 1 - node % 2
+    is_last_node = node == len(lattice.boxes) - 1  # where the backward run begins
     for label in range(len(labels)):
         if labels[label, COST] >= DROPPED:
             continue
         source = labels[label, SOURCE]
-        rungs = packed[source // positions] if opening else trail.rungs[other, source]
-        latest = np.int64(NO_SWITCHING if opening else trail.latest[other, source])
+        rungs = packed[source // positions] if is_last_node else trail.rungs[other, source]
+        latest = np.int64(NO_SWITCHING if is_last_node else trail.latest[other, source])
         trail.rungs[own, label] = packed[np.uint32(labels[label, STATE]) // np.uint32(positions)]
         if trail.rungs[own, label] != rungs and latest != TRAIL_LOST:
             if entries[0] + 1 < len(entries):
                 entries[0] += 1
-                entries[entries[0]] = (latest << _NODE_BITS | node) << 3 * _RUNG_BITS | rungs
+                entries[entries[0]] = (((latest << _NODE_BITS) | node) << (3 * _RUNG_BITS)) | rungs
                 latest = entries[0]
             else:
                 latest = np.int64(TRAIL_LOST)
@@ -152,7 +165,7 @@ def _run_trailing(
     space: Workspace,
     most_work: int,
 ) -> tuple[Ints, int]:
-    """`timed.run_timed`, backward."""
+    """`timed.run_timed`, backward, which also lists states and extends the trail."""
     used = work = 0
     for node in range(len(lattice.boxes) - 1, -1, -1):
         used, spent = visit(lattice, timing, way, ends, node, store[starts[node] :], survey.limit, space, used)
@@ -161,8 +174,8 @@ def _run_trailing(
             return space.labels[0][:0], most_work + 1
         forward, costs = store[starts[node] :], node_costs(lattice, node)
         by_plane = survey_node(lattice, node, forward, space.values, costs, survey)
-        _list(lattice, node, forward, space.values, costs, by_plane, survey.boxes, listing)
-        _extend(lattice, node, space.labels[node % 2][:used], trail)
+        _list_states(lattice, node, forward, space.values, costs, by_plane, survey.boxes, listing)
+        _extend_trail(lattice, node, space.labels[node % 2][:used], trail)
     return space.labels[0][:used], work
 
 
@@ -172,8 +185,11 @@ class Explorer(Pass):
     def explore(self, margin: int = 0, room: int = 0) -> tuple[Tube, Ints]:
         """The result of `narrow`, and at most `room` states of the paths within `margin` of the best."""
         cutoff = min(self.least + margin, self.stage.limit) if room else -WIDE_CAP
-        self._listing = Listing(np.empty((room + 1, 5), self.lattice.cap.dtype), np.array([0, cutoff, self.least]))
-        return self.narrow(), self._listing.states[: self._listing.tally[_USED]]
+        states = np.empty((room + 1, 5), self.lattice.cap.dtype)
+        tally = np.array([0, cutoff, self.least])
+        self._listing = Listing(states, tally)
+        kept = self.narrow()  # this fills the listing
+        return kept, states[: tally[_USED]]
 
     def _survey_block(self, last: int, first: int, store: Ints, starts: Ints, scratch: Ints, survey: Survey) -> None:
         _run_listing(self.lattice, last, first, store, starts, scratch, survey, self._listing)

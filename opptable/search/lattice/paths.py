@@ -15,8 +15,10 @@ from opptable.search.lattice.explorer import (
     Trail,
     unpacked,
 )
+from opptable.signals import flux
 from opptable.trusted.jit import compiled, lean
 from opptable.trusted.lattice import timed
+from opptable.trusted.lattice.cycles import turned
 from opptable.trusted.lattice.fold import fold_of
 from opptable.trusted.lattice.kernel import (
     Lattice,
@@ -54,6 +56,7 @@ class Path:
 
 @lean
 def _state(lattice: Lattice, node: int, index: int) -> tuple[int, int, tuple[int, int, int], int]:
+    """X, Z, the rungs and the count of the state with this index at the node."""
     boxes = lattice.boxes
     triples, positions = layout(lattice, node)
     plane, position = divmod(index, positions)
@@ -71,7 +74,10 @@ def _state(lattice: Lattice, node: int, index: int) -> tuple[int, int, tuple[int
 def _find(
     lattice: Lattice, states: Ints, firsts: Ints, node: int, x: int, z: int, rungs: tuple[int, int, int], count: int
 ) -> int:
-    """The row of a state in the list, or -1. Nodes descend in the list, and indices ascend within a node."""
+    """The row of a state in the list, or -1.
+
+    Nodes descend in the list: a node has the rows from firsts[node + 1] up to firsts[node], by ascending index.
+    """
     boxes = lattice.boxes
     triple = triple_of(boxes, node, rungs)
     x, z, count = x - boxes[node, X, LOW], z - boxes[node, Z, LOW], count - boxes[node, COUNT, LOW]
@@ -95,20 +101,27 @@ def _walk(
 ) -> bool:
     """Follow the cheapest way from a listed state to one end, holding each new rung for `pulse` cells if it can.
 
+    `way` is 1 towards the last node, and -1 towards node 0. Returns whether the listed states lead all the way.
     `path` has room for the positions, rungs and steps. The first entry of the last counts the steps after it.
     """
     positions, rungs, steps = path
-    boxes, cells = lattice.boxes, len(lattice.boxes) - 1
-    column, free_at = BACKWARD if way > 0 else FORWARD, np.zeros(3, np.int64)
+    boxes = lattice.boxes
+    cells = len(boxes) - 1
+    column = BACKWARD if way > 0 else FORWARD  # the cost of the rest of the way
+    free_at = np.zeros(3, np.int64)  # after how many cells each track may switch again
     travelled = 0
     while True:
         node = states[row, NODE]
         x, z, here, count = _state(lattice, node, states[row, INDEX])
         positions[node, X], positions[node, Z] = x, z
-        slot, last = node + 1 if way > 0 else node, node == (cells if way > 0 else 0)
+        slot = node + 1 if way > 0 else node
+        is_last = node == (cells if way > 0 else 0)
         rungs[slot, 0], rungs[slot, 1], rungs[slot, 2] = here
-        onward, exact = -1, False
-        if not last:
+
+        # The state one cell on, without a switching, and whether that is the cheapest way.
+        onward = -1
+        is_onward_best = False
+        if not is_last:
             dx, dz = motion(lattice.velocity, here)
             spent = max(count, boxes[node + 1, COUNT, LOW]) if way > 0 else min(count, boxes[node - 1, COUNT, HIGH])
             onward = _find(lattice, states, firsts, node + way, x + way * dx, z + way * dz, here, spent)
@@ -116,9 +129,13 @@ def _walk(
                 own = states[row, FORWARD] + states[row, BACKWARD] - states[row, THROUGH]
                 cell = min(node, node + way)
                 own += overlap_toll(lattice, cell, here) - cell_credit(lattice, cell, dx, dz)
-                exact = states[onward, column] + own <= states[row, column]
-        switched, taken, least = -1, -1, np.int64(states[row, column])
-        for move in range(0 if exact else 6 if lattice.price else 7):
+                is_onward_best = states[onward, column] + own <= states[row, column]
+
+        # Or else the cheapest move at this node: 2 track + (1 if up), or 6 to leave a switching unused.
+        switched = taken = -1
+        least = np.int64(states[row, column])
+        move_count = 6 if lattice.price else 7
+        for move in range(0 if is_onward_best else move_count):
             a, b, c = here
             step = 2 * (move % 2) - 1
             near = (a + step * (move // 2 == 0), b + step * (move // 2 == 1), c + step * (move // 2 == 2))
@@ -130,6 +147,7 @@ def _walk(
             toll = toll_of(lattice, node, triple_of(boxes, node, here), move, way) if move < 6 else 0
             if states[other, column] + lattice.price + toll <= least:
                 switched, taken, least = other, move, states[other, column] + lattice.price + toll
+
         if switched >= 0:
             row = switched
             track, up = divmod(taken, 2)
@@ -141,12 +159,15 @@ def _walk(
         elif onward >= 0:
             row, travelled = onward, travelled + 1
         else:
-            return last
+            return is_last
 
 
 @compiled
 def _trace(lattice: Lattice, states: Ints, firsts: Ints, pulse: int, paths: tuple[Ints, Ints, Ints, Ints]) -> int:
-    """Fill the arrays of `paths`. Each is the cheapest through a state away from the earlier ones."""
+    """Fill the arrays of `paths`. Each is the cheapest through a state away from the earlier ones.
+
+    Returns how many there are.
+    """
     positions, rungs, steps, costs = paths
     open_rows = np.arange(len(states))
     where = np.empty((len(states), 2), np.int32)
@@ -160,7 +181,9 @@ def _trace(lattice: Lattice, states: Ints, firsts: Ints, pulse: int, paths: tupl
                 best, least = row, states[row, THROUGH]
         if best < 0 or found == len(positions):
             break
-        path, costs[found], steps[found, 0, 0] = positions[found], least, 0
+        path = positions[found]
+        costs[found] = least
+        steps[found, 0, 0] = 0
         whole = _walk(lattice, states, firsts, best, 1, pulse, (path, rungs[found], steps[found]))
         whole &= _walk(lattice, states, firsts, best, -1, pulse, (path, rungs[found], steps[found]))
         kept = 0
@@ -169,51 +192,83 @@ def _trace(lattice: Lattice, states: Ints, firsts: Ints, pulse: int, paths: tupl
             if row != best and max(abs(where[row, X] - path[node, X]), abs(where[row, Z] - path[node, Z])) >= _APART:
                 open_rows[kept] = row
                 kept += 1
-        found, left = found + whole, kept
+        found += whole
+        left = kept
     return found
 
 
 def trace(lattice: Lattice, states: Ints, pulse: int, most: int) -> list[Path]:
-    """At most `most` different paths, the cheapest first."""
+    """At most `most` different paths, the cheapest first. They try to hold each rung for `pulse` cells."""
     cells = len(lattice.boxes) - 1
-    firsts = np.append(np.cumsum(np.bincount(states[:, NODE], minlength=cells + 1)[::-1])[::-1], 0)
-    positions, rungs = np.zeros((most, cells + 1, 2), np.int64), np.zeros((most, cells + 2, 3), np.int8)
-    steps, costs = np.zeros((most, lattice.boxes[-1, COUNT, HIGH] + 2, 4), np.int64), np.zeros(most, np.int64)
+    states_at_node = np.bincount(states[:, NODE], minlength=cells + 1)
+    firsts = np.append(np.cumsum(states_at_node[::-1])[::-1], 0)
+    positions = np.zeros((most, cells + 1, 2), np.int64)
+    rungs = np.zeros((most, cells + 2, 3), np.int8)
+    steps = np.zeros((most, lattice.boxes[-1, COUNT, HIGH] + 2, 4), np.int64)
+    costs = np.zeros(most, np.int64)
     found = _trace(lattice, states, firsts, pulse, (positions, rungs, steps, costs))
-    return [Path(positions[i], rungs[i], int(costs[i]), steps[i, 1 : steps[i, 0, 0] + 1]) for i in range(found)]
+    step_counts = steps[:, 0, 0]
+    return [Path(positions[i], rungs[i], int(costs[i]), steps[i, 1 : step_counts[i] + 1]) for i in range(found)]
+
+
+def _timed_path(lattice: Lattice, label: Ints, trail: Trail, entry: int) -> Path:
+    """From a label at node 0, and its newest entry in the trail."""
+    x, z, first_rungs, _ = _state(lattice, 0, label[timed.STATE])
+    rungs = np.tile(first_rungs, (len(lattice.boxes) + 1, 1))
+    while entry != NO_SWITCHING:
+        entry, node, later_rungs = unpacked(int(trail.entries[entry]))
+        rungs[node + 1 :] = later_rungs
+    moves = rungs[1:-1] @ lattice.velocity.T
+    positions = np.cumsum([[x, z], *moves], axis=0)
+    nodes, tracks = np.nonzero(np.diff(rungs, axis=0))
+    before, after = rungs[nodes, tracks], rungs[nodes + 1, tracks]
+    steps = np.stack([nodes, tracks, before, after > before], axis=1)
+    return Path(positions, rungs, int(label[timed.COST]), steps)
 
 
 def timed_paths(lattice: Lattice, labels: Ints, trail: Trail, limit: int, most: int) -> list[Path]:
     """The cheapest paths of a timed backward run. Unlike traced ones, they are sure to keep its pulse widths."""
-    latest, paths = trail.latest[0, : len(labels)], []
+    latest = trail.latest[0, : len(labels)]
     rows = np.flatnonzero((labels[:, timed.COST] <= limit) & (latest != TRAIL_LOST))
-    for row in rows[np.argsort(labels[rows, timed.COST], kind="stable")[:most]]:
-        x, z, first, _ = _state(lattice, 0, labels[row, timed.STATE])
-        rungs, entry = np.tile(first, (len(lattice.boxes) + 1, 1)), int(latest[row])
-        while entry != NO_SWITCHING:
-            entry, node, later = unpacked(int(trail.entries[entry]))
-            rungs[node + 1 :] = later
-        positions = np.cumsum([[x, z], *(rungs[1:-1] @ lattice.velocity.T)], axis=0)
-        nodes, tracks = np.nonzero(np.diff(rungs, axis=0))
-        steps = np.stack([nodes, tracks, rungs[nodes, tracks], rungs[nodes + 1, tracks] > rungs[nodes, tracks]], axis=1)
-        paths.append(Path(positions, rungs, int(labels[row, timed.COST]), steps))
-    return paths
+    cheapest = rows[np.argsort(labels[rows, timed.COST], kind="stable")[:most]]
+    return [_timed_path(lattice, labels[row], trail, int(latest[row])) for row in cheapest]
+
+
+def start_of_end(problem: Problem, path: Path) -> tuple[list[Ints], int, int]:
+    """The rungs, X and Z at which a half-wave path would have to start, for its end to close it."""
+    rungs = list(path.rungs[-1])
+    x, z = path.positions[-1]
+    for _ in range(2 * fold_of(problem).tracks - 1):  # a whole period of turns is the identity, so this is one back
+        rungs, x, z = turned(problem, rungs, x, z)
+    return rungs, x, z
 
 
 def pattern_of(problem: Problem, path: Path) -> Pattern:
     """The waveform of a path. It has too many switchings if the path is a half wave that does not close."""
-    fold, cells = fold_of(problem), len(path.positions) - 1
-    tracks = fold.tracks_in_order
-    rungs = np.concatenate([path.rungs[1:-1, track][:: fold.directions[track]] for track in tracks]).astype(np.int64)
-    levels = problem.step * rungs + 1 - problem.step
+    fold = fold_of(problem)
+    cells = len(path.positions) - 1
+    ascending_tracks = [path.rungs[1:-1, track][:: fold.directions[track]] for track in fold.tracks_in_order]
+    rungs = np.concatenate(ascending_tracks).astype(np.int64)
+    levels = problem.step * rungs + 1 - problem.step  # in each cell of the span
     if problem.half_wave:
         first = 0 if problem.lowest == 0 else -levels[-1]
         levels = np.concatenate([[first], levels, [-first]])
     else:
-        levels = np.concatenate([[levels[0] if problem.levels == 2 else 0], levels])
+        first = levels[0] if problem.levels == 2 else 0
+        levels = np.concatenate([[first], levels])
     jumps = np.diff(levels) // problem.step
     nodes = np.flatnonzero(jumps)
-    sizes = np.abs(jumps[nodes])
+    sizes = np.abs(jumps[nodes])  # a jump over several rungs is so many switchings at one angle
     angles = np.repeat(nodes, sizes) * (np.pi / (fold.parts * cells))
     steps = np.repeat(np.sign(jumps[nodes]), sizes) * problem.step
     return Pattern(angles, levels[0] + np.concatenate([[0], np.cumsum(steps)]))
+
+
+def positions_of(problem: Problem, pattern: Pattern, cells: int) -> Ints:
+    """[cells + 1, 2]: the nearest whole positions of a pattern."""
+    fold = fold_of(problem)
+    cell = np.pi / (fold.parts * cells)
+    angles = (np.array(fold.origins) * cells + np.outer(np.arange(cells + 1), fold.directions)) * cell
+    level_flux = flux(problem, pattern, angles) * problem.highest
+    rung_flux = (level_flux + (problem.step - 1) * (angles - np.pi / 2)) / problem.step
+    return np.rint(rung_flux / cell @ fold.mix[:, : fold.tracks].T).astype(np.int64)

@@ -22,14 +22,15 @@ def first_pricing(problem: Problem, ceiling: float, gap: float) -> Pricing | Non
     if problem.min_pulse and problem.d <= FEW_ANGLES:
         return None
     pulses = problem.d + 0.7
-    if problem.m > (2 / 3**0.5 if problem.three_phase else 1):  # the rest of J is there whatever d is
-        ceiling = min(
-            ceiling, (0.002 if problem.three_phase else 0.02) * (problem.step / problem.highest / pulses) ** 2
-        )
-    return Pricing(2 * ceiling / pulses, 1)
+    ripple = ceiling
+    end_of_linear_range = 2 / 3**0.5 if problem.three_phase else 1
+    if problem.m > end_of_linear_range:  # the rest of J is there whatever d is
+        usual_ripple = (0.002 if problem.three_phase else 0.02) * (problem.step / problem.highest / pulses) ** 2
+        ripple = min(ceiling, usual_ripple)
+    return Pricing(price=2 * ripple / pulses, cycle=1)
 
 
-def _loss(part: Part) -> float:
+def _loss_share(part: Part) -> float:
     return rounding_loss(part.stage) / part.stage.ceiling
 
 
@@ -38,26 +39,34 @@ def surplus(part: Part) -> int:
     problem, pricing = part.stage.reference.problem, part.stage.pricing
     if not (pricing and part.best):
         return 0
-    over = int(np.abs(np.diff(part.best.rungs, axis=0)).sum()) - problem.d
-    return over + -over % (pricing.cycle * (2 if problem.levels > 2 else 1))
+    switchings = int(np.abs(np.diff(part.best.rungs, axis=0)).sum())
+    period = 2 * pricing.cycle if problem.levels > 2 else pricing.cycle  # the first rungs tell the parity too
+    paid_unused = (problem.d - switchings) % period
+    return switchings + paid_unused - problem.d
 
 
 def needs_recount(part: Part) -> bool:
     """Whether to find paths with d switchings first. On the same grid, the kept tube makes that cheap."""
-    return bool(surplus(part)) and not part.repricings and _loss(part) < ROUGH_LOSS
+    return bool(surplus(part)) and not part.repricings and _loss_share(part) < ROUGH_LOSS
 
 
 def next_pricing(part: Part, ratio: int, ceiling: float, cyclic: bool) -> Pricing | None:
-    """Steer the best path's count towards d. Where that is too fine a job for the price, count in a longer cycle."""
-    stage, over = part.stage, surplus(part)
+    """Steer the best path's count towards d. Where that is too fine a job for the price, count in a longer cycle.
+
+    It is for a grid that is `ratio` times finer. Unless `cyclic`, the cycle is 1. None means to count in full.
+    """
+    stage = part.stage
     if not stage.pricing:
         return None
-    (price, cycle), d = stage.pricing, stage.reference.problem.d
+    price, cycle = stage.pricing
+    d = stage.reference.problem.d
+    over = surplus(part)
     if stage.ceiling < price * d:  # most of J is ripple
         price *= ceiling / stage.ceiling
-    if _loss(part) < ROUGH_LOSS or not -d / 3 < over < 0:  # a rough grid has no room for all switchings
+    lacks_room = _loss_share(part) >= ROUGH_LOSS and -d / 3 < over < 0  # a rough grid cannot hold all switchings
+    if not lacks_room:
         price *= min(max(1 + over / d, 0.3), 2) ** 1.5
-    if not cyclic or (ratio > 1 and _loss(part) > FINE_LOSS):
+    if not cyclic or (ratio > 1 and _loss_share(part) > FINE_LOSS):
         cycle = 1
     elif ratio == 1 and over and (part.repricings >= _MOST_REPRICINGS or abs(over) <= 4 * cycle):
         cycle = 2 * cycle + 1

@@ -5,21 +5,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
 
+from opptable.search.lattice.cuts import Cut
 from opptable.search.lattice.paths import Path
-from opptable.search.lattice.shifts import Cut
+from opptable.search.lattice.steps import refine_step
 from opptable.trusted.certificate import Certificate
 from opptable.trusted.lattice.passes import Stage
-from opptable.trusted.lattice.replay import (
-    CHARGE,
-    HAND_OVER,
-    OVERLAP,
-    REFINE,
-    REFINE_OPEN,
-    REFINE_PRICED,
-    REFINE_WIDE,
-    SPLIT,
-    STOP,
-)
+from opptable.trusted.lattice.replay import HAND_OVER, STOP
 from opptable.trusted.lattice.tube import Tube
 
 Handed = Mapping["Part", tuple[float, Certificate]]
@@ -27,58 +18,42 @@ Handed = Mapping["Part", tuple[float, Certificate]]
 _NOTHING: Handed = MappingProxyType({})
 
 
-def refine_step(stage: Stage) -> Certificate:
-    if not stage.overlap_price:
-        return _charged_step(stage)
-    return Certificate.join([Certificate.of([OVERLAP], [stage.overlap_price]), _charged_step(stage)])
-
-
-def _charged_step(stage: Stage) -> Certificate:
-    if not stage.charges:
-        return _pass_step(stage)
-    limits = [condition.limit for condition, _ in stage.charges]
-    reals = [(condition.lag, condition.theta, price) for condition, price in stage.charges]
-    return Certificate.join([Certificate.of([CHARGE, len(limits), *limits], reals), _pass_step(stage)])
-
-
-def _pass_step(stage: Stage) -> Certificate:
-    cells, shifts = stage.reference.cells, stage.reference.shifts
-    reals = [stage.ceiling, *shifts.real, *shifts.imag]
-    if stage.reference.fold.open_ends:
-        return Certificate.of([REFINE_OPEN, cells, stage.timed, stage.wide], reals)
-    if stage.pricing:
-        price, cycle = stage.pricing
-        return Certificate.of([REFINE_PRICED, cells, stage.timed, stage.wide, cycle], [*reals, price])
-    return Certificate.of([REFINE_WIDE if stage.wide else REFINE, cells, stage.timed], reals)
-
-
-def split_step(node: int, axis: int, value: int) -> Certificate:
-    return Certificate.of([SPLIT, node, axis, value])
-
-
 @dataclass(eq=False)
 class Part:
-    """A pass. `step` and `children` say what follows it; `kept`, `best` and `cuts` are held until they are set.
-
-    `least` is the cheapest path's value in J, before any loss. A part `follows_best` while it takes its shifts from
-    the best pattern, and counts its `reshifts` and `repricings` on one grid. `opening` is the step that starts it,
-    where its parent's step does not.
-    """
+    """A node of the branch-and-bound tree: one pass over a part of the tube, with the `bound` that it proves."""
 
     stage: Stage
     bound: float
     depth: int
     work: float
+    """That of its forward run."""
     kept: Tube | None = None
+    """What is left of its tube; None if nothing is, or no backward run was needed."""
     least: float = 0.0
+    """The cheapest path's value in J, before any loss."""
     best: Path | None = None
     cuts: list[Cut] = field(default_factory=list)
     reshifts: int = 0
+    """How many passes in a row, on this grid, have tried other shifts or a better potential."""
     repricings: int = 0
+    """The same for other prices."""
     follows_best: bool = False
-    opening: Certificate = field(default_factory=Certificate)
+    """Whether its children still take their shifts from the best pattern."""
+    first_step: Certificate = field(default_factory=Certificate)
+    """The step that starts it, where its parent's `step` does not."""
     step: Certificate = field(default_factory=Certificate)
+    """The step that leads to its children."""
     children: list["Part"] = field(default_factory=list)
+
+    def follow_with(self, step: Certificate, children: list["Part"]) -> None:
+        self.step = step
+        self.children = children
+
+    def release(self) -> None:
+        """Free the memory of what only served to choose the children."""
+        self.kept = None
+        self.best = None
+        self.cuts = []
 
     def leaves(self) -> Iterator["Part"]:
         if not self.children:
@@ -91,25 +66,30 @@ class Part:
         if self.bound >= enough or not (self.children or self in handed):
             yield self, Certificate.of([STOP])
         elif self in handed:
-            yield self, Certificate.join([Certificate.of([HAND_OVER]), handed[self][1]])
+            _, data = handed[self]
+            yield self, Certificate.join([Certificate.of([HAND_OVER]), data])
         else:
             yield self, self.step
             for child in self.children:
-                if child.opening:
-                    yield child, child.opening
+                if child.first_step:
+                    yield child, child.first_step
                 yield from child.used(enough, handed)
 
     def proved(self, enough: float = math.inf, handed: Handed = _NOTHING) -> float:
         """The bound of the tree from here, if it stops wherever it has reached `enough`."""
         if self.bound >= enough:
             return self.bound
-        deeper = min((child.proved(enough, handed) for child in self.children), default=0.0)
         if self in handed:
-            deeper = handed[self][0]
-        return max(self.bound, min(self.stage.ceiling, deeper))
+            deeper, _ = handed[self]
+        else:
+            deeper = min((child.proved(enough, handed) for child in self.children), default=0.0)
+        return max(self.bound, min(self.stage.ceiling, deeper))  # patterns above the ceiling are lost here
 
     def proof(self, enough: float = math.inf, handed: Handed = _NOTHING) -> tuple[float, Certificate]:
-        """Of the tree from this root, without the passes that the bound, or one of `enough`, does not need."""
+        """The bound and certificate of the tree from this root, without the passes that are not needed for it.
+
+        A bound above `enough` is not needed either.
+        """
         enough = min(enough, self.proved(math.inf, handed))
         if enough <= 0:
             return 0.0, Certificate()
