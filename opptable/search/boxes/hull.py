@@ -31,6 +31,7 @@ def hull_for(coordinates: int, angles: int) -> Hull:
 
 @lean
 def clear(basis: Floats) -> None:
+    """It becomes the identity."""
     for i in range(len(basis)):
         for k in range(len(basis)):
             basis[i, k] = i == k
@@ -38,8 +39,12 @@ def clear(basis: Floats) -> None:
 
 @lean
 def _append(basis: Floats, column: Floats, size: int, vertex: Floats, mirror: Floats) -> bool:
-    """Reflects the unused part of the basis, so that the vertex needs only its first vector. False if it needs none."""
-    last, square = len(vertex), 0.0
+    """A Householder reflection of the unused part of the basis, so that the vertex needs only its first vector.
+
+    `column` becomes the vertex in the new basis. Returns False if the used part spans it already.
+    """
+    last = len(vertex)
+    square = 0.0
     for i in range(last + 1):
         entry = basis[i, last]
         for k in range(last):
@@ -57,7 +62,8 @@ def _append(basis: Floats, column: Floats, size: int, vertex: Floats, mirror: Fl
             mirror[k] += column[i] * basis[i, k]
     scale = 1 / (length * column[size])
     for i in range(size, last + 1):
-        factor, column[i] = column[i] * scale, 0.0
+        factor = column[i] * scale
+        column[i] = 0.0
         for k in range(last + 1):
             basis[i, k] -= factor * mirror[k]
     column[size] = -length
@@ -66,7 +72,7 @@ def _append(basis: Floats, column: Floats, size: int, vertex: Floats, mirror: Fl
 
 @lean
 def _remove(basis: Floats, triangle: Floats, weights: Floats, places: Ints, size: int, gone: int) -> None:
-    """The later vertices move up, and a rotation for each makes the triangle again."""
+    """The later vertices move up, and a Givens rotation for each makes the triangle again."""
     for j in range(gone, size - 1):
         weights[j] = weights[j + 1]
         for i in range(places.shape[1]):
@@ -88,12 +94,14 @@ def _remove(basis: Floats, triangle: Floats, weights: Floats, places: Ints, size
 @lean
 def take_in(hull: Hull, size: int, vertex: Floats, point: Floats) -> int:
     """`point` becomes a positive multiple of the nearest point. Returns the new size, or -1 if nothing is gained."""
-    basis, triangle, weights, aim, last = hull.basis, hull.triangle, hull.weights, hull.spare, len(vertex)
+    basis, triangle, weights = hull.basis, hull.triangle, hull.weights
+    aim = hull.spare
+    last = len(vertex)
     if not _append(basis, triangle[size], size, vertex, aim):
         return -1
     weights[size] = 0.0
     size += 1
-    while True:
+    while True:  # move towards the least-squares weights `aim`, and drop each vertex whose weight reaches 0
         for j in range(size):
             aim[j] = basis[j, last]
         share, blocked = 1.0, -1
@@ -109,7 +117,7 @@ def take_in(hull: Hull, size: int, vertex: Floats, point: Floats) -> int:
             break
         _remove(basis, triangle, weights, hull.places, size, blocked)
         size -= 1
-    for k in range(last):
+    for k in range(last):  # the residual lies in the unused part of the basis
         point[k] = 0.0
     for i in range(size, last + 1):
         factor = basis[i, last]

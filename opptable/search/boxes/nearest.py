@@ -12,12 +12,16 @@ import numpy as np
 from opptable.trusted.jit import lean
 from opptable.trusted.numeric import Floats, Ints
 
-_NEWTON_STEPS, _BISECTIONS = 6, 24
+_NEWTON_STEPS = 6
+_BISECTIONS = 24
+_AT_END = -1.0
+"""In place of a share of the way: all of it, and no further step is needed."""
 
 
 class Corral(NamedTuple):
-    """`vertices` [room, rows * parts] less the targets, with their `weights` and the samples `places` [room, n].
+    """Wolfe's name for the few vertices whose mix is the nearest point so far, `points[0]`.
 
+    It has the `vertices` [room, rows * parts] less the targets, their `weights`, and their samples `places` [room, n].
     `gram` holds their products over the rows without a limit. The rest is room to work in.
     """
 
@@ -35,15 +39,15 @@ class Corral(NamedTuple):
 def corral_for(room: int, coordinates: int, angles: int) -> Corral:
     gram, model, factor = np.zeros((3, room, room))
     return Corral(
-        np.zeros((room, coordinates)),
-        np.zeros(room),
-        np.zeros((room, angles), np.int64),
-        gram,
-        model,
-        factor,
-        np.zeros((3, room)),
-        np.zeros((2, coordinates)),
-        np.zeros(room, np.int64),
+        vertices=np.zeros((room, coordinates)),
+        weights=np.zeros(room),
+        places=np.zeros((room, angles), np.int64),
+        gram=gram,
+        model=model,
+        factor=factor,
+        spare=np.zeros((3, room)),
+        points=np.zeros((2, coordinates)),
+        support=np.zeros(room, np.int64),
     )
 
 
@@ -61,8 +65,9 @@ def gradient(point: Floats, metric: Floats, limits: Floats, parts: int, directio
     """The squared distance; `direction` becomes half its gradient."""
     total = 0.0
     for row in range(len(limits)):
-        a, b = point[row * parts], point[row * parts + 1] if parts > 1 else 0.0
-        share = 1.0
+        a = point[row * parts]
+        b = point[row * parts + 1] if parts > 1 else 0.0
+        share = 1.0  # of the amplitude, that lies beyond the limit
         if limits[row] > 0:
             share = 1 - limits[row] / max(math.sqrt(a * a + b * b), limits[row])
         total += metric[row] * share * share * (a * a + b * b)
@@ -80,7 +85,7 @@ def _affine_minimum(model: Floats, support: Ints, size: int, factor: Floats, res
     total = 0.0
     for i in range(size):
         for j in range(i + 1):
-            entry = model[support[i], support[j]] + scale * 1e-3
+            entry = model[support[i], support[j]] + scale * 1e-3  # a constant, since the weights sum to 1
             for k in range(j):
                 entry -= factor[i, k] * factor[j, k]
             factor[i, j] = entry * factor[j, j] if j < i else 1 / math.sqrt(max(entry, scale * 1e-15))
@@ -114,29 +119,29 @@ def _simplex_minimum(model: Floats, size: int, weights: Floats, support: Ints, f
         if blocked < 0:
             return
         size -= 1
-        weights[support[blocked]], support[blocked] = 0.0, support[size]
+        weights[support[blocked]] = 0.0
+        support[blocked] = support[size]
 
 
 @lean
 def _add_limits(corral: Corral, size: int, metric: Floats, limits: Floats, parts: int) -> None:
     """`model` becomes the distance's quadratic model: a row beyond its limit counts most along its radius."""
-    vertices, model, point, along, across = (
-        corral.vertices,
-        corral.model,
-        corral.points[0],
-        corral.spare[1],
-        corral.spare[2],
-    )
+    vertices, model = corral.vertices, corral.model
+    point = corral.points[0]
+    along, across = corral.spare[1], corral.spare[2]
     for i in range(size):
         for j in range(size):
             model[i, j] = corral.gram[i, j]
     for row in range(len(limits)):
-        a, b = point[row * parts], point[row * parts + 1] if parts > 1 else 0.0
+        a = point[row * parts]
+        b = point[row * parts + 1] if parts > 1 else 0.0
         radius = math.sqrt(a * a + b * b)
         if 0 < limits[row] < radius:
             for j in range(size):
-                c, s = vertices[j, row * parts], vertices[j, row * parts + 1] if parts > 1 else 0.0
-                along[j], across[j] = (a * c + b * s) / radius - limits[row], (a * s - b * c) / radius
+                c = vertices[j, row * parts]
+                s = vertices[j, row * parts + 1] if parts > 1 else 0.0
+                along[j] = (a * c + b * s) / radius - limits[row]
+                across[j] = (a * s - b * c) / radius
             bend = 1 - limits[row] / radius
             for i in range(size):
                 for j in range(size):
@@ -145,22 +150,23 @@ def _add_limits(corral: Corral, size: int, metric: Floats, limits: Floats, parts
 
 @lean
 def _best_share(start: Floats, end: Floats, metric: Floats, limits: Floats, parts: int) -> float:
-    """How far along the way the distance is least; -1 if it is at the end, and no other limit is passed there."""
-    constant = rate = 0.0
-    same = True
+    """The share of the way at which the distance is least; _AT_END if the quadratic model holds all the way."""
+    constant = rate = 0.0  # the rows without a limit have the slope constant + rate * share
+    model_holds = True
     for row in range(len(limits)):
         before = after = 0.0
         for k in range(row * parts, (row + 1) * parts):
-            before, after = before + start[k] ** 2, after + end[k] ** 2
+            before += start[k] ** 2
+            after += end[k] ** 2
             if limits[row] == 0:
                 constant += metric[row] * start[k] * (end[k] - start[k])
                 rate += metric[row] * (end[k] - start[k]) ** 2
         if limits[row] > 0 and max(before, after) > limits[row] ** 2:
             k = row * parts
             turned = start[k] * end[k] < 0 if parts == 1 else abs(after - before) > 1e-2 * (after - limits[row] ** 2)
-            same &= min(before, after) > limits[row] ** 2 and not turned
-    if same:
-        return -1.0
+            model_holds &= min(before, after) > limits[row] ** 2 and not turned
+    if model_holds:
+        return _AT_END
     low, high, share = 0.0, 1.0, 1.0
     for _ in range(_BISECTIONS):
         slope = constant + rate * share
@@ -169,10 +175,14 @@ def _best_share(start: Floats, end: Floats, metric: Floats, limits: Floats, part
                 square = outward = 0.0
                 for k in range(row * parts, (row + 1) * parts):
                     value = start[k] + share * (end[k] - start[k])
-                    square, outward = square + value * value, outward + value * (end[k] - start[k])
+                    square += value * value
+                    outward += value * (end[k] - start[k])
                 if square > limits[row] ** 2:
                     slope += metric[row] * (1 - limits[row] / math.sqrt(square)) * outward
-        low, high = (low, share) if slope > 0 else (share, high)
+        if slope > 0:
+            high = share
+        else:
+            low = share
         if high - low < 1e-3 * high:
             break
         share = (low + high) / 2
@@ -181,6 +191,7 @@ def _best_share(start: Floats, end: Floats, metric: Floats, limits: Floats, part
 
 @lean
 def _drop_idle(corral: Corral, size: int, coordinates: int) -> int:
+    """Put the last vertex in the place of each one without weight. Returns the new size."""
     vertices, weights, places, gram = corral.vertices, corral.weights, corral.places, corral.gram
     for j in range(size - 1, -1, -1):
         if not weights[j] > 0 and size > 1:
@@ -198,13 +209,10 @@ def _drop_idle(corral: Corral, size: int, coordinates: int) -> int:
 @lean
 def admit(corral: Corral, size: int, metric: Floats, limits: Floats, parts: int) -> tuple[int, int]:
     """Take in the vertex at `size`, and move `points[0]` to the nearest point. Returns the new size and the steps."""
-    vertices, weights, trial, point, end = (
-        corral.vertices,
-        corral.weights,
-        corral.spare[0],
-        corral.points[0, : len(limits) * parts],
-        corral.points[1, : len(limits) * parts],
-    )
+    vertices, weights = corral.vertices, corral.weights
+    trial = corral.spare[0]
+    point = corral.points[0, : len(limits) * parts]
+    end = corral.points[1, : len(limits) * parts]
     for j in range(size + 1):
         corral.gram[size, j] = 0.0
     for row in range(len(limits)):
@@ -213,7 +221,9 @@ def admit(corral: Corral, size: int, metric: Floats, limits: Floats, parts: int)
                 corral.gram[size, j] += metric[row] * vertices[size, k] * vertices[j, k]
     for j in range(size):
         corral.gram[j, size] = corral.gram[size, j]
-    weights[size], size, steps = 0.0 if size else 1.0, size + 1, 0
+    weights[size] = 0.0 if size else 1.0
+    size += 1
+    steps = 0
     if size == 1:
         _mix(vertices, weights, size, point)
     while size > 1 and steps < _NEWTON_STEPS:
