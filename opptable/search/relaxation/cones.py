@@ -32,10 +32,13 @@ class Cone(Protocol):
 
 def _balanced(weights: Floats, terms: Ints, negative: int, corners: list[int]) -> Ints:
     """Integer witnesses near `weights` whose mean exponent is exactly that of the negative term."""
-    target, degree = terms[negative], int(terms[negative].sum())
+    target = terms[negative]
+    degree = int(target.sum())
     witnesses = np.rint(weights / weights.sum() * _WITNESS_UNIT).astype(np.int64)
     residual = witnesses @ (terms - target)
-    lift = int((-(-residual[target > 0] // target[target > 0])).max())
+    # The corners make up for the residual. Enough multiples of the target are added that none of them turns negative.
+    rounded_up = -(-residual[target > 0] // target[target > 0])
+    lift = int(rounded_up.max())
     witnesses *= degree
     witnesses[corners] += lift * target - residual
     return witnesses
@@ -48,18 +51,19 @@ class SageCone:
 
     def __init__(self, vertices: int, degree: int) -> None:
         self._terms = terms = exponents(vertices, degree)
-        self._corners = [
-            term_index(vertices, degree)[tuple(row)] for row in (degree * np.eye(vertices, dtype=int)).tolist()
-        ]
-        # Only terms on the same face of the simplex can cover a negative term.
-        covers = {
-            i: np.all(terms[:, term == 0] == 0, axis=1) & (np.arange(len(terms)) != i) for i, term in enumerate(terms)
-        }
+        corner_exponents = (degree * np.eye(vertices, dtype=int)).tolist()
+        self._corners = [term_index(vertices, degree)[tuple(corner)] for corner in corner_exponents]
+        covers = {}
+        for i, term in enumerate(terms):  # only terms on the same face of the simplex can cover a negative term
+            is_on_face = np.all(terms[:, term == 0] == 0, axis=1)
+            covers[i] = is_on_face & (np.arange(len(terms)) != i)
         self._programme = SageProgramme(terms[:, 1:], covers)
-        self.form, self.constraints = self._programme.form, self._programme.constraints
+        self.form = self._programme.form
+        self.constraints = self._programme.constraints
 
     def witness(self, scales: Floats) -> Certificate:
-        solution, parts = self._programme.x.value, []
+        solution = self._programme.x.value
+        parts = []
         for negative, cover, coefficient_columns, witness_columns in self._programme.vectors:
             weights, coefficients = np.zeros((2, len(self._terms)))
             weights[cover] = np.where(solution[witness_columns] > _NEGLIGIBLE, solution[witness_columns], 0)

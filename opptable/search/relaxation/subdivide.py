@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -30,6 +31,8 @@ class Effort:
 
 @dataclass(eq=False)
 class Piece:
+    """A simplex, with the best `bound` on it so far. Once it is bisected along an `edge`, it has two `children`."""
+
     patch: Patch
     depth: int
     multipliers: Floats
@@ -42,7 +45,8 @@ class Piece:
     @staticmethod
     def bare(patch: Patch, depth: int, multiplier: float) -> "Piece":
         """A piece bounded by its coefficients alone, with the best multiplier of the band if it has one."""
-        rows, trials = np.ldexp(patch.rows.astype(float), -BITS), np.zeros((1, 0))
+        rows = np.ldexp(patch.rows.astype(float), -BITS)
+        trials = np.zeros((1, 0))
         if len(rows) > 1:
             trials = np.maximum(np.outer(multiplier + _OFFSETS, [1, -1]), 0)
         bounds = (rows[0] + trials @ rows[1:]).min(axis=1)
@@ -52,14 +56,17 @@ class Piece:
     def best(self) -> tuple[float, list[Certificate]]:
         """The better of the piece's own proof and that of its halves."""
         if self.children:
-            (one, first), (other, second) = (child.best() for child in self.children)
-            if min(one, other) > self.bound:
-                return min(one, other), [Certificate.of([BISECT, *self.edge]), *first, *second]
+            first_bound, first_proofs = self.children[0].best()
+            second_bound, second_proofs = self.children[1].best()
+            bound = min(first_bound, second_bound)
+            if bound > self.bound:
+                return bound, [Certificate.of([BISECT, *self.edge]), *first_proofs, *second_proofs]
         return self.bound, [self.proof]
 
     def solve(self, effort: Effort, target: float, tolerance: float) -> None:
         """Keep the cone's proof if the checker rates it above the present one."""
-        patch, self.solved = self.patch, True
+        patch = self.patch
+        self.solved = True
         for proof in certify(patch, effort.method, effort.degree, self.multipliers, target, tolerance, effort.solver):
             reader = Reader(proof)
             try:
@@ -81,33 +88,49 @@ class Piece:
         def bend(edge: tuple[int, int]) -> float:
             (near, partner), (own, middle) = edge_steps(patch.vertices, patch.degree, *edge)[:2]
             beyond = partner[np.searchsorted(near, middle)]
-            return float((np.abs(heights[own] - 2 * heights[middle] + heights[beyond]) * weights[middle]).sum())
+            second_differences = heights[own] - 2 * heights[middle] + heights[beyond]
+            return float((np.abs(second_differences) * weights[middle]).sum())
 
         return max(itertools.combinations(range(patch.vertices), 2), key=bend)
+
+    def least_at_corners(self) -> float:
+        """The objective's least value at the corners that keep the constraints. There a coefficient is a value."""
+        patch = self.patch
+        is_corner = (exponents(patch.vertices, patch.degree) == patch.degree).any(axis=1)
+        values = np.ldexp(patch.rows[:, is_corner].astype(float), -BITS)
+        is_feasible = np.all(values[1:] <= 0, axis=0)
+        return float(values[0, is_feasible].min(initial=math.inf))
+
+    def bisect(self, multiplier: float) -> None:
+        self.edge = self.most_curved_edge()
+        self.children = [Piece.bare(half, self.depth + 1, multiplier) for half in self.patch.halves(*self.edge)]
 
 
 def subdivide(patches: list[Patch], least: float, tolerance: float, multiplier: float, effort: Effort) -> Certificate:
     """Subdivisions of `patches` whose pieces come within `tolerance` of `least`, a value that one of them takes."""
     roots = [Piece.bare(patch.at_least(effort.degree), 0, multiplier) for patch in patches]
-    corners = (exponents(roots[0].patch.vertices, roots[0].patch.degree) == roots[0].patch.degree).any(axis=1)
-    order, bisections = itertools.count(), 0
-    queue = [(root.bound, next(order), root) for root in roots]
+    serials = itertools.count()  # of two pieces with one bound, the older goes first
+    queue = [(root.bound, next(serials), root) for root in roots]
     heapq.heapify(queue)
+    bisections = 0
     while queue[0][0] < least - tolerance:
-        piece = heapq.heappop(queue)[2]
-        values = np.ldexp(piece.patch.rows[:, corners].astype(float), -BITS)
-        least = min(least, values[0, np.all(values[1:] <= 0, axis=0)].min(initial=least))
-        divisible = bisections < effort.bisections and piece.depth < MOST_DEPTH
-        if not piece.solved and not (divisible and piece.bound > least - _NEARLY * tolerance):
+        _, _, piece = heapq.heappop(queue)
+        least = min(least, piece.least_at_corners())
+        is_divisible = bisections < effort.bisections and piece.depth < MOST_DEPTH
+        is_nearly_done = piece.bound > least - _NEARLY * tolerance
+        if not piece.solved and not (is_divisible and is_nearly_done):
             piece.solve(effort, least - tolerance, tolerance)
-            later = [piece]
-        elif divisible:
-            piece.edge, bisections = piece.most_curved_edge(), bisections + 1
-            later = piece.children = [
-                Piece.bare(half, piece.depth + 1, multiplier) for half in piece.patch.halves(*piece.edge)
-            ]
+            waiting = [piece]
+        elif is_divisible:
+            piece.bisect(multiplier)
+            bisections += 1
+            waiting = piece.children
         else:
             break
-        for entry in later:
-            heapq.heappush(queue, (entry.bound, next(order), entry))
-    return Certificate.join([proof for root in roots for proof in root.best()[1]])
+        for each in waiting:
+            heapq.heappush(queue, (each.bound, next(serials), each))
+    proofs = []
+    for root in roots:
+        _, of_root = root.best()
+        proofs += of_root
+    return Certificate.join(proofs)
