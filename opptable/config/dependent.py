@@ -93,8 +93,8 @@ def _check_current(sweep: Sweep, nodes: dict[str, Node]) -> None:
         nodes[given[0]].fail("the current needs the machine. Add machine, with dc_link_voltage and leakage.")
     if not sweep.current_angle:
         nodes[given[0]].fail("it needs the angle by which the current lags the voltage. Add current_angle: 30 deg.")
-    if sweep.current and not sweep.machine.rated_current:
-        nodes["current"].fail("it is in amperes, and the machine in per unit. Add machine.rated_current.")
+    if sweep.current and sweep.current.unit == "A" and not sweep.machine.rated_current:
+        nodes["current"].fail("it is in amperes, and the machine in per unit. Add machine.rated_current, or use pu.")
     if len(sweep.current_angle) > 1 and sweep.voltage_angle:
         nodes["current_angle"].fail("the table's second axis is voltage_angle already. Give one current angle.")
     if sweep.current_angle[-1] - sweep.current_angle[0] >= 360:

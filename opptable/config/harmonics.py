@@ -38,7 +38,8 @@ def parse_limits(node: Node, three_phase: bool, highest: float = M_MAX, hint: st
 
 def parse_targets(node: Node, highest: float) -> Harmonics:
     """Signed, and of triplens too."""
-    targets = _by_order(node.pairs("{3: 0.1, 5: -0.02}"), False, highest, lowest_value=-highest)
+    hint = " It is in the unit of m, such as 0.1, and no share of the fundamental."
+    targets = _by_order(node.pairs("{3: 0.1, 5: -0.02}"), False, highest, hint, lowest_value=-highest)
     if len(targets) > MOST_LIMITS:
         node.fail(f"it has more than {MOST_LIMITS} orders. Keep fewer.")
     return tuple(sorted(targets.items()))

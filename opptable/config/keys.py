@@ -65,6 +65,12 @@ def parse_voltages(node: Node) -> tuple[float, ...]:
     return voltages
 
 
+def _current(node: Node) -> values.Quantity:
+    if node.text.endswith("%"):
+        return values.Quantity(values.real(node, 1e-6, 100, " It is a share of the rated current."), "pu")
+    return values.quantity(node, ["A", "pu"], "356 A, 0.8 pu or 80 %", bare="A")
+
+
 def _k(node: Node) -> tuple[int, ...]:
     numbers = tuple(entry for entry in node.entries() if entry.text.lower() != "auto")
     orders = values.integer_grid(replace(node, kind="list", items=numbers), 1, MOST_ORDER) if numbers else ()
@@ -102,7 +108,7 @@ PLAIN_KEYS: dict[str, Callable[[Node], Any]] = {
     "min_frequency": parse_frequency,
     "saliency": lambda node: values.real(node, 1 / MOST_SALIENCY, MOST_SALIENCY, " It is L_q/L_d."),
     "voltage_angle": lambda node: _angles(node, " It is in degrees, and repeats every 180."),
-    "current": lambda node: values.quantity(node, ["A"], "356 A", bare="A"),
+    "current": _current,
     "current_angle": lambda node: _angles(_no_share(node), " It is in degrees, by which the current lags the voltage."),
     "current_angle_tolerance": lambda node: values.real(
         _without_degree_sign(_no_share(node)), 0, 90, " It is in degrees."

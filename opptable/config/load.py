@@ -14,12 +14,20 @@ from opptable.text import read_text
 
 MOST_BYTES = 2**20
 MOST_ROWS = 100_000
+_MISPLACED = {
+    **dict.fromkeys(
+        ("dc_link_voltage", "rated_voltage", "rated_current", "leakage", "resistance", "d_inductance", "q_inductance"),
+        "It belongs in the block machine. Move it there.",
+    ),
+    "generating": "It belongs in the block grid_code. Move it there.",
+    "power_factor": "Give its angle in degrees: a power factor of 0.85 is current_angle: 31.8.",
+}
 
 
 def parse_config(text: str, source: str, stored: bool = False) -> Sweep:
     """`source` names the text in errors. It is `stored` if it comes from a table."""
     root = parse_yaml(text, source)
-    nodes = root.fields([*(field.name for field in fields(Sweep)), "m_scale"], "m: 0.9")
+    nodes = root.fields([*(field.name for field in fields(Sweep)), "m_scale"], "m: 0.9", _MISPLACED)
     for key in OPTIONAL_KEYS:
         if key in nodes and nodes[key].kind == "text" and not nodes[key].text:
             nodes[key].fail("it has no value. Give one, or write none if you mean that.")

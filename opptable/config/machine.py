@@ -25,8 +25,13 @@ class Machine:
         """Without a rating it is arbitrary: all that it converts is then in per unit."""
         return math.sqrt(2 / 3 if three_phase else 2) * (self.rated_voltage.value if self.rated_voltage else 1)
 
+    @property
+    def rated_amperes(self) -> float:
+        """1 A stands in for a missing rating."""
+        return self.rated_current.value if self.rated_current else 1.0
+
     def _peak_current(self) -> float:
-        return math.sqrt(2) * (self.rated_current.value if self.rated_current else 1)
+        return math.sqrt(2) * self.rated_amperes
 
     def _ohms(self, inductance: Quantity, three_phase: bool) -> float:
         base = self._peak_voltage(three_phase) / self._peak_current()

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NoReturn
 
@@ -64,11 +64,16 @@ class Node:
             found.append((replace(name, key=key), replace(value, key=key)))
         return found
 
-    def fields(self, known: Collection[str], example: str) -> dict[str, "Node"]:
-        """A mapping's values by key, whatever the letter case; unknown and repeated keys are errors."""
+    def fields(self, known: Collection[str], example: str, hints: Mapping[str, str] | None = None) -> dict[str, "Node"]:
+        """A mapping's values by key, whatever the letter case; unknown and repeated keys are errors.
+
+        `hints` has the fix for some unknown keys.
+        """
         found: dict[str, Node] = {}
         for name, value in self.pairs(example):
             key = name.field_name
+            if hints and key in hints:
+                name.fail(f"unknown key. {hints[key]}")
             if key not in known:
                 name.fail("unknown key. " + ("Put a space after the colon." if ":" in key else suggestion(key, known)))
             if key in found:

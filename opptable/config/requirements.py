@@ -109,7 +109,7 @@ class VoltageTargets(Requirement):
 
     def readings(self, circuit: Circuit, problem: Problem, pattern: Pattern) -> list[Reading]:
         return [
-            Reading(f"miss of harmonic {order}", abs(phasors(problem, pattern, [order])[0] - target), 0.0)
+            Reading(f"harmonic {order} off {target:g} by", abs(phasors(problem, pattern, [order])[0] - target), 0.0)
             for order, target in self.amplitudes
         ]
 

@@ -227,6 +227,11 @@ class Sweep:
         return self.machine.dc_volts(self.three_phase) / (self.levels - 1)
 
     @property
+    def runs_off_rated_speed(self) -> bool:
+        """Whether it has a current, and that is meant at another `frequency` than the machine's."""
+        return bool(self.machine and self.current_angle and self.frequency != self.machine.frequency)
+
+    @property
     def limits_heat(self) -> bool:
         return bool(self.max_loss or self.max_junction_temperature)
 
@@ -248,14 +253,14 @@ class Sweep:
         circuit = replace(circuit, outputs=self.outputs, common_mode_margin=self.radians(self.common_mode_margin, d))
         if not (self.machine and self.current_angle):
             return circuit
-        # Without a rating, the machine takes 1 A for its rated current.
-        current = self.current or self.machine.rated_current or Quantity(1.0, "A")
+        current = self.current or Quantity(1.0, "pu")
+        amperes = current.value * self.machine.rated_amperes if current.unit == "pu" else current.value
         frequency, blocked = self.top_frequency(d), self.blocked_volts
-        operation = Operation(frequency, current.value, self._current_angle_at(degrees), self.current_angle_tolerance)
+        operation = Operation(frequency, amperes, self._current_angle_at(degrees), self.current_angle_tolerance)
         if not self.devices:
             return replace(circuit, operation=operation)
         switch, diode = self.devices.switch.device(blocked), self.devices.diode.device(blocked)
-        leg = Leg(self.levels, switch, diode, math.sqrt(2) * current.value, frequency)
+        leg = Leg(self.levels, switch, diode, math.sqrt(2) * amperes, frequency)
         return replace(circuit, operation=operation, leg=leg, coolant=self.coolant_temperature)
 
     @property
@@ -323,7 +328,10 @@ class Sweep:
             return ""
         angle = f"{operation.degrees:g} deg" if len(self.current_angle) == 1 else "each angle"
         tolerance = f" +- {operation.tolerance:g} deg" if operation.tolerance else ""
-        current = f"{operation.current:g} A" if self.machine and self.machine.rated_current else "the rated current"
+        if self.machine and self.machine.rated_current:
+            current = f"{operation.current:g} A"
+        else:
+            current = f"{operation.current:g} pu of current" if self.current else "the rated current"
         return f"{current} lagging by {angle}{tolerance}"
 
     def describe(self) -> str:

@@ -63,7 +63,7 @@ def torque_model(circuit: Circuit, turn: acb | int = 1) -> TorqueModel:
         in_rotor = acb(current.imag - flux.imag / d_inductance, flux.real / q_inductance - current.real)
         return complex(in_rotor * d_axis * half_dc / speed)
 
-    per_unit = operation.current / machine.rated_current.value if machine.rated_current else 1.0
+    per_unit = operation.current / machine.rated_amperes
     current = per_unit * _turned(-90 - arb(operation.degrees)) * turn
     damping = resistance / (speed * d_inductance)
     return TorqueModel(weight(acb(0), current), weight(acb(0, -half_dc), acb(0)), damping)

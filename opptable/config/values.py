@@ -30,13 +30,15 @@ _SPELLINGS = {
 }
 
 
-def _decimal(node: Node) -> Decimal:
+def _decimal(node: Node, meaning: str = "") -> Decimal:
     text = node.scalar("0.5")
     if re.fullmatch(r"4\s*/\s*(pi|π)", text.lower()):
         return Decimal(M_MAX)
     value = decimal(text.removesuffix("%"))
     if value is None:
-        hint = COMMA_HINT + " A list goes in brackets." if "," in text else "Write a finite number, such as 0.5."
+        hint = f"Write a plain, finite number.{meaning}" if meaning else "Write a finite number, such as 0.5."
+        if "," in text:
+            hint = COMMA_HINT + " A list goes in brackets."
         node.fail(f"'{text[:40]}' is not a number. {hint}")
     return value / 100 if text.endswith("%") else value
 
@@ -51,7 +53,7 @@ def _in_range(node: Node, value: Decimal, low: float, high: float, hint: str) ->
 
 
 def real(node: Node, low: float, high: float, hint: str = "") -> float:
-    return _in_range(node, _decimal(node), low, high, hint)
+    return _in_range(node, _decimal(node, hint), low, high, hint)
 
 
 def _whole(node: Node, number: float) -> int:

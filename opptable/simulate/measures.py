@@ -63,10 +63,12 @@ def turns_made(run: Run) -> Floats:
 @dataclass(frozen=True, eq=False)
 class TurnOns:
     """Over the ten turns up to each of the `times`: the `seconds` that they took, the `counts` of the busiest device,
-    and the `limits` of that count. `flagged` is where the modulator says that it switches too fast.
+    and the `limits` of that count. `flagged` is where the modulator says that it switches too fast. `turns` are all
+    those made by then.
     """
 
     times: Floats
+    turns: Floats
     seconds: Floats
     counts: Floats
     limits: Floats
@@ -102,7 +104,7 @@ def turn_ons(setup: Setup, run: Run) -> TurnOns:
     seconds = ends - starts
     d = int(run.d.max())
     limits = np.array([setup.switching_limit(d, 10 / each) * each for each in seconds])
-    return TurnOns(ends, seconds, counts, limits, run.flags[late] & TOO_FAST > 0)
+    return TurnOns(ends, turns[late], seconds, counts, limits, run.flags[late] & TOO_FAST > 0)
 
 
 def broken_rules(setup: Setup, run: Run) -> list[str]:

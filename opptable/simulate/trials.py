@@ -282,13 +282,14 @@ class Trials:
             is_over |= bool(counted.too_many.any())
             if np.any(counted.too_many & ~counted.flagged):
                 faults.add("with no flag")
-            if counted.too_many.any() and run not in transients:
+            # In the first turn the phases join the pattern, which takes a few switchings more.
+            if np.any(counted.too_many & (counted.turns >= 11)) and run not in transients:
                 faults.add("in steady state")
         finding = f"over ten periods, the busiest device reaches {100 * most:.1f} % of its limit"
         if faults:
             finding += f", and passes it {' and '.join(sorted(faults))}"
         elif is_over:
-            finding += ", but only in steps or ramps, and OPP_TOO_FAST says so"
+            finding += ", but only at a start, in steps or in ramps, and OPP_TOO_FAST says so"
         elif most > 1:
             finding += ", which is within 2 % or one turn-on"
         return Check("Switching frequency", not faults, finding)

@@ -1,6 +1,7 @@
 """What the plan says of a config's limits: where they do not hold, and how a value was taken."""
 
 import itertools
+import math
 
 from opptable.config.schema import Sweep
 
@@ -9,6 +10,10 @@ _MODULATOR_HOLD = 0.75
 _ROUNDING = 1e-9
 """In degrees."""
 _MOST_HOLES_NAMED = 3
+_USUAL_CURRENTS = (0.02, 5.0)
+"""In per unit."""
+_LARGE_TORQUE = 0.5
+"""In per unit. A limit from here on was probably meant in per cent."""
 
 
 def _between_current_angles(sweep: Sweep) -> list[str]:
@@ -58,9 +63,49 @@ def _of_torque(sweep: Sweep) -> list[str]:
     return notices
 
 
+def _of_frequencies(sweep: Sweep) -> list[str]:
+    if not (sweep.machine and sweep.frequency and sweep.runs_off_rated_speed) or sweep.max_switching_frequency:
+        return []
+    return [
+        f"the losses, the torque, the DC link's currents and any time such as min_pulse are meant at frequency: "
+        f"{sweep.frequency.value:g} Hz. The TDD, the device switching and R/X are those at the machine's "
+        f"{sweep.machine.frequency.value:g} Hz. Losses rise with the frequency, and the TDD falls."
+    ]
+
+
+def _doubtful_units(sweep: Sweep) -> list[str]:
+    """Values that are valid, but more likely a slip of the unit."""
+    notices = []
+    if sweep.machine and sweep.current and sweep.current.unit == "A":
+        share = sweep.current.value / sweep.machine.rated_amperes
+        if not _USUAL_CURRENTS[0] <= share <= _USUAL_CURRENTS[1]:
+            notices.append(
+                f"current is taken as {sweep.current.value:g} A, which is {share:.2g} times the rated current. "
+                "For a share of that, write 0.8 pu or 80 %."
+            )
+    if len(sweep.current_angle) == 1 and 0 < abs(degrees := sweep.current_angle[0]) <= 1:
+        notices.append(
+            f"current_angle is taken as {degrees:g} deg. For a power factor of {degrees:g}, "
+            f"write {math.degrees(math.acos(degrees)):.3g}."
+        )
+    for order, amplitude in sweep.torque_limits.amplitudes if sweep.torque_limits else ():
+        if amplitude >= _LARGE_TORQUE:
+            notices.append(
+                f"the limit on the torque's order {order} is taken as {amplitude:g} pu. "
+                f"For per cent, write {amplitude:g} %."
+            )
+    return notices
+
+
 def limit_notices(sweep: Sweep) -> list[str]:
     sheets = (sweep.devices.switch, sweep.devices.diode) if sweep.devices else ()
     notices = [sheet.note for sheet in sheets if sheet.note]
     for requirement in sweep.requirements:
         notices += requirement.notices(sweep.circuit)
-    return [*notices, *_between_current_angles(sweep), *_of_torque(sweep)]
+    return [
+        *notices,
+        *_between_current_angles(sweep),
+        *_of_torque(sweep),
+        *_of_frequencies(sweep),
+        *_doubtful_units(sweep),
+    ]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from opptable.config.schema import Sweep
 from opptable.errors import InputError
-from opptable.provers import PROVERS
+from opptable.provers import PROVERS, fine_gap_caveat
 from opptable.settings import Settings
 from opptable.sweep.notices import limit_notices
 from opptable.trusted.objective import Weighted
@@ -105,6 +105,8 @@ def _method_notices(sweep: Sweep) -> list[str]:
                     affected[f"{reason}, so it is skipped"].append(d)
         if shortfall := sweep.shortfall(d):
             affected[shortfall].append(d)
+        elif caveat := fine_gap_caveat(sweep.problem(d), sweep.settings):
+            affected[caveat].append(d)
     return [f"{words} for d = {', '.join(map(str, ds))}." for words, ds in affected.items()]
 
 

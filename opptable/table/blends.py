@@ -52,6 +52,8 @@ def mixable_chains(table: TableData, block: Block, corner: int, branch: int) -> 
     first, second = chain_of(table, block, corner, branch), chain_of(table, block, corner + 1, branch)
     if first is None or second is None:
         return None
+    if table.sweep.problem_at(block.d, corner).limits != table.sweep.problem_at(block.d, corner + 1).limits:
+        return None
     shared = sorted({m for m in first.m + second.m if first.holds(m) and second.holds(m)})
     for low, high in itertools.pairwise(shared):
         problem = table.sweep.problem(block.d, low, table.sweep.point(corner)[1])

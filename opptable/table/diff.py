@@ -45,6 +45,8 @@ class Difference(Finding):
 
 
 def _shown(value: object) -> object:
+    if value is None:
+        return "none"
     return value.stored() if isinstance(value, Requirement) else value
 
 
@@ -67,7 +69,7 @@ def _machine(old: Sweep, new: Sweep) -> Iterator[Difference]:
         for key in fields(old.machine):
             one, other = getattr(old.machine, key.name), getattr(new.machine, key.name)
             if one != other:
-                yield Difference(f"machine.{key.name} changed from {one} to {other}", kind="constraint")
+                yield Difference(f"machine.{key.name} changed from {_shown(one)} to {_shown(other)}", kind="constraint")
     elif old.machine or new.machine:
         yield Difference("machine changed", kind="constraint")
 

@@ -88,7 +88,7 @@ def _torque_ripple(model: TorqueModel, problem: Problem, pattern: Pattern) -> fl
 def _link_currents(circuit: Circuit, problem: Problem, pattern: Pattern) -> dict[str, float]:
     assert circuit.machine
     theta, weights = _quadrature(problem, pattern, damping_of(circuit))
-    rated = circuit.machine.rated_current.value if circuit.machine.rated_current else 1.0
+    rated = circuit.machine.rated_amperes
     currents = phase_currents(circuit, problem, pattern, theta) * (100 / rated)
     outputs = signals.output(problem, pattern, theta - SHIFTS)
     found = {DC_LINK_RIPPLE: _rms_about_mean((np.maximum(outputs, 0) * currents).sum(axis=0), weights)}

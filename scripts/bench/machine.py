@@ -57,7 +57,7 @@ def torque() -> None:
         ("salient", 7, salient, loose),
         ("salient, to 1e-8", 7, salient | closed, loose),
         ("salient", 12, salient, tight),
-        ("salient, to 1e-8", 12, salient | closed, tight),
+        ("salient, to 1e-8, m up to 1.05", 12, salient | closed | {"m": spread(12, 0.2, 1.05)}, tight),
     ]
     print_table("Torque", ["problem", "d", *_HEADER, "MiB"], (_row(*case) for case in cases))
 

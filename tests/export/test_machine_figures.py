@@ -90,7 +90,7 @@ def test_a_table_without_the_figures_verifies_shows_them_and_does_not_differ(cli
         shown = cli("show", older, *options).stdout
         assert shown == cli("show", path, *options).stdout and "torque ripple" in shown
     assert re.search(r"common mode +1/[36] of the DC link, [\d.]+ V \(limit 1/3\)\n", shown)
-    assert "in the leakage and the resistance, at 50 Hz" in shown and re.search(r"miss of harmonic 3 +\d", shown)
+    assert "in the leakage and the resistance, at 50 Hz" in shown and re.search(r"harmonic 3 off \S+ by +\d", shown)
 
 
 def test_a_released_table_shows_its_common_mode_even_if_it_is_damaged(cli, root, tmp_path):
@@ -167,7 +167,7 @@ def test_the_report_draws_the_figures_with_their_limits_and_the_targets(cli, pat
         ({"common_mode_margin": "5 us"}, "common_mode_margin changed from 0.0017"),
         ({"torque_limits": {30: 0.1}}, "torque_limits changed from {30: 0.2} to {30: 0.1}"),
         ({"harmonic_targets": {3: -0.1}}, "harmonic_targets changed from {3: 0.1} to {3: -0.1}"),
-        ({"machine": Drive().config()["machine"]}, "machine.resistance changed from 0.3 ohm to None"),
+        ({"machine": Drive().config()["machine"]}, "machine.resistance changed from 0.3 ohm to none"),
         ({"frequency": "40 Hz"}, "frequency changed from 50.0 Hz to 40.0 Hz"),
     ],
 )

@@ -11,7 +11,7 @@ from modulator_rules import COMMON_MODE_CONFIGS, needs, swept
 from opptable.errors import InputError
 from opptable.export.source import checked_source
 from opptable.simulate import carrier, common_mode, measures, tools, trials
-from opptable.simulate.firmware import Firmware
+from opptable.simulate.firmware import TOO_FAST, Firmware
 from opptable.simulate.page import verdict
 from opptable.simulate.run import Conditions, Course, Supply, run_course
 from opptable.simulate.setup import Options, setup_of
@@ -121,6 +121,25 @@ def test_the_common_mode_is_held_against_its_limit_and_margin(tmp_path):
     by_carrier = run_course(setup, firmware, course, Conditions(Supply.CARRIER))
     assert common_mode.commanded_peak(source.table.sweep, by_carrier) == 0.5
     assert common_mode.terminal_peak(setup, by_carrier) == 0.5
+
+
+def test_switchings_to_spare_are_a_fault_in_steady_state_but_not_in_the_first_turn(tmp_path):
+    needs("cc")
+    source = checked_source(swept(COMMON_MODE_CONFIGS["sixth"], tmp_path))
+    setup, firmware = setup_of(source.table, Options()), Firmware(source, tmp_path)
+    run = run_course(setup, firmware, Course((0, 0.26), (0.92, 0.92), (49, 49), (0.5, 0.5), 0), Conditions())
+
+    def judged(start):
+        pulses = [[start + index * 1e-6, 0, index % 2] for index in range(20)]
+        switchings = np.vstack([run.switchings, pulses])
+        made = trials.Trials(setup, firmware)
+        made.results.steps[Supply.TRACKING] = made.results.ramps[Supply.TRACKING] = run
+        ordered = switchings[np.argsort(switchings[:, 0], kind="stable")]
+        made._tracked.append(replace(run, switchings=ordered, flags=run.flags | TOO_FAST))
+        return made._switching_frequency()
+
+    assert judged(0.01).passed and "only at a start" in judged(0.01).finding
+    assert not judged(0.05).passed and "in steady state" in judged(0.05).finding
 
 
 def test_the_configs_resistance_is_the_stators(tmp_path):

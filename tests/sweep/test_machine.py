@@ -160,3 +160,57 @@ def test_the_corners_of_a_tolerance_cover_each_current_angle_within_it():
 
         highest = max(torque(parsed(**TORQUE | {"current_angle": angle})) for angle in (10, 17, 23, 30, 37, 43, 50))
         assert highest * (1 - 1e-12) <= torque(wide) < 1.05 * highest
+
+
+RATED = MACHINE | {"rated_current": "400 A", "rated_voltage": "3.3 kV"}
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"current": 0.8}, "current is taken as 0.8 A"),
+        ({"current": "300 kA"}, "times the rated current"),
+        ({"current_angle": 0.85}, "For a power factor of 0.85, write 31.8"),
+        ({"torque_limits": {6: 1}}, "For per cent, write 1 %"),
+        ({"frequency": 20}, "meant at frequency: 20 Hz. The TDD"),
+        ({"gap": 1e-8}, "without sage, so add it"),
+        ({"gap": 1e-8, "machine": RESISTIVE}, "sage cannot close these rows"),
+    ],
+)
+def test_the_plan_says_what_it_took_where_a_slip_is_likely(keys, words):
+    usual = {"machine": RATED, "current_angle": 30}
+    (notice,) = plan_for(parsed(**usual | keys), "config.yaml").notices
+    assert words in notice
+    assert not plan_for(parsed(**usual, current="80 %", gap=1e-8, k="auto"), "config.yaml").notices
+
+
+def test_a_current_may_be_a_share_of_the_rated_one():
+    in_amperes = parsed(**TORQUE | {"machine": RATED, "current": "200 A"})
+    for machine, current in [(RATED, "50 %"), (RATED, "0.5 pu"), (MACHINE, "0.5 pu")]:
+        sweep = parsed(**TORQUE | {"machine": machine, "current": current})
+        assert sweep.limits[0].model.at_zero == pytest.approx(in_amperes.limits[0].model.at_zero)
+        assert parse_config(sweep.to_yaml(), "table", stored=True) == sweep
+    assert "0.5 pu of current" in sweep.describe()
+    assert parsed(**TORQUE).limits[0].model.at_zero != pytest.approx(in_amperes.limits[0].model.at_zero)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"max_common_mode": "1067 V"}, "a share of the DC-link voltage"),
+        (TORQUE | {"torque_limits": {6: "200 Nm"}}, "It is in per unit"),
+        ({"harmonic_targets": {3: "1/6"}}, "in the unit of m"),
+        ({"resistance": "1 ohm"}, "belongs in the block machine"),
+        ({"power_factor": 0.85}, "current_angle"),
+    ],
+)
+def test_a_wrong_unit_or_a_misplaced_key_gets_its_fix(keys, words):
+    with pytest.raises(InputError, match=words):
+        parsed(**keys)
+
+
+def test_show_names_both_frequencies_where_they_differ(sweep, cli, tmp_path):
+    sweep(m=0.5, d=2, machine=MACHINE, current_angle=30, frequency=20)
+    lines = cli("show", tmp_path / "lut.h5", "--m", 0.5).stdout.splitlines()
+    meant_at = {line[:20].strip(): line.rpartition(", at ")[2] for line in lines}
+    assert (meant_at["current TDD"], meant_at["torque ripple"]) == ("50 Hz", "20 Hz")
