@@ -196,6 +196,12 @@ def test_the_lattice_proves_a_limit_on_heat_together_with_one_on_the_machine(key
     assert attempt.bound > 1.01 * search_once(without_heat, sweep.settings).pool.value
 
 
+def test_a_margin_on_the_common_mode_enters_the_bound_under_a_limit_on_heat():
+    margin = {"max_common_mode": "1/6", "common_mode_margin": "0.115 deg", "min_pulse": "0.46 deg"}
+    sweep = parsed(m=1.1, d=5, levels=2, max_loss={"switch": "50 kW"}, methods="lattice", budget=1e10, **margin)
+    assert search_once(sweep.problem(5, 1.1), sweep.settings).is_settled
+
+
 def test_a_row_that_ends_its_budget_in_the_lattice_is_not_searched_again(monkeypatch):
     most = dict.fromkeys(("switch", "diode"), "2900 W")
     sweep = parsed(m=1.1, d=5, current_angle=20, max_loss=most, symmetry="half-wave", methods="lattice", budget=3e8)

@@ -10,6 +10,7 @@ from opptable.search.lattice.charges import Multipliers, multipliers_of
 from opptable.search.lattice.grids import next_ratio
 from opptable.search.lattice.local_solves import BudgetedSolves
 from opptable.search.lattice.losses import cost_per_unit, rounding_loss
+from opptable.search.lattice.overlaps import is_overlap_too_cheap, margin_loss
 from opptable.search.lattice.planes import Planes, Proposal
 from opptable.search.lattice.runner import Runner
 from opptable.search.lattice.splits import Place
@@ -70,10 +71,15 @@ class TolledBranchAndBound(BranchAndBound):
         shortfall = ceiling - bundle.value
         promise = self._highest(planes).value - bundle.value if planes else 0.0
 
-        needs_finer = loss > _REFINE_LOSS * shortfall or part.best is None
+        # Only a timed pass on a fine grid sees all of a margin on the common mode.
+        lost_to_margin = margin_loss(self.pool, part)
+        needs_finer = loss + lost_to_margin > _REFINE_LOSS * shortfall or part.best is None
         has_stalled = promise < _PROMISING_MULTIPLIERS * shortfall or bundle.retries >= _MOST_RETRIES
-        turns_timed = False
-        if has_stalled and not needs_finer:
+        is_barred = bool(stage.overlaps and stage.overlaps.is_barred)
+        turns_timed = is_barred and not stage.timed and lost_to_margin > _REFINE_LOSS * shortfall
+        if is_overlap_too_cheap(part) and bundle.retries < _MOST_RETRIES:
+            needs_finer = False  # the next pass has a higher price
+        elif has_stalled and not needs_finer:
             if self._try_split(part, bundle, planes):
                 return
             turns_timed = not stage.timed and self.pulse_shortfall(part) > 0
