@@ -72,11 +72,11 @@ def _closing_lines(audit: Audit) -> Iterator[str]:
     if graded := [grade for grade in grades if not math.isnan(grade.gain)]:
         best, gaining = max(graded, key=lambda grade: round(grade.gain, 8)), [g for g in graded if g.gain > gap]
         yield (
-            f"{len(gaining)} row(s) can lose more than {100 * gap:g} % of {name} by taking the best pattern; "
+            f"{len(gaining)} row(s) can save more than {100 * gap:g} % of {name} by taking the best pattern; "
             f"the most is {_gain(best)}, at m = {best.true_m:.4f}."
         )
         room = percent(max(grade.room for grade in graded))
-        yield f"No row above m = 0 can lose more than {room} of {name} with any allowed pattern."
+        yield f"No row above m = 0 can save more than {room} of {name} with any allowed pattern."
         if unproved := [grade for grade in graded if grade.cost and grade.lower_bound <= 0]:
             yield f"No method proved a bound for {lines_of(grades, unproved)}, so the room is all of {name}."
         yield from _pulse_lines(audit, gaining)

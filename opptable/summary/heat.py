@@ -22,6 +22,7 @@ _WORDS = {
 def heat_facts(sweep: Sweep, block: Block, row: int) -> Iterator[tuple[str, str]]:
     """A small table, with a column for each device."""
     if names := device_names(sweep):
+        yield "losses at", f"{sweep.top_frequency(block.d):.6g} Hz"
         yield "device", "  ".join(names)
     for name, values in block.heat.items():
         cells = ["-" if np.isnan(value) else f"{value:.1f}" for value in values[row]]

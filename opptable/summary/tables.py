@@ -183,11 +183,12 @@ def block_lines(sweep: Sweep, block: Block) -> list[str]:
     return [f"d = {block.d}: {sweep.describe()}", *aligned(cells)]
 
 
-def _at_rated_speed(sweep: Sweep, figure: str) -> str:
+def _at_rated_speed(sweep: Sweep, d: int, figure: str) -> str:
     """Names the frequency of the TDD and of the switching, where the losses and the torque are for another."""
-    if figure in ("tdd", "switching_frequency") and sweep.machine and sweep.runs_off_rated_speed:
-        return f", at {sweep.machine.frequency.value:g} Hz"
-    return ""
+    if figure not in ("tdd", "switching_frequency") or not (sweep.machine and sweep.current_angle):
+        return ""
+    rated = sweep.machine.frequency.value
+    return f", at {rated:g} Hz" if sweep.runs_off_rated_speed or sweep.top_frequency(d) != rated else ""
 
 
 def _pattern_facts(sweep: Sweep, block: Block, row: int, pattern: Pattern) -> Iterator[tuple[str, str]]:
@@ -203,7 +204,7 @@ def _pattern_facts(sweep: Sweep, block: Block, row: int, pattern: Pattern) -> It
         yield "ignoring saliency", f"{block.figures[PLAIN_COST][row]:.10e}"
     for name, words in _FIGURE_WORDS.items():
         if name in block.figures:
-            yield words, f"{block.figures[name][row]:.6g} {MEANINGS[name][0]}{_at_rated_speed(sweep, name)}"
+            yield words, f"{block.figures[name][row]:.6g} {MEANINGS[name][0]}{_at_rated_speed(sweep, block.d, name)}"
     yield "narrowest pulse", f"{math.degrees(narrowest_pulse(problem, pattern)):.6g} deg"
     of_machine = dict(machine_facts(sweep, block, row))
     yield from of_machine.items()

@@ -50,6 +50,8 @@ _CLOSED_GAP = 1e-6
 """Within this gap, no better pattern is looked for."""
 _SMALL_M = 0.01
 """Below it the best pulses only get narrower, and the lattice ever slower."""
+_TINY_M = _SMALL_M / 10
+"""Below it, an unsettled row tries the patterns of _SMALL_M."""
 
 
 def _pattern_finders_only(settings: Settings) -> Settings:
@@ -188,9 +190,10 @@ def _improve(attempt: Attempt, rng: np.random.Generator) -> None:
     has_free_polarity = problem.lowest < 0 and problem.levels > 2
     if proved_nothing and has_free_polarity:
         warm_start(pool, replace(problem, unipolar=True), settings, 0.0)  # a far smaller search
-    if not attempt.is_settled and 0 < problem.m < _SMALL_M / 10 and not problem.min_pulse:
+    if not attempt.is_settled and 0 < problem.m < _TINY_M and not problem.min_pulse:
         warm_start(pool, replace(problem, m=_SMALL_M), settings, 0.0)
-    if _pulses_matter(pool) or has_hard_limits(problem) or not problem.is_local or not attempt.is_settled:
+    provers_see_it_roughly = _pulses_matter(pool) or has_hard_limits(problem) or not problem.is_local
+    if provers_see_it_roughly or not attempt.is_settled:
         perturb(pool, _PERTURBATIONS_PER_START * settings.starts, rng)
 
 

@@ -9,7 +9,7 @@ from opptable.provers import PROVERS
 from opptable.settings import Settings
 from opptable.sweep.attempt import Attempt
 from opptable.sweep.point import search_once
-from opptable.sweep.turns import one_tree_serves_all_gaps
+from opptable.sweep.turns import needs_no_wider_search
 from opptable.trusted.problem import Problem
 
 _ROUND_GAPS = [float(f"{digit}e-{power}") for power in range(1, 9) for digit in (5, 2, 1)]
@@ -54,7 +54,7 @@ def search(problem: Problem, settings: Settings) -> Attempt:
     default_gap = Settings.gap
     _retry(attempt, _with_fewer_methods(problem, replace(settings, gap=max(settings.gap, default_gap))), tried)
 
-    loosest = default_gap if one_tree_serves_all_gaps(problem, settings) else 1.0
+    loosest = default_gap if needs_no_wider_search(problem, settings) else 1.0
     looser_gaps = [gap for gap in _ROUND_GAPS if settings.gap < gap <= loosest]
     for gap in [*looser_gaps, settings.gap]:
         looser = replace(settings, gap=gap)

@@ -1,4 +1,13 @@
-"""The stages of a sweep: points, basins, branches, bridges, later proofs and blame; then the table."""
+"""The stages of a sweep, and then its table.
+
+points            each row's own search for patterns and bounds
+without saliency  the same for a salient row's rival, which ignores the saliency
+basins            each row tries its neighbours' patterns
+branches          one pattern is chosen for each row, and rows are joined into branches
+bridges           the branches are carried across their jumps
+proofs            the methods that run apart from the search, once for each k
+blame             for a row without a pattern, which limit is in the way
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence

@@ -14,7 +14,7 @@ _TURNS = (2e9, 2e10)
 _LEAST_BUDGET_PER_TURN = 3
 """An early turn takes place only if the budget is at least so many times its work."""
 _SECOND_CHOICE_SHARE = 0.2
-"""The share of the budget for a prover that is not the first choice, where `one_tree_serves_all_gaps`."""
+"""The share of the budget for a prover that is not the first choice, where `needs_no_wider_search`."""
 
 
 def applicable_provers(problem: Problem, settings: Settings) -> list[Prover]:
@@ -23,10 +23,10 @@ def applicable_provers(problem: Problem, settings: Settings) -> list[Prover]:
     return [prover for prover in chosen if not prover.why_not(problem, settings)]
 
 
-def one_tree_serves_all_gaps(problem: Problem, settings: Settings) -> bool:
+def needs_no_wider_search(problem: Problem, settings: Settings) -> bool:
     """Whether a prover goes first, with its whole budget, under a limit that is a sum over the edges.
 
-    It always works on its lowest bound, so a search at a looser gap would only grow the same tree again.
+    It always works on its lowest bound, so a search at a looser gap would only take the same steps again.
     """
     if not problem.has_sums:
         return False
@@ -51,7 +51,7 @@ def _take_turns(attempt: Attempt, provers: list[Prover]) -> None:
         for prover in in_order:
             if attempt.results and attempt.is_settled:
                 return
-            is_second_choice = one_tree_serves_all_gaps(problem, settings) and not prover.is_first_choice(problem)
+            is_second_choice = needs_no_wider_search(problem, settings) and not prover.is_first_choice(problem)
             budget = _SECOND_CHOICE_SHARE * work if is_second_choice else work
             turn = Turn(attempt.pool, replace(settings, budget=budget), attempt.margin, is_last=number == len(turns))
             attempt.keep(prover.prove(turn))
