@@ -49,7 +49,7 @@ def shipped() -> None:
         config = yaml.safe_load(path.read_text(encoding="utf-8"))
         config.pop("methods", None)
         # Smoothing gives up optimality on purpose.
-        return [path.stem, *_counts(sweep(2, **{**config, **_CLOSING, "smooth": 0}))]
+        return [path.stem, *_counts(sweep(1, **{**config, **_CLOSING, "smooth": 0}))]
 
     paths = [path for path in sorted(CONFIGS.glob("*.yaml")) if path.stem not in _BEYOND_THE_CLOSURE]
     print_table("The shipped configs", ["config", *_HEADER], map(row, paths))
