@@ -29,38 +29,42 @@ _TESTS = {
         "box_sums",
         "common_mode",
     ],
-    "limits.py": ["patterns", "objective", "reach", "torque"],
+    "interpolation.py": ["patterns", "machine_margins", "torque", "common_mode", "heat"],
+    "limits.py": ["patterns", "objective", "reach", "machine_margins", "torque", "heat"],
     "common_mode.py": ["machine_margins", "common_mode"],
     "resistive.py": ["resistive"],
     "torque.py": ["machine_margins", "torque"],
-    "waveform.py": ["patterns", "objective", "torque"],
+    "waveform.py": ["patterns", "objective", "torque", "common_mode", "lattice_tolls"],
     "boxes/machine.py": ["machine_margins", "torque", "common_mode"],
     "boxes/polylines.py": ["box_sums"],
-    "boxes/separation.py": ["separation", "thin", "box_sums"],
+    "boxes/separation.py": ["separation", "machine_margins", "thin", "box_sums"],
     "boxes/pulses.py": ["thin"],
     "boxes/thin.py": ["thin"],
     "boxes/thin_roots.py": ["thin"],
     "closure": ["machine_margins", "closure", "closure_half_waves", "torque", "common_mode"],
     "closure/orders.py": ["machine_margins", "common_mode"],
-    "heat": ["heat"],
-    "sums.py": ["heat"],
+    "heat": ["heat", "box_sums", "lattice_tolls"],
+    "sums.py": ["heat", "box_sums", "lattice_tolls"],
     "lattice": ["lattice_terms", "lattice_tubes", *_PASSES, "common_mode"],
     "lattice/overlaps.py": ["machine_margins", "common_mode"],
     "lattice/resistive.py": ["machine_margins", "resistive"],
     "lattice/shifts.py": ["torque", "lattice_terms"],
-    "lattice/cycles.py": ["lattice_cycles", *_KERNELS, "lattice_paths"],
+    "lattice/cycles.py": ["lattice_cycles", *_KERNELS, "lattice_paths", "torque", "common_mode"],
     "lattice/ends.py": _PASSES,
     "lattice/kernel.py": [*_KERNELS, "lattice_tolls", "common_mode"],
     "lattice/potential.py": ["lattice_cycles"],
     "lattice/reference.py": ["lattice_terms", "lattice_cycles", "torque"],
-    "lattice/replay.py": ["lattice_replay", "lattice_tolls", "torque", "common_mode"],
+    "lattice/replay.py": ["lattice_replay", "lattice_tolls", "resistive", "torque", "common_mode"],
     "lattice/rests.py": ["rests"],
     "lattice/timed.py": [*_KERNELS, "lattice_tolls", "common_mode"],
     "lattice/tolls.py": ["lattice_tolls"],
     "lattice/tube.py": ["lattice_tubes", *_KERNELS, "lattice_tolls"],
     "relaxation": ["relaxation"],
 }
-"""By file or else by folder, the quickest first. None reads a stored table."""
+"""By file or else by folder, the quickest first. None reads a stored table.
+
+test_lattice_steps.py is left out: it removes terms itself, so it could fail for a mutant that only adds slack.
+"""
 
 
 def tests_of(file: str) -> list[str]:
