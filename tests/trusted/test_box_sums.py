@@ -214,6 +214,13 @@ def test_a_root_that_is_too_hot_is_not_counted():
         assert PROVERS["boxes"].replay(problem, {"solutions": count}, certificate, 1e9) == {"bound": proved.bound}
 
 
+def test_the_codes_in_stored_certificates_keep_their_meaning():
+    problem = with_loss(Problem(0.9, 2, half_wave=True, min_pulse=0.1), 1000.0)
+    for code, count, highest in ((999, 0, 997), (1007, 1, 7), (2007, 1, 7), (3007, 2, 7)):
+        orders = space_for(problem, code).rows.orders.tolist()
+        assert (orders.count(0), max(orders)) == (count, highest)
+
+
 def test_only_a_code_with_sums_has_their_rows_and_it_needs_such_a_limit():
     plain = Problem(0.9, 2, half_wave=True, min_pulse=0.1)
     problem = with_loss(plain, 1000.0)

@@ -268,3 +268,31 @@ def test_between_rows_an_instant_moves_as_far_as_any_edge():
     stated = limit.excess_between(Samples(ends[:, None], np.array([1.0, -1.0]), np.zeros(2)))
     bulge = Bends(limit.heating, (0, 1, 0)).bulge(ends[0], ends[1], moves, 0.03, moves + 0.03)
     assert stated / MOST_ERROR * MOST_SHARE_BETWEEN == pytest.approx(bulge / 2)
+
+
+@pytest.mark.parametrize("rate", [0.0, 0.1, 3.0, 40.0])
+@pytest.mark.parametrize("most", [1e-3, 1e3])
+def test_a_sums_allowance_covers_a_break_and_a_coefficient_that_are_rounded(rate, most):
+    """A break may be 5e-16 off, and a coefficient 2e-16 of its size."""
+    heating = _single(kick=(0.0, 700.0), rate=rate)
+    energy = HeatLimit("device", heating, most, (0.5, 0.5)).sum_at(0.5, 2.0).at_edge(1, 0)
+    (allowance,) = energy.values([0.2])  # where no current flows
+    angles = np.r_[np.linspace(0, math.pi, 200), 2.0 - 1e-9]
+    size, slope = (np.abs(energy.values(angles, order)).max() for order in (0, 1))
+    assert 2e-16 * size + 5e-16 * slope < allowance < 1e-12 * (size + slope)
+
+
+@pytest.mark.parametrize("past", [-1e-12, 0.0, 1e-12])
+def test_a_curves_corner_at_the_peak_current_changes_no_loss(past):
+    corner, angles = 1000 * (1 + past), np.array([0.5, math.pi / 2])
+    losses = []
+    for curve in (Curve((0, 2000), (0, 2)), Curve((0, corner, 2000), (0, corner / 1000, 5))):
+        leg = Leg(3, Device(curve, curve, curve), Device(NONE, NONE, NONE), 1000.0, 50)
+        losses.append(peak(leg.losses(leg.places[:1]), angles, PULSE, (0.0, 0.0)).bound)
+    assert losses[1] == pytest.approx(losses[0])
+
+
+def test_a_fault_is_in_watts_for_a_loss_and_in_kelvin_for_a_temperature():
+    loss, temperature = (HeatLimit("diode", _single(rate=rate), 30.0, (0.0, 0.0)) for rate in (0.0, 1.0))
+    assert "loss of the diode is up to 32 W" in loss.fault(2.0)
+    assert "junction of the diode is up to 2 K above" in temperature.fault(2.0)

@@ -12,7 +12,7 @@ from oracles import limited
 
 from opptable.trusted.boxes import pulses, separation
 from opptable.trusted.boxes.advice import Advice
-from opptable.trusted.boxes.kinds import SEAM, THIN, space_for
+from opptable.trusted.boxes.kinds import SEAM, THIN, root_for, space_for
 from opptable.trusted.boxes.roots import Root, proved_root
 from opptable.trusted.boxes.separation import TICKS
 from opptable.trusted.boxes.space import Boxes
@@ -129,6 +129,23 @@ def test_a_box_goes_once_its_margin_is_positive():
         assert is_kept(space, box_of(space, pattern, False, 29), 1.0, 29) == kept
 
 
+@pytest.mark.parametrize(("problem", "folded"), KINDS)
+def test_the_test_over_single_angles_unfolds_each_third(problem, folded):
+    """A small box goes just if the direction separates its pattern."""
+    rng, space, errors = np.random.default_rng(3), space_for(problem, THIN), (separation.BEND, separation.ROUNDING)
+    for _ in range(20):
+        pattern, direction = oracles.random_pattern(problem, rng), rng.normal(size=len(problem.orders))
+        box, directions = box_of(space, pattern, folded, 10), direction[None, :, None]
+        for margin in (-1e-5, 1e-5):
+            targets = space.rows.targets.copy()
+            targets[0] += (true_margin(problem, pattern, direction) - margin) / direction[0]
+            rows = space.rows._replace(targets=targets)
+            (gone,) = separation.separated(
+                rows, space.shapes, space.sums, box.shape, box.ranges, directions, np.array([10]), 1.0, errors
+            )
+            assert gone == (margin > 0)
+
+
 @pytest.mark.parametrize(("problem", "folded"), KINDS[:4:3])
 def test_a_box_goes_only_if_a_pulse_is_too_short(problem, folded):
     rng = np.random.default_rng(2)
@@ -167,6 +184,14 @@ def test_a_thin_root_gets_a_cube_far_wider_than_any_that_contracts():
     ):
         with pytest.raises(CertificateError):
             refused()
+
+
+def test_only_the_code_for_thin_pulses_gets_the_wide_cube():
+    """Its slopes are those of a quarter wave, and the other codes also stand for half waves."""
+    problem, centre = thinnest_root()
+    assert root_for(problem, THIN, centre, 3e-4).radius == 3e-4
+    with pytest.raises(CertificateError):
+        root_for(problem, 0, centre, 3e-4)
 
 
 def test_the_slopes_hold_the_secants_of_whole_pulses_and_single_angles():

@@ -70,7 +70,7 @@ def test_the_limit_and_its_disc_are_the_torque_over_time(kind):
 def test_a_limit_that_no_pattern_can_reach_has_a_disc_that_none_can_leave():
     for model in (TorqueModel(0, 0), TorqueModel(0.01, 0)):
         disc = TorqueLimit(model, 6, 0.006).disc(0.5)
-        assert disc.limit > (1 + abs(disc.mix)) * 4 / math.pi
+        assert disc.order == 7 and disc.limit > (1 + abs(disc.mix)) * 4 / math.pi
     assert TorqueLimit(TorqueModel(0.01, 0), 6, 0.005).disc(0.5).limit == pytest.approx(3.5)
 
 
