@@ -292,6 +292,11 @@ def test_a_potential_is_linear_between_its_states_and_flat_beyond_them():
     assert (finer[0, 0, 0] / 8).tolist() == np.add.outer([100, 100, 105, 110, 110], [0, 0, 0.5, 1, 2.5, 4, 4]).tolist()
 
 
+def test_a_potential_keeps_its_rungs_on_a_finer_grid():
+    values, corner = np.arange(27.0).reshape(3, 3, 3, 1, 1), np.array([-1, -1, -1, 0, 0])
+    assert np.array_equal(Potential(5, corner, values).on_grid(10, corner, values.shape), 8 * values)
+
+
 def test_the_potential_that_passes_hand_on_takes_away_most_of_what_open_paths_gain():
     problem, kept, leasts = Problem(0.8, 2, 2, half_wave=True), None, []
     for _ in range(5):

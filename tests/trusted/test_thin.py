@@ -109,6 +109,15 @@ def test_the_sag_is_enough_and_needed():
     assert margin_of(space, space.whole(), direction, 40) < own < margin_of(space, space.whole(), direction, 40, 0.0)
 
 
+@pytest.mark.parametrize(("cells", "fits"), [(2046, True), (2047, False)])
+def test_a_box_is_tabulated_only_if_its_angles_samples_have_room_too(cells, fits):
+    """Two pulses over these cells have 2 cells + 2 control points, but their angles have 2 cells + 4 samples."""
+    space = space_for(Problem(0.1, 4), THIN)
+    voltages = space.voltages[space.sequences.index([0, 1, 0, 1, 0])]
+    ranges = np.array([[0, 1000], [0, 1000], [1000, cells], [1000, cells]]) << 27
+    assert pulses.tabulate(space.waves, voltages, ranges, 27, pulses.grid_for(1, 4)) == fits
+
+
 def is_kept(space, box, direction=0.0, shift=-1):
     advice = Advice(box.directions + direction, np.array([shift]), np.array([0]), np.array([0]))
     return space.undecided(box, advice, 1.0)[0]
@@ -238,3 +247,10 @@ def test_the_seams_row_discards_a_box_only_if_the_pulse_across_it_is_too_short(s
         space.rows, space.shapes, space.sums, shape, ranges, directions, np.array([0]), 1.0, errors
     )
     assert gone[0] != kept
+
+
+@pytest.mark.parametrize("width", [1e-3, 0.2, 1.0])
+def test_the_seams_limit_is_rounded_outward(width):
+    rows = space_for(Problem(0.5, 1, 2, half_wave=True, min_pulse=width), SEAM + 13).rows
+    (limit,) = rows.limits[rows.orders == 0].tolist()
+    assert limit > arb.pi() - width
