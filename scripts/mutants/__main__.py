@@ -36,7 +36,7 @@ def _survives(mutant: Mutant) -> bool:
 
 @click.command()
 @click.argument("names", nargs=-1)
-@click.option("--count", default=300, show_default=True, help="The size of the sample.")
+@click.option("--count", default=500, show_default=True, help="The size of the sample.")
 @click.option("--seed", default=0, show_default=True, help="Another seed draws another sample.")
 @click.option("--jobs", default=os.cpu_count() or 1, help="Mutants at a time.  [default: all cores]")
 def main(names: tuple[str, ...], count: int, seed: int, jobs: int) -> None:
