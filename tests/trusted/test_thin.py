@@ -12,7 +12,7 @@ from oracles import limited
 
 from opptable.trusted.boxes import pulses, separation
 from opptable.trusted.boxes.advice import Advice
-from opptable.trusted.boxes.kinds import SEAM, THIN, space_for
+from opptable.trusted.boxes.kinds import SEAM, THIN, root_for, space_for
 from opptable.trusted.boxes.roots import Root, proved_root
 from opptable.trusted.boxes.separation import TICKS
 from opptable.trusted.boxes.space import Boxes
@@ -109,6 +109,15 @@ def test_the_sag_is_enough_and_needed():
     assert margin_of(space, space.whole(), direction, 40) < own < margin_of(space, space.whole(), direction, 40, 0.0)
 
 
+@pytest.mark.parametrize(("cells", "fits"), [(2046, True), (2047, False)])
+def test_a_box_is_tabulated_only_if_its_angles_samples_have_room_too(cells, fits):
+    """Two pulses over these cells have 2 cells + 2 control points, but their angles have 2 cells + 4 samples."""
+    space = space_for(Problem(0.1, 4), THIN)
+    voltages = space.voltages[space.sequences.index([0, 1, 0, 1, 0])]
+    ranges = np.array([[0, 1000], [0, 1000], [1000, cells], [1000, cells]]) << 27
+    assert pulses.tabulate(space.waves, voltages, ranges, 27, pulses.grid_for(1, 4)) == fits
+
+
 def is_kept(space, box, direction=0.0, shift=-1):
     advice = Advice(box.directions + direction, np.array([shift]), np.array([0]), np.array([0]))
     return space.undecided(box, advice, 1.0)[0]
@@ -127,6 +136,23 @@ def test_a_box_goes_once_its_margin_is_positive():
     for share, kept in ((1.0, True), (0.97, False)):
         space = space_for(Problem(m * share, 2), THIN)
         assert is_kept(space, box_of(space, pattern, False, 29), 1.0, 29) == kept
+
+
+@pytest.mark.parametrize(("problem", "folded"), KINDS)
+def test_the_test_over_single_angles_unfolds_each_third(problem, folded):
+    """A small box goes just if the direction separates its pattern."""
+    rng, space, errors = np.random.default_rng(3), space_for(problem, THIN), (separation.BEND, separation.ROUNDING)
+    for _ in range(20):
+        pattern, direction = oracles.random_pattern(problem, rng), rng.normal(size=len(problem.orders))
+        box, directions = box_of(space, pattern, folded, 10), direction[None, :, None]
+        for margin in (-1e-5, 1e-5):
+            targets = space.rows.targets.copy()
+            targets[0] += (true_margin(problem, pattern, direction) - margin) / direction[0]
+            rows = space.rows._replace(targets=targets)
+            (gone,) = separation.separated(
+                rows, space.shapes, space.sums, box.shape, box.ranges, directions, np.array([10]), 1.0, errors
+            )
+            assert gone == (margin > 0)
 
 
 @pytest.mark.parametrize(("problem", "folded"), KINDS[:4:3])
@@ -167,6 +193,14 @@ def test_a_thin_root_gets_a_cube_far_wider_than_any_that_contracts():
     ):
         with pytest.raises(CertificateError):
             refused()
+
+
+def test_only_the_code_for_thin_pulses_gets_the_wide_cube():
+    """Its slopes are those of a quarter wave, and the other codes also stand for half waves."""
+    problem, centre = thinnest_root()
+    assert root_for(problem, THIN, centre, 3e-4).radius == 3e-4
+    with pytest.raises(CertificateError):
+        root_for(problem, 0, centre, 3e-4)
 
 
 def test_the_slopes_hold_the_secants_of_whole_pulses_and_single_angles():
@@ -213,3 +247,10 @@ def test_the_seams_row_discards_a_box_only_if_the_pulse_across_it_is_too_short(s
         space.rows, space.shapes, space.sums, shape, ranges, directions, np.array([0]), 1.0, errors
     )
     assert gone[0] != kept
+
+
+@pytest.mark.parametrize("width", [1e-3, 0.2, 1.0])
+def test_the_seams_limit_is_rounded_outward(width):
+    rows = space_for(Problem(0.5, 1, 2, half_wave=True, min_pulse=width), SEAM + 13).rows
+    (limit,) = rows.limits[rows.orders == 0].tolist()
+    assert limit > arb.pi() - width
