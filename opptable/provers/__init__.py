@@ -38,7 +38,7 @@ def fine_gap_caveat(problem: Problem, settings: Settings) -> str:
 def default_methods(problem: Problem, sets_k_or_p: bool) -> tuple[str, ...]:
     """The methods of a config that names none."""
     methods = ["lattice"]
-    if problem.limits or not problem.is_local or problem.levels > MOST_LEVELS or has_wide_pulses(problem):
+    if problem.limits or not problem.has_ripple_form or problem.levels > MOST_LEVELS or has_wide_pulses(problem):
         methods.append("boxes")
     if sets_k_or_p or not problem.three_phase:
         methods.append("sage")

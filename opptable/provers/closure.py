@@ -44,7 +44,7 @@ class ClosureProver(TaylorProver):
     claims = ("value", CLOSURE_BOUND)
 
     def why_not(self, problem: Problem, settings: Settings) -> str:
-        if not problem.is_local or LatticeProver().why_not(problem, settings):
+        if not problem.has_ripple_form or LatticeProver().why_not(problem, settings):
             return "sage covers only J and salient machines, with up to 11 equal levels"
         if problem.has_sums:
             return "sage does not cover limits on heat"

@@ -36,7 +36,7 @@ def _is_resistive(problem: Problem) -> bool:
 
 def covers_objective(problem: Problem) -> bool:
     """Whether the levels are equal, and the objective is J, a salient machine's or a resistive load's."""
-    return problem.is_local or (_is_resistive(problem) and not problem.voltages)
+    return problem.has_ripple_form or (_is_resistive(problem) and not problem.voltages)
 
 
 class LatticeProver(Prover):

@@ -75,7 +75,7 @@ def warm_start(pool: Pool, easier: Problem, settings: Settings, margin: float) -
 
     An objective that the lattice does not cover is replaced by J, and then only the limits on harmonics stay.
     """
-    if not easier.is_local:
+    if not easier.has_ripple_form:
         harmonic_limits = tuple(limit for limit in easier.limits if limit.harmonic())
         easier = replace(easier, objective=RIPPLE, limits=harmonic_limits)
     easier_pool = Pool(easier)
@@ -109,7 +109,7 @@ def _can_share_starts(problem: Problem, settings: Settings) -> bool:
     """Whether the best patterns of a nearby m, without any limit, are likely to be good starts."""
     if problem.min_pulse and not problem.half_wave:
         return False
-    if has_hard_limits(problem) or not problem.is_local:
+    if has_hard_limits(problem) or not problem.has_ripple_form:
         return False
     level_span = problem.highest - problem.lowest + 1
     return level_span <= _MOST_GROUP_LEVELS and _has_pattern_finder(problem, settings)
@@ -162,7 +162,7 @@ def _try_costly_starts(attempt: Attempt, rng: np.random.Generator) -> None:
     eliminate(pool, rng)
     if pool.best is None:
         multistart(pool, _LAST_RESORT_STARTS, rng)
-    if not problem.is_local:
+    if not problem.has_ripple_form:
         warm_start(pool, problem, attempt.settings, _OTHER_OBJECTIVE_MARGIN)
 
 
@@ -175,7 +175,7 @@ def _find_first_patterns(attempt: Attempt, rng: np.random.Generator) -> None:
         _try_costly_starts(attempt, rng)
     search_cooler(pool, settings.starts, rng, prover_follows=_has_pattern_finder(problem, settings))
     use_spare_switchings(pool)
-    if _pulses_matter(pool) and problem.is_local:
+    if _pulses_matter(pool) and problem.has_ripple_form:
         perturb(pool, _PERTURBATIONS_PER_START * settings.starts, rng)
 
 
@@ -192,7 +192,7 @@ def _improve(attempt: Attempt, rng: np.random.Generator) -> None:
         warm_start(pool, replace(problem, unipolar=True), settings, 0.0)  # a far smaller search
     if not attempt.is_settled and 0 < problem.m < _TINY_M and not problem.min_pulse:
         warm_start(pool, replace(problem, m=_SMALL_M), settings, 0.0)
-    provers_see_it_roughly = _pulses_matter(pool) or has_hard_limits(problem) or not problem.is_local
+    provers_see_it_roughly = _pulses_matter(pool) or has_hard_limits(problem) or not problem.has_ripple_form
     if provers_see_it_roughly or not attempt.is_settled:
         perturb(pool, _PERTURBATIONS_PER_START * settings.starts, rng)
 

@@ -87,7 +87,7 @@ class Problem:
         return self.objective == RIPPLE and not self.voltages
 
     @property
-    def is_local(self) -> bool:
+    def has_ripple_form(self) -> bool:
         """Whether the levels are equal, and the objective is a mean over time of a form in the flux ripple."""
         return not self.voltages and self.objective.form(self.half_wave) is not None
 

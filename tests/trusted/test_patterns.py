@@ -89,7 +89,7 @@ def test_which_problems_are_plain_and_which_local():
     kinds = [{}, {"objective": Salient(2, 30)}, {"objective": Weighted(((5, 1.0),))}, {"voltages": (1.0,)}]
     problems = [Problem(0.9, 3, **kind) for kind in kinds]
     assert [each.is_plain for each in problems] == [True, False, False, False]
-    assert [each.is_local for each in problems] == [True, True, False, False]
+    assert [each.has_ripple_form for each in problems] == [True, True, False, False]
 
 
 def test_limits_become_harmonics_and_a_highest_cost():

@@ -66,7 +66,7 @@ def taylor_value(problem: Problem, k: int, proved: Proved) -> float:
 
 def replay(problem: Problem, certificate: Certificate, work: float = math.inf) -> Proved:
     """What the certificate proves within `work` state updates. Its `bound` is one on the objective."""
-    if not problem.is_local or not (problem.is_plain or problem.three_phase):
+    if not problem.has_ripple_form or not (problem.is_plain or problem.three_phase):
         raise CertificateError("the closure does not cover this problem")
     reader = Reader(certificate)
     reader.integer(CLOSURE, CLOSURE)

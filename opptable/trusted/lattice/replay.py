@@ -46,7 +46,7 @@ class Replay:
     """
 
     def __init__(self, problem: Problem, reader: Reader, work: float) -> None:
-        if not problem.is_local:
+        if not problem.has_ripple_form:
             raise CertificateError("the lattice does not cover weights or unequal levels")
         self.problem = problem
         self.reader = reader
