@@ -275,3 +275,12 @@ def test_a_box_that_is_too_wide_for_a_cubic_leaves_the_row_its_pattern_and_bound
     with pytest.raises(CertificateError, match="too wide"):
         model.lagrangian()
     assert in_closed_form(model, pool.value) is None and solved(model, pool.value, 1, "clarabel") is None
+
+
+def test_a_closure_that_runs_out_of_memory_keeps_its_bound(monkeypatch):
+    problem = Problem(0.9, 3, half_wave=True)
+    assert search_once(problem, CLOSING).is_settled
+    monkeypatch.setattr(confine, "_MOST_OPEN_CELLS", 0)
+    attempt = search_once(problem, CLOSING)
+    assert not attempt.is_settled and attempt.bound > 0
+    assert lattice.replay(problem, attempt.results["lattice"][0].certificate) == pytest.approx(attempt.bound)

@@ -108,6 +108,8 @@ class BranchAndBound:
                 break
             part.release()
             for child in part.children:
+                if child.kept is None:
+                    child.release()
                 heapq.heappush(queue, (max(bound, child.bound), next(serials), child))
         return root
 

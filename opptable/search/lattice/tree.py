@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from types import MappingProxyType
+
+import numpy as np
 
 from opptable.search.lattice.cuts import Cut
 from opptable.search.lattice.paths import Path
@@ -16,6 +18,7 @@ from opptable.trusted.lattice.tube import Tube
 Handed = Mapping["Part", tuple[float, Certificate]]
 """The parts whose kept tube another method bounds, with its bound and its data. Their children do not count."""
 _NOTHING: Handed = MappingProxyType({})
+_NO_NODES = np.zeros(0)
 
 
 @dataclass(eq=False)
@@ -50,10 +53,11 @@ class Part:
         self.children = children
 
     def release(self) -> None:
-        """Free the memory of what only served to choose the children."""
+        """Free the memory of what only served to choose the children. On a fine grid, the stage has megabytes."""
         self.kept = None
         self.best = None
         self.cuts = []
+        self.stage = replace(self.stage, positions=_NO_NODES, forms=_NO_NODES, tolls=None)
 
     def leaves(self) -> Iterator["Part"]:
         if not self.children:
