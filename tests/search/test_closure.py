@@ -18,6 +18,7 @@ from opptable.search.closure import confine
 from opptable.search.closure.model import Model
 from opptable.search.closure.solved import solved
 from opptable.search.closure.weights import in_closed_form
+from opptable.search.lattice import branch_and_bound
 from opptable.search.polish import polish
 from opptable.settings import Settings
 from opptable.sweep.point import search_once
@@ -280,7 +281,7 @@ def test_a_box_that_is_too_wide_for_a_cubic_leaves_the_row_its_pattern_and_bound
 def test_a_closure_that_runs_out_of_memory_keeps_its_bound(monkeypatch):
     problem = Problem(0.9, 3, half_wave=True)
     assert search_once(problem, CLOSING).is_settled
-    monkeypatch.setattr(confine, "_MOST_OPEN_CELLS", 0)
+    monkeypatch.setattr(branch_and_bound, "_MOST_HELD_CELLS", 100)
     attempt = search_once(problem, CLOSING)
     assert not attempt.is_settled and attempt.bound > 0
     assert lattice.replay(problem, attempt.results["lattice"][0].certificate) == pytest.approx(attempt.bound)

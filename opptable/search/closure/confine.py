@@ -31,8 +31,6 @@ _TIE = 1 / 16
 _PATIENCE = 30
 _LEAST_PATIENCE = 3e9
 """Once the wanted gap is reached, the passes go on for so many times the work up to then, or for so much work."""
-_MOST_OPEN_CELLS = 1.2e6
-"""Of all the parts that keep a tube, at about 400 bytes each. A very flat optimum is split without end."""
 
 
 class _Placed(NamedTuple):
@@ -61,7 +59,6 @@ class ClosureSearch(BranchAndBound):
         self._wanted_gap = gap
         self._whole_budget = self.runner.budget.left
         self._most_work = math.inf
-        self._open: set[Part] = set()
 
     def is_final(self, part: Part) -> bool:
         """Whether the closed form closes each of the part's boxes. If so, that is noted in `closed`."""
@@ -82,18 +79,8 @@ class ClosureSearch(BranchAndBound):
         return True
 
     def expand(self, part: Part) -> None:
-        self._check_patience(part)
-        self._check_memory()
-        self._take_step(part)
-        self._open.discard(part)
-        self._open.update(child for child in part.children if child.kept is not None)
-
-    def _check_memory(self) -> None:
-        if sum(part.stage.reference.cells for part in self._open) > _MOST_OPEN_CELLS:
-            raise BudgetError("the parts that are left need too much memory")
-
-    def _take_step(self, part: Part) -> None:
         """On a fine grid, the known patterns in the tube guide the step. Elsewhere it is the lattice's own."""
+        self._check_patience(part)
         loss = rounding_loss(part.stage)
         is_fine = loss <= _FINE_LOSS * self.runner.ceiling
         inside = self._patterns_inside(part, loss) if is_fine and self.pool.best else []

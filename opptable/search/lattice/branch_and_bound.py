@@ -39,6 +39,8 @@ _SPLITTABLE_PASS = 5e8
 """The work below which a pass is cheap enough to be run again on each half of its tube."""
 _INTEGER_LOSS_SHARE = 0.5
 """32 bits serve while their integers lose less than this share of what rounding does."""
+_MOST_HELD_CELLS = 1.2e6
+"""Of all the parts that keep a tube, at about 400 bytes each. A very flat optimum would be split without end."""
 _MOST_CUTS = 60
 _MOST_RESHIFTS = 5
 _MOST_REPEATS = 3
@@ -93,6 +95,7 @@ class BranchAndBound:
             return None
         serials = itertools.count()  # of two parts with one bound, the older goes first
         queue = [(root.bound, next(serials), root)]
+        held_cells = root.stage.reference.cells
         while queue and self.pool.value >= COST_ZERO:
             bound, serial, part = heapq.heappop(queue)
             note_gap(max(0.0, 1 - bound / self.runner.ceiling))
@@ -102,14 +105,19 @@ class BranchAndBound:
                 continue
             if part.depth >= MOST_DEPTH or serial >= MOST_PASSES // 2:
                 break
+            if held_cells > _MOST_HELD_CELLS and self.problem.half_wave and not self.problem.has_sums:
+                break
             try:
                 self.expand(part)
             except CertificateError:  # mostly the end of the budget
                 break
             part.release()
+            held_cells -= part.stage.reference.cells
             for child in part.children:
                 if child.kept is None:
                     child.release()
+                else:
+                    held_cells += child.stage.reference.cells
                 heapq.heappush(queue, (max(bound, child.bound), next(serials), child))
         return root
 
