@@ -2,6 +2,7 @@
 
 import json
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import oracles
@@ -10,7 +11,8 @@ import pytest
 from opptable.config.load import parse_config
 from opptable.errors import InputError
 from opptable.sweep.plan import plan_for
-from opptable.table.data import Status
+from opptable.table import blends
+from opptable.table.data import Status, TableData
 from opptable.table.read import read_table
 
 MACHINE = {"dc_link_voltage": "1.93 pu", "leakage": "0.25 pu", "frequency": 50}
@@ -214,3 +216,12 @@ def test_show_names_both_frequencies_where_they_differ(sweep, cli, tmp_path):
     lines = cli("show", tmp_path / "lut.h5", "--m", 0.5).stdout.splitlines()
     meant_at = {line[:20].strip(): line.rpartition(", at ")[2] for line in lines}
     assert (meant_at["current TDD"], meant_at["torque ripple"]) == ("50 Hz", "20 Hz")
+
+
+@pytest.mark.parametrize(("limits", "mixes"), [({}, True), ({"torque_limits": {6: 0.005}}, False)])
+def test_a_branch_mixes_across_a_jump_only_between_columns_with_the_same_limits(monkeypatch, limits, mixes):
+    sweep = parsed(m=[0.9, 0.91], d=3, machine=MACHINE, current_angle=[30, 150], **limits)
+    monkeypatch.setattr(blends, "chain_of", lambda *_: blends.Chain([0.9, 0.91], []))
+    monkeypatch.setattr(blends.Chain, "at", lambda *_: None)
+    monkeypatch.setattr(blends, "cell_error", lambda *_: 0.0)
+    assert (blends.mixable_chains(TableData(sweep, {}), SimpleNamespace(d=3), 0, 0) is not None) == mixes
